@@ -8,7 +8,7 @@ from support.processes import cli, cli_json
 
 import tuneloop
 from tuneloop.errors import BadInput
-from tuneloop.protocols.csv_sweep import read_sweep
+from tuneloop.protocols.readers.csv_file import read_sweep
 from tuneloop.runs.figures import load_figures
 from tuneloop.runs.folder import find_run
 

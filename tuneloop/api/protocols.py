@@ -15,9 +15,9 @@ from tuneloop.errors import BadInput
 from tuneloop.graphs.sources import GraphSource, is_graph
 from tuneloop.options import as_json
 from tuneloop.protocols import running
-from tuneloop.protocols.csv_sweep import read_sweep
 from tuneloop.protocols.judging import judge
 from tuneloop.protocols.loading import Configured, ProtocolSpec, load_protocol
+from tuneloop.protocols.readers.csv_file import read_sweep
 from tuneloop.runs.figures import save_figures
 from tuneloop.runs.folder import Request, Run, find_run
 from tuneloop.runs.step import Step
