@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import tuneloop
-from tuneloop.device.platform_files import PlatformFiles
+from tuneloop.commits.platform_files import PlatformFiles
 from tuneloop.runs.folder import Run
 from tuneloop.twin import read_model
 

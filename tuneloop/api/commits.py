@@ -6,9 +6,9 @@ from pathlib import Path
 
 from tuneloop.api.launch import conclude, relocate
 from tuneloop.api.result import Result
-from tuneloop.device import commit as committing
-from tuneloop.device.history import Commit, read_history
-from tuneloop.device.rollbacks import KnownRun, Which, left_standing
+from tuneloop.commits import gate as committing
+from tuneloop.commits.history import Commit, read_history
+from tuneloop.commits.rollbacks import KnownRun, Which, left_standing
 from tuneloop.device.site import locate
 from tuneloop.device.targets import ALL_QUBITS, Targets, as_labels
 from tuneloop.errors import BadInput

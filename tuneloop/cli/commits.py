@@ -10,7 +10,7 @@ from tuneloop.cli.app import app, argument, option
 from tuneloop.cli.output import console, perform, print_json, working
 
 if TYPE_CHECKING:
-    from tuneloop.device.history import Commit
+    from tuneloop.commits.history import Commit
 
 
 @app.command()

@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from tuneloop import durable, signals
-from tuneloop.device import history
+from tuneloop.commits import history
 from tuneloop.device.paths import CALIBRATION
 from tuneloop.device.targets import label
 from tuneloop.errors import TuneloopError

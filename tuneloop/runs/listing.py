@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tuneloop.device import history
+from tuneloop.commits import history
 from tuneloop.errors import BadInput
 from tuneloop.runs.folder import Run, all_runs
 

@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from tuneloop.commits.gate import CommitRefused, Proposal
 from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration
-from tuneloop.device.commit import CommitRefused, Proposal
 from tuneloop.device.inspection import Inspector
 from tuneloop.device.limits import LimitExceeded, read_limits
 from tuneloop.runs.results import NOT_COMMITTED, TargetResult, compose

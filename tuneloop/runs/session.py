@@ -10,9 +10,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from tuneloop import durable
+from tuneloop.commits.gate import commit
 from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration
-from tuneloop.device.commit import commit
 from tuneloop.device.device import Device
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, PluginError

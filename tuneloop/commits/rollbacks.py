@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tuneloop.device.history import Commit, TargetEdits, undone
+from tuneloop.commits.history import Commit, TargetEdits, undone
 from tuneloop.errors import BadInput, unknown
 
 

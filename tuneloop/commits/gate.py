@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from tuneloop import durable, signals
-from tuneloop.device import history
+from tuneloop.commits import history
+from tuneloop.commits.history import Commit, TargetEdits
+from tuneloop.commits.platform_files import EMPTY, PlatformFiles
+from tuneloop.commits.rollbacks import Which, to_undo
 from tuneloop.device.calibration import Change
-from tuneloop.device.history import Commit, TargetEdits
-from tuneloop.device.platform_files import EMPTY, PlatformFiles
-from tuneloop.device.rollbacks import Which, to_undo
 from tuneloop.errors import BadInput, TuneloopError
 
 LOCK_TIMEOUT_S = 60.0

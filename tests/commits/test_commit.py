@@ -7,9 +7,9 @@ import pytest
 from support.processes import cli, cli_json, fork, kill_at_write
 
 import tuneloop
+from tuneloop.commits.gate import CommitRefused, Proposal, commit
+from tuneloop.commits.platform_files import PlatformFiles
 from tuneloop.device.calibration import Change
-from tuneloop.device.commit import CommitRefused, Proposal, commit
-from tuneloop.device.platform_files import PlatformFiles
 
 
 @pytest.fixture(params=["qw5q_platinum", "tuna5"])

@@ -3,8 +3,8 @@ import json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tuneloop.commits.platform_files import PlatformFiles
 from tuneloop.device import paths
-from tuneloop.device.platform_files import PlatformFiles
 
 keys = st.sampled_from(["a", "b", "0", "0/drive", 'q"x', "\u00e9"])
 leaves = st.one_of(st.none(), st.integers(), st.floats(-1e9, 1e9), st.sampled_from(['}",', ""]))

@@ -7,8 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from tuneloop.device import jsonedit, paths
-from tuneloop.device.history import Edit
+from tuneloop.commits import jsonedit
+from tuneloop.commits.history import Edit
+from tuneloop.device import paths
 from tuneloop.device.site import CALIBRATION_FILE, PARAMETERS_FILE
 
 EMPTY = "{}\n"

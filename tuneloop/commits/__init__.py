@@ -1,0 +1,1 @@
+"""The only code that writes to a platform: the gate, the transaction, history and rollback."""
