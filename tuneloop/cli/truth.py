@@ -26,13 +26,15 @@ def true_errors(run: Run) -> str | None:
         platform.parameters = Parameters.model_validate_json(json.dumps(calibration.parameters()))
         single = len(qubits) == 1
         errors.append(
-            truth.gate_error(platform, qubits[0])
+            truth.circuit_error(platform, qubits[0])
             if single
             else truth.pair_error(platform, (qubits[0], qubits[1]))
         )
     best = (
-        f", best reachable {truth.best_gate_error(platform, qubits[0]):.2e}"
+        f", best reachable {truth.best_circuit_error(platform, qubits[0]):.2e}"
         if len(qubits) == 1
         else ""
     )
-    return f"Simulator's truth: gate error {errors[0]:.2e} before, {errors[1]:.2e} after{best}."
+    return (
+        f"Simulator's truth: error in circuits {errors[0]:.2e} before, {errors[1]:.2e} after{best}."
+    )

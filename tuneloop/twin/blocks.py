@@ -10,8 +10,9 @@ import numpy as np
 
 from tuneloop.twin.arrays import Array, distinct, fingerprint, run_starts
 from tuneloop.twin.bias import Bias
-from tuneloop.twin.chain import Mixer, Tail
+from tuneloop.twin.chain import Mixer, Tail, has_stage
 from tuneloop.twin.hamiltonian import RAD_PER_NS, frequency_at
+from tuneloop.twin.physics.tails import line_charges
 from tuneloop.twin.schedule import Schedule
 from tuneloop.twin.waves import Wave
 
@@ -55,6 +56,12 @@ class Blocks:
         self.own = {name: order[edges[n] : edges[n + 1]] for n, name in enumerate(schedule.names)}
         """The indices of the pulses on each transmon."""
         self.flux = {name: own[pulses.carrier[own] == 0] for name, own in self.own.items()}
+        self.charges = {
+            name: line_charges(schedule, name, flux)
+            for name, flux in self.flux.items()
+            if len(flux) and has_stage(schedule.biases[0].transmons[name].flux_chain, Tail)
+        }
+        """For each flux line with tails, their charges before and after each of its pulses."""
         self._origin = pulses.row * schedule.span
         self._ranges: dict[str, Array] = {}
         reached = {pair: self._reaching(pair) for pair in schedule.model.couplings}
@@ -62,7 +69,7 @@ class Blocks:
         self.mixer_phase = np.zeros(len(pulses))
         """The part of each pulse's phase that is no mere rotation, since a mixer distorts it."""
         for name, own in self.own.items():
-            if any(isinstance(s, Mixer) for s in schedule.biases[0].transmons[name].drive_chain):
+            if has_stage(schedule.biases[0].transmons[name].drive_chain, Mixer):
                 self.mixer_phase[own] = np.round(pulses.phase[own] % (2 * np.pi), 9)
         self._describe(self._merge_overlaps())
 
@@ -153,26 +160,10 @@ class Blocks:
 
     def _charges(self) -> dict[int, tuple[float, ...]]:
         """For each pulse on a flux line with tails, what the pulses before it have left there."""
-        schedule, pulses, found = self._schedule, self._schedule.pulses, {}
-        for name, flux in self.flux.items():
-            tails = [
-                s for s in schedule.biases[0].transmons[name].flux_chain if isinstance(s, Tail)
-            ]
-            if not tails:
-                continue
-            times = np.array([tail.time * schedule.rate for tail in tails])
-            added = {
-                wave: [
-                    t.charge(schedule.waves[wave].samples.real, schedule.rate)[-1] for t in tails
-                ]
-                for wave in np.unique(pulses.wave[flux])
-            }
-            charge, clock = 0 * times, 0
-            for n, first in zip(flux.tolist(), run_starts(pulses.row[flux]), strict=True):
-                charge = 0 * times if first else charge * np.exp((clock - pulses.start[n]) / times)
-                found[n] = tuple(np.round(charge, 5).tolist())
-                clock = pulses.end[n]
-                charge = charge * np.exp((pulses.start[n] - clock) / times) + added[pulses.wave[n]]
+        found: dict[int, tuple[float, ...]] = {}
+        for name, (before, _) in self.charges.items():
+            rounded = map(tuple, np.round(before, 5).tolist())
+            found.update(zip(self.flux[name].tolist(), rounded, strict=True))
         return found
 
     def _describe(self, label: Array) -> None:

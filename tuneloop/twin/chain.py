@@ -68,6 +68,27 @@ class Compression(Schema):
         return np.asarray(samples / np.sqrt(1 + np.abs(samples / self.saturation) ** 2))
 
 
+class Echo(Schema):
+    """A reflection in the cable: a copy of the signal that arrives `delay` later."""
+
+    kind: Literal["echo"] = "echo"
+    amplitude: Number = Field(gt=-1, lt=1)
+    phase: Angle = 0.0
+    delay: Duration = Field(gt=0, le=200)
+
+    def spread(self, rate: float) -> int:
+        """How many samples a pulse grows by on each side; those in front are silent."""
+        return math.ceil(self.delay * rate)
+
+    def apply(self, samples: Array, rate: float) -> Array:
+        reach = self.spread(rate)
+        direct = np.pad(samples, reach)
+        # A delay between two samples shares the echo between them.
+        early = reach - self.delay * rate
+        late = (1 - early) * np.roll(direct, reach) + early * np.roll(direct, reach - 1)
+        return np.asarray(direct + self.amplitude * np.exp(1j * self.phase) * late)
+
+
 class Tail(Schema):
     """A flux line whose step response is `1 + amplitude * exp(-t / time)`."""
 
@@ -86,14 +107,19 @@ class Tail(Schema):
         return np.asarray(samples + self.amplitude * (samples - self.charge(samples, rate)[:-1]))
 
 
-Stage = Awg | Bandwidth | Mixer | Compression | Tail
-DriveStage = Annotated[Awg | Bandwidth | Mixer | Compression, Field(discriminator="kind")]
+Stage = Awg | Bandwidth | Mixer | Compression | Echo | Tail
+DriveStage = Annotated[Awg | Bandwidth | Mixer | Compression | Echo, Field(discriminator="kind")]
 FluxStage = Annotated[Awg | Bandwidth | Compression | Tail, Field(discriminator="kind")]
 
 
 def spread(chain: Sequence[Stage], rate: float) -> int:
     """How many samples `transmit` adds on each side."""
-    return sum(stage.spread(rate) for stage in chain if isinstance(stage, Bandwidth))
+    return sum(stage.spread(rate) for stage in chain if isinstance(stage, Bandwidth | Echo))
+
+
+def has_stage(chain: Sequence[Stage], kind: type[Stage]) -> bool:
+    """Whether the chain holds a stage of this kind."""
+    return any(isinstance(stage, kind) for stage in chain)
 
 
 def transmit(chain: Sequence[Stage], samples: Array, rate: float) -> Array:

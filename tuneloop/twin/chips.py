@@ -23,8 +23,9 @@ from tuneloop.twin.folder import write_platform
 from tuneloop.twin.gates import best_pulse, rotation_per_hertz
 from tuneloop.twin.layout import (
     as_json,
+    chip_calibration,
+    chip_parameters,
     pair_native,
-    qubit_calibration,
     qubit_configs,
     qubit_natives,
 )
@@ -38,7 +39,7 @@ DAILY_DRIFT = Drift(frequency=4e5, amplitude=0.02, lifetime=0.15, phase=0.1)
 
 # Along a line, no flux pulse towards one neighbour comes to rest near the other.
 _FIRST_FREQUENCIES, _LATER_FREQUENCIES = (6.3e9, 5.4e9), (4.5e9, 5.4e9, 6.3e9)
-_REL_SIGMA = 0.2
+REL_SIGMA = 0.2
 
 
 def random_chip(
@@ -85,16 +86,16 @@ def random_chip(
     amplitude_errors = each(amplitude_error, 0.02, 0.05, signed=True)
     detunings, lifetimes = each(detuning, 0, 1e6, signed=True), each(t1, 30e3, 60e3)
     readout_errors = each(readout_error, 0.02, 0.08)
-    shape = Pulse(duration=duration, amplitude=1.0, envelope=Gaussian(rel_sigma=_REL_SIGMA))
+    shape = Pulse(duration=duration, amplitude=1.0, envelope=Gaussian(rel_sigma=REL_SIGMA))
     line = itertools.chain(_FIRST_FREQUENCIES, itertools.cycle(_LATER_FREQUENCIES))
     transmons, probes = {}, {}
     for n, (name, rng) in enumerate(zip(names, streams, strict=True)):
         frequency = (next(line) + rng.uniform(-3e7, 3e7)) if cz else rng.uniform(4.6e9, 5.6e9)
-        transmon = _draw_transmon(rng, frequency, lifetimes[n], shape)
+        transmon = draw_transmon(rng, frequency, lifetimes[n], shape)
         neighbours = names[max(n - 1, 0) : n] + names[n + 1 : n + 2] if cz else []
         crosstalk = {other: round(rng.uniform(-0.02, 0.02), 4) for other in neighbours}
         transmon = transmon.model_copy(update={"crosstalk": crosstalk})
-        transmons[name], probes[name] = _add_readout(rng, transmon, n, readout_errors[n])
+        transmons[name], probes[name] = add_readout(rng, transmon, n, readout_errors[n])
     couplings = {
         f"{first}-{second}": Coupling(strength=round(rng.uniform(7.5e6, 9.5e6), -4))
         for (first, second), rng in zip(
@@ -106,21 +107,20 @@ def random_chip(
     bias = Bias(model, {})
 
     configs: dict[str, Any] = {}
-    gates: dict[str, Any] = {"single_qubit": {}, "coupler": {}, "two_qubit": {}}
+    parameters = chip_parameters(configs)
+    gates = parameters["native_gates"]
     for n, name in enumerate(names):
         configs |= qubit_configs(bias, name, probes[name], detunings[n])
         half = best_pulse(bias, name, shape, bias.resting[name].frequency)[0]
         if bringup or not tuned:
             amplitude = 0.05 if bringup else half.amplitude * (1 + amplitude_errors[n])
-            drag = Drag(rel_sigma=_REL_SIGMA, beta=0.0)
+            drag = Drag(rel_sigma=REL_SIGMA, beta=0.0)
             half = half.model_copy(update={"amplitude": round(amplitude, 6), "envelope": drag})
         if envelope == "gaussian":
             half = half.model_copy(update={"envelope": shape.envelope})
         kinds = natives if isinstance(natives, str) else natives[n]
-        pulses = _drive_pulses(half, kinds, None if bringup else transmons[name])
+        pulses = drive_pulses(half, kinds, None if bringup else transmons[name])
         gates["single_qubit"][name] = qubit_natives(name, pulses, probes[name])
-    settings = {"nshots": 1000, "relaxation_time": 200_000}
-    parameters = {"settings": settings, "configs": configs, "native_gates": gates}
     for pair, rng in zip(couplings, streams, strict=False):
         gate, native = _best_cz(bias, Parameters.model_validate(parameters), pair, cz == "snz")
         if bringup or not cz_tuned:
@@ -129,22 +129,13 @@ def random_chip(
         gates["two_qubit"][pair] = stored
     for name, rng in zip(names if bringup else (), streams, strict=False):
         _forget(configs, name, rng)
-    calibration = {
-        "single_qubits": {
-            name: qubit_calibration(bias, name, probes[name], configs, not bringup)
-            for name in names
-        },
-        "two_qubits": {
-            pair: dict.fromkeys(("rb_fidelity", "cz_fidelity", "coupling")) for pair in couplings
-        },
-        "readout_mitigation_matrix": None,
-        "flux_crosstalk_matrix": None,
-    }
+    calibration = chip_calibration(bias, probes, configs, measured=not bringup)
     changes = {f"qubits.{name}.rabi_frequency": 0.0 for name in dead} | dict(truth or {})
     return write_platform(folder, model.replace(changes), parameters, calibration)
 
 
-def _draw_transmon(rng: np.random.Generator, frequency: float, t1: float, shape: Pulse) -> Transmon:
+def draw_transmon(rng: np.random.Generator, frequency: float, t1: float, shape: Pulse) -> Transmon:
+    """A qubit with random properties around a frequency in Hz and a T1 in ns."""
     t2 = t1 * rng.uniform(0.9, 1.4)
     # A pi pulse must fit within amplitude 1 however short it is.
     weakest = math.pi / rotation_per_hertz(shape, 1) / 0.6
@@ -163,9 +154,10 @@ def _draw_transmon(rng: np.random.Generator, frequency: float, t1: float, shape:
     )
 
 
-def _add_readout(
+def add_readout(
     rng: np.random.Generator, transmon: Transmon, position: int, error: float
 ) -> tuple[Transmon, Probe]:
+    """The qubit with a resonator, and the probe that reads it with this mean error."""
     carrier = round(7.3e9 + 1.2e8 * (position % 6) + rng.uniform(-2e7, 2e7), -4)
     # Short enough that decay during the pulse makes only a part of the error.
     time = float(np.clip(4 * round((transmon.t1 or 0) * error * 2 / 4), 40, 1000))
@@ -176,11 +168,12 @@ def _add_readout(
     return with_resonator(transmon, noise=noise_for(transmon, probe, error)), probe
 
 
-def _drive_pulses(half: Pulse, natives: str, transmon: Transmon | None) -> dict[str, Pulse]:
+def drive_pulses(half: Pulse, natives: str, transmon: Transmon | None) -> dict[str, Pulse]:
+    """The natives made from a pi/2 pulse. Without the transmon, RX12 is a placeholder."""
     if natives not in ("RX", "RX90", "both"):
         raise BadInput(f"natives is {natives!r}; give 'RX', 'RX90' or 'both'.")
     pulses = {"RX": half.model_copy(update={"amplitude": 2 * half.amplitude}), "RX90": half}
-    upper = Pulse(duration=40, amplitude=0.1, envelope=Gaussian(rel_sigma=_REL_SIGMA))
+    upper = Pulse(duration=40, amplitude=0.1, envelope=Gaussian(rel_sigma=REL_SIGMA))
     if transmon:
         turn = math.sqrt(2) * rotation_per_hertz(upper, 1) * transmon.rabi_frequency
         upper = upper.model_copy(update={"amplitude": round(0.1 * math.pi / turn, 5)})

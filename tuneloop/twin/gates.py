@@ -9,6 +9,7 @@ from qibolab import Drag, Pulse
 
 from tuneloop.twin.arrays import Array
 from tuneloop.twin.bias import Bias
+from tuneloop.twin.chain import Echo
 from tuneloop.twin.hamiltonian import RAD_PER_NS
 from tuneloop.twin.model import Model
 from tuneloop.twin.propagators import Drive, drive_propagators
@@ -40,6 +41,10 @@ def pulse_errors(bias: Bias, qubit: str, pulses: Sequence[tuple[Pulse, float]]) 
     drives = [Drive(bias, wave_of(pulse, rate), carrier) for pulse, carrier in pulses]
     process = drive_propagators(qubit, drives).reshape(-1, d, d, d, d)[:, :2, :2, :2, :2]
     targets = np.array([_HALF_X if p.amplitude >= 0 else _HALF_X.conj() for p, _ in pulses])
+    # An echo turns the axis of every pulse alike, which no experiment can see.
+    cables = (stage for stage in bias.transmons[qubit].drive_chain if isinstance(stage, Echo))
+    turn = np.exp([0, 1j * sum(np.angle(1 + e.amplitude * np.exp(1j * e.phase)) for e in cables)])
+    targets = turn[:, None] * targets * turn.conj()
     overlap = np.einsum("nac,nbd,nabcd->n", targets.conj(), targets, process).real
     kept = np.einsum("naacc->n", process).real
     return np.asarray(1 - (overlap + kept) / 6)

@@ -32,6 +32,8 @@ class Mode(NamedTuple):
     """The rate out of level 1, level 2 and so on, in 1/ns."""
     dephasing: float
     """The rate of pure dephasing between levels 0 and 1, in 1/ns."""
+    heating: float = 0.0
+    """The rate from level 0 to level 1, in 1/ns."""
 
 
 def mode_of(transmon: Transmon, anharmonicity: float) -> Mode:
@@ -39,8 +41,16 @@ def mode_of(transmon: Transmon, anharmonicity: float) -> Mode:
     first = 1 / transmon.t1 if transmon.t1 else 0.0
     second = 1 / transmon.t1_12 if transmon.t1_12 else 2 * first
     dephasing = max(1 / transmon.t2 - first / 2, 0.0) if transmon.t2 else 0.0
-    decay = (first, second, 1.5 * second)[: transmon.levels - 1]
-    return Mode(transmon.levels, anharmonicity * RAD_PER_NS, decay, dephasing)
+    heating = transmon.thermal_population * first
+    decay = (first - heating, second, 1.5 * second)[: transmon.levels - 1]
+    return Mode(transmon.levels, anharmonicity * RAD_PER_NS, decay, dephasing, heating)
+
+
+def resting_populations(transmon: Transmon) -> Array:
+    """The population of each level when a shot starts."""
+    populations = np.zeros(transmon.levels)
+    populations[:2] = 1 - transmon.thermal_population, transmon.thermal_population
+    return populations
 
 
 def frequency_at(transmon: Transmon, volts: Array | float) -> Array:
@@ -86,6 +96,7 @@ def lindblad_terms(mode: Mode) -> Array:
 
     idle = commutator(mode.anharmonicity * n @ (n - identity) / 2)
     idle += dissipator(np.diag(np.sqrt(mode.decay), 1)) + 2 * mode.dephasing * dissipator(n)
+    idle += mode.heating * dissipator(np.outer(identity[1], identity[0]))
     return np.array([idle, commutator(n), commutator((a.T + a) / 2), commutator(0.5j * (a.T - a))])
 
 

@@ -4,6 +4,7 @@ Each event acts at its midpoint, with ZZ applied over the time between midpoints
 axis per transmon, holding that transmon's flattened ket and bra.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -159,15 +160,16 @@ class Evolution:
         return split.transpose(order).reshape(-1, size, size)
 
     def states(self, initial: Array | None = None) -> Iterator[tuple[Array, Array]]:
-        """Some rows at a time and their final states, from the ground state or `initial[row]`."""
+        """Some rows at a time and their final states, from rest or from `initial[row]`."""
         size = math.prod(self.levels) ** 2
         width = max(1, _ENTRIES_AT_ONCE // size)
+        own = [np.diag(line.resting_populations).ravel() for line in self._timelines]
+        rest = functools.reduce(np.kron, own)
         for begin in range(0, len(self.rows), width):
             part = slice(begin, begin + width)
             rows, counts = self.rows[part], self._counts[part]
-            state = np.eye(1, size, dtype=complex).repeat(len(rows), axis=0)
-            if initial is not None:
-                state = initial[rows].astype(complex)
+            state = np.tile(rest, (len(rows), 1)) if initial is None else initial[rows]
+            state = state.astype(complex)
             zz, zz_kind = self._zz_factors(part)
             rotations = [
                 line.rotations(angles[: counts[0], part])

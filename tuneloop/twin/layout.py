@@ -61,6 +61,31 @@ def qubit_configs(bias: Bias, name: str, probe: Probe, detuning: float) -> dict[
     }
 
 
+def chip_parameters(configs: dict[str, Any]) -> dict[str, Any]:
+    """The contents of `parameters.json`, with no natives yet."""
+    return {
+        "settings": {"nshots": 1000, "relaxation_time": 200_000},
+        "configs": configs,
+        "native_gates": {"single_qubit": {}, "coupler": {}, "two_qubit": {}},
+    }
+
+
+def chip_calibration(
+    bias: Bias, probes: Mapping[str, Probe], configs: Mapping[str, Any], *, measured: bool
+) -> dict[str, Any]:
+    """The contents of `calibration.json`."""
+    unmeasured = ("rb_fidelity", "cz_fidelity", "coupling")
+    return {
+        "single_qubits": {
+            name: qubit_calibration(bias, name, probe, configs, measured)
+            for name, probe in probes.items()
+        },
+        "two_qubits": {pair: dict.fromkeys(unmeasured) for pair in bias.model.couplings},
+        "readout_mitigation_matrix": None,
+        "flux_crosstalk_matrix": None,
+    }
+
+
 def qubit_calibration(
     bias: Bias, name: str, probe: Probe, configs: Mapping[str, Any], measured: bool
 ) -> dict[str, Any]:

@@ -14,9 +14,9 @@ from tuneloop.userfiles import Document, Schema, read_yaml
 
 MODEL_FILE = "model.yaml"
 _UNITS = {
-    "Hz": "frequency anharmonicity rabi_frequency slow_noise coupling linewidth strength "
+    "Hz": "frequency anharmonicity rabi_frequency slow_noise wander coupling linewidth strength "
     "to_first to_second cutoff zz_floor",
-    "ns": "t1 t2 t1_12 noise_time time",
+    "ns": "t1 t2 t1_12 noise_time time delay",
     "rad": "phase skew",
 }
 
@@ -64,6 +64,10 @@ class Transmon(Schema):
     flux_noise: Number = Field(default=0.0, ge=0)
     """Slow noise in flux quanta, which adds to `slow_noise` away from the sweet spot."""
     noise_time: Duration = Field(default=1e5, gt=0)
+    wander: Frequency = Field(default=0.0, ge=0)
+    """How far the frequency differs from one sequence to the next (root mean square)."""
+    thermal_population: Number = Field(default=0.0, ge=0, le=0.5)
+    """The population of level 1 at rest: each shot starts with it, and relaxes towards it."""
     sweetspot: Number = 0.0
     flux_per_volt: Number = 1.0
     asymmetry: Number = Field(default=0.0, ge=0, le=1)

@@ -33,6 +33,18 @@ class Steps(NamedTuple):
     detuning: Array | float
 
 
+class Spill(NamedTuple):
+    """An earlier pulse whose echo is still arriving when a later one begins."""
+
+    wave: Wave
+    lead: int
+    """How many samples before the later pulse it began."""
+    phase: float
+    """The part of its phase that went through the signal chain, in rad."""
+    turn: float
+    """The rest of its phase, less that of the later pulse."""
+
+
 class Drive(NamedTuple):
     """A waveform on a carrier (Hz), sent to a transmon at a bias."""
 
@@ -42,6 +54,9 @@ class Drive(NamedTuple):
     phase: float = 0.0
     piece: tuple[int, int] | None = None
     """The samples to play, from and up to, if not all."""
+    spills: tuple[Spill, ...] = ()
+    room: int | None = None
+    """The samples from its end to a pulse that takes over its echo, if one does."""
 
 
 def merge_samples(signals: Array) -> tuple[Array, Array]:
@@ -111,20 +126,31 @@ def drive_propagators(name: str, drives: Sequence[Drive]) -> Array:
     line = (transmon.rabi_frequency, transmon.q_sign, repr(transmon.drive_chain), rate)
     modes = {bias: bias.mode(name) for bias in {drive.bias for drive in drives}}
     keys = []
-    for bias, wave, carrier, phase, piece in drives:
+    for bias, wave, carrier, *context in drives:
         resting = bias.resting[name]
         detuning = resting.frequency - carrier
-        keys.append((modes[bias], line, resting.drive_scale, wave.key, detuning, phase, piece))
+        keys.append((modes[bias], line, resting.drive_scale, wave.key, detuning, *context))
 
     def compute(missing: list[int]) -> Array:
         margin = spread(transmon.drive_chain, rate)
+        signals: dict[tuple[Wave, float], Array] = {}
         merged: dict[object, tuple[Array, Array]] = {}
+
+        def signal_of(wave: Wave, phase: float) -> Array:
+            if (wave, phase) not in signals:
+                signals[wave, phase] = drive_signal(transmon, wave.samples, rate, phase)
+            return signals[wave, phase]
+
         programs = []
-        for bias, wave, carrier, phase, piece in (drives[n] for n in missing):
+        for bias, wave, carrier, phase, piece, spills, room in (drives[n] for n in missing):
             begin, end = piece or (0, wave.length)
-            before, after = margin * (begin == 0), margin * (end == wave.length)
-            if (key := (id(wave), phase, piece)) not in merged:
-                signal = drive_signal(transmon, wave.samples, rate, phase)
+            before = margin if begin == 0 else 0
+            after = (margin if room is None else room) if end == wave.length else 0
+            if (key := (wave, phase, piece, spills, room)) not in merged:
+                signal = signal_of(wave, phase).copy()
+                for spill in spills:
+                    arriving = signal_of(spill.wave, spill.phase)[margin + spill.lead :]
+                    signal[margin : margin + len(arriving)] += arriving * np.exp(-1j * spill.turn)
                 merged[key] = merge_samples(
                     signal[None, margin + begin - before : margin + end + after]
                 )

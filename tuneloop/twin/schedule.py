@@ -95,6 +95,8 @@ class Schedule:
         self._lengths = np.array([*(wave.length for wave in self.waves), 0])
         self.durations = np.zeros(self.rows)
         """The length of each row in ns."""
+        self.wander: Mapping[str, Array] = {}
+        """For some transmons, how far the frequency is off in each sequence, in Hz."""
         self._set_biases()
         tables: dict[str, list[Table]] = {role: [] for role in _ALLOWED}
         order = np.argsort(batch.channel, kind="stable")

@@ -56,6 +56,8 @@ class Simulation:
     """The exact result of playing sequences on a model, with Qibolab's configs and sweepers.
 
     Results are keyed by acquisition id, as Qibolab's are, and begin with one axis per sweep.
+    With `rng`, each sequence draws its own frequencies from the model's `wander`; without it,
+    they do not wander.
     """
 
     def __init__(
@@ -64,8 +66,15 @@ class Simulation:
         configs: Mapping[str, Any],
         sequences: Sequence[PulseSequence],
         sweepers: Sequence[Sequence[Sweeper]] = (),
+        *,
+        rng: np.random.Generator | None = None,
     ) -> None:
         self.schedule = schedule = Schedule(model, configs, sequences, sweepers)
+        schedule.wander = {
+            name: rng.normal(0, transmon.wander, len(sequences))
+            for name, transmon in model.transmons.items()
+            if transmon.wander and rng is not None
+        }
         reads = schedule.reads
         order = np.lexsort((reads.row, reads.item)).reshape(-1, schedule.instructions.points)
         order = order[np.lexsort((order[:, 0], reads.row[order[:, 0]]))]
@@ -99,7 +108,7 @@ class Simulation:
     def _evolve_alone(self, timeline: Timeline, rows: Array) -> None:
         read, transfer = timeline.transfers(rows)
         d = timeline.levels
-        self._levels[read, :d] = transfer[:, :, 0]
+        self._levels[read, :d] = transfer @ timeline.resting_populations
         # An acquisition collapses the qubit, so later ones follow as a Markov chain.
         position = ranks(run_starts(self.schedule.reads.row[read]))
         for rank in range(1, position.max() + 1):

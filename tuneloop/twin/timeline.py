@@ -17,9 +17,17 @@ from tuneloop.twin.arrays import (
     slices_of_runs,
 )
 from tuneloop.twin.blocks import Blocks
-from tuneloop.twin.hamiltonian import RAD_PER_NS, coherence_orders, frequency_at
+from tuneloop.twin.chain import Echo, has_stage, spread
+from tuneloop.twin.hamiltonian import (
+    RAD_PER_NS,
+    coherence_orders,
+    frequency_at,
+    resting_populations,
+)
 from tuneloop.twin.model import CannotSimulate
 from tuneloop.twin.noise import SHORTEST_WAIT, phase_variances
+from tuneloop.twin.physics.echoes import Echoes
+from tuneloop.twin.physics.tails import tail_phases
 from tuneloop.twin.propagators import Drive, drive_propagators, idle_propagators
 from tuneloop.twin.schedule import Schedule
 
@@ -50,6 +58,7 @@ class Timeline:
         self._schedule, self._blocks, self.name = schedule, blocks, name
         self._transmon = schedule.biases[0].transmons[name]
         self.levels = self._transmon.levels
+        self.resting_populations = resting_populations(self._transmon)
         self._operators = [np.eye(self.levels**2, dtype=complex)]
         reads = np.flatnonzero(schedule.reads.transmon == schedule.names.index(name))
         # Pulses matter until the last acquisition, or throughout if they reach other transmons.
@@ -74,7 +83,12 @@ class Timeline:
     def _drives(self, joint: Array) -> _Events:
         schedule, blocks = self._schedule, self._blocks
         own, pulses = blocks.own[self.name], schedule.pulses
-        own = own[(blocks.occurrence[own] < 0) & (pulses.start[own] < self._until[pulses.row[own]])]
+        plain = blocks.occurrence[own] < 0
+        own = own[plain & (pulses.start[own] < self._until[pulses.row[own]])]
+        echoes = None
+        if has_stage(self._transmon.drive_chain, Echo):
+            reach = spread(self._transmon.drive_chain, schedule.rate)
+            echoes = Echoes(schedule, blocks, own, reach)
         begin, end = 0 * own, pulses.end[own] - pulses.start[own]
         strong = np.array([bias.has_strong_zz(self.name) for bias in schedule.biases])
         if strong.any():
@@ -86,6 +100,8 @@ class Timeline:
         row, wave, carrier = pulses.row[own], pulses.wave[own], pulses.carrier[own]
         baked, bias = blocks.mixer_phase[own], schedule.bias[row]
         columns = (carrier, baked, bias, *((begin, end) if strong.any() else ()))
+        if echoes is not None:
+            columns = (*columns, echoes.context[own])
         example, kind = distinct(wave, *(c for c in columns if (c != c[:1]).any()))
         drives = [
             Drive(schedule.biases[b], schedule.waves[w], f, phase, (first, last))
@@ -94,6 +110,8 @@ class Timeline:
                 strict=True,
             )
         ]
+        if echoes is not None:
+            drives = list(map(echoes.complete, drives, own[example].tolist()))
         if drives:
             self._operators.extend(drive_propagators(self.name, drives))
         start, phase, unread = pulses.start[own], pulses.phase[own] - baked, np.full(len(own), -1)
@@ -152,6 +170,12 @@ class Timeline:
         frequency = schedule.resting(self.name, "frequency")[schedule.bias[events.row]]
         speed = (events.carrier - frequency) * (RAD_PER_NS / schedule.rate)
         phase = events.phase - self._crosstalk_phases()
+        if self.name in self._blocks.charges:
+            flux, (_, left) = self._blocks.flux[self.name], self._blocks.charges[self.name]
+            phase = phase - tail_phases(schedule, flux, left, row=self.row, time=self.time)
+        if (wander := schedule.wander.get(self.name)) is not None:
+            detuning = wander[events.row % schedule.sequences]
+            phase = phase - detuning * self.time * (RAD_PER_NS / schedule.rate)
         left = np.where(first, 0, np.roll(speed * events.end + phase, 1))
         turns = (speed * events.start + phase - left) / _TURN
         return np.asarray(np.round(turns - np.floor(turns), 10) * _TURN)

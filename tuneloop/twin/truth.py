@@ -14,6 +14,7 @@ from tuneloop.twin.bias import Bias
 from tuneloop.twin.controller import twin_of
 from tuneloop.twin.gates import best_pulse, bias_at, pulse_errors
 from tuneloop.twin.pairs import GATES, Native, PairGate
+from tuneloop.twin.physics.gate_circuits import QubitGates, best_in_circuits, error_in_circuits
 
 
 def _half_turn(platform: Platform, qubit: int | str) -> tuple[Bias, Pulse, float]:
@@ -38,6 +39,51 @@ def best_gate_error(platform: Platform, qubit: int | str, frequency: bool = Fals
     """The least `gate_error` over amplitude and DRAG beta, and drive frequency if asked."""
     bias, pulse, carrier = _half_turn(platform, qubit)
     return best_pulse(bias, str(qubit), pulse, carrier, frequency=frequency)[2]
+
+
+def _qubit_gates(platform: Platform, qubit: int | str, rx_for_pi: bool) -> tuple[Bias, QubitGates]:
+    bias, _, carrier = _half_turn(platform, qubit)
+    natives = next(
+        n for name, n in platform.natives.single_qubit.items() if str(name) == str(qubit)
+    )
+    if not natives.RX90:
+        return bias, QubitGates(natives.RX[0][1], math.pi, carrier)
+    pi = natives.RX[0][1] if rx_for_pi and natives.RX else None
+    return bias, QubitGates(natives.RX90[0][1], math.pi / 2, carrier, pi)
+
+
+def circuit_error(platform: Platform, qubit: int | str, *, rx_for_pi: bool = False) -> float:
+    """The mean error of a qubit's gates in random circuits, with leakage and decoherence.
+
+    The circuits are 80% `R(pi/2)` and 20% `R(pi)`, at random quarter-turn phases and back to back.
+
+    Args:
+        platform: A platform on the twin.
+        qubit: The qubit's name.
+        rx_for_pi: Play pi rotations as the stored RX, which `natives.R` ignores beside an RX90.
+
+    Returns:
+        The error per gate: exact, not sampled.
+
+    Raises:
+        BadInput: The platform is not a twin, or it cannot drive the qubit.
+
+    Example:
+        >>> excess = circuit_error(platform, 0) / best_circuit_error(platform, 0) - 1
+    """
+    bias, gates = _qubit_gates(platform, qubit, rx_for_pi)
+    return error_in_circuits(bias, str(qubit), gates)
+
+
+def best_circuit_error(
+    platform: Platform, qubit: int | str, *, frequency: bool = False, rx_for_pi: bool = False
+) -> float:
+    """The least `circuit_error` over amplitude and DRAG beta, and drive frequency if asked.
+
+    With `rx_for_pi`, a stored RX and RX90 each have their own amplitude and beta.
+    """
+    bias, gates = _qubit_gates(platform, qubit, rx_for_pi)
+    return best_in_circuits(bias, str(qubit), gates, frequency=frequency)[1]
 
 
 def _pair_gate(platform: Platform, pair: Sequence[int | str]) -> tuple[PairGate, Native]:

@@ -1,0 +1,154 @@
+"""Random chips with the flaws of real ones, for tests and benchmarks."""
+
+import math
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from qibolab import Drag, Pulse
+from scipy.optimize import brentq
+
+from tuneloop.errors import BadInput, unknown
+from tuneloop.twin.bias import Bias
+from tuneloop.twin.chain import Compression, Echo
+from tuneloop.twin.chips import REL_SIGMA, add_readout, draw_transmon, drive_pulses
+from tuneloop.twin.fitting import Probe
+from tuneloop.twin.folder import write_platform
+from tuneloop.twin.gates import rotation_per_hertz, wave_of
+from tuneloop.twin.layout import chip_calibration, chip_parameters, qubit_configs, qubit_natives
+from tuneloop.twin.model import Model, Transmon
+from tuneloop.twin.physics.gate_circuits import QubitGates, best_in_circuits
+
+
+class Family(NamedTuple):
+    """A kind of chip. Each range is drawn from evenly."""
+
+    duration: float
+    """Of a drive pulse, in ns."""
+    t1: tuple[float, float]
+    """In ns."""
+    readout_error: tuple[float, float]
+    distorted: bool
+    """Whether the drive lines compress and echo."""
+    noisy: bool = True
+    """Whether the qubits are warm and wander, and their flux lines have tails."""
+
+
+FAMILIES = {
+    "ordinary": Family(40, (12e3, 30e3), (0.05, 0.12), distorted=True),
+    "good": Family(24, (50e3, 100e3), (0.01, 0.05), distorted=True),
+    "fast": Family(10, (50e3, 100e3), (0.01, 0.05), distorted=False),
+    "flawless": Family(24, (30e3, 60e3), (0.02, 0.08), distorted=False, noisy=False),
+}
+STARTS = {"rough": 1.0, "drift": 0.3, "tuned": 0.0}
+"""How much of a rough calibration's errors each start has."""
+
+
+def flawed_chip(
+    folder: Path,
+    seed: int,
+    *,
+    family: str = "ordinary",
+    start: str = "rough",
+    qubits: int = 1,
+    natives: Literal["RX", "RX90", "both"] = "RX",
+    readout_error: float | None = None,
+) -> Path:
+    """Write a twin platform. A seed gives the same physics for every start.
+
+    Args:
+        folder: Where to write it.
+        seed: Decides everything that is random.
+        family: `ordinary`, `good`, `fast` or `flawless`; see `FAMILIES`.
+        start: `rough` has the amplitude 2-5% off and beta 0. `drift` has 30% of both errors, and
+            `tuned` none: its gates are the best in random circuits.
+        qubits: How many. They are not coupled.
+        natives: Which drive pulses are stored.
+        readout_error: The mean assignment error before thermal population, if not the family's.
+
+    Returns:
+        The folder.
+
+    Raises:
+        BadInput: The family or the start is unknown, or there are no qubits.
+
+    Example:
+        >>> chip = flawed_chip(Path("chip"), seed=1, family="good", start="drift")
+    """
+    for what, name, choices in (("family", family, FAMILIES), ("start", start, STARTS)):
+        if name not in choices:
+            raise unknown(f"chip {what}", name, choices)
+    if qubits < 1:
+        raise BadInput(f"A chip cannot have {qubits} qubits. Ask for one or more.")
+    kind, names = FAMILIES[family], [str(number) for number in range(qubits)]
+    streams = [np.random.default_rng([seed, number, 1]) for number in range(qubits)]
+    shape = Pulse(
+        duration=kind.duration, amplitude=1.0, envelope=Drag(rel_sigma=REL_SIGMA, beta=0.0)
+    )
+    transmons: dict[str, Transmon] = {}
+    probes: dict[str, Probe] = {}
+    for number, (name, rng) in enumerate(zip(names, streams, strict=True)):
+        transmon = draw_transmon(rng, rng.uniform(4.6e9, 5.6e9), rng.uniform(*kind.t1), shape)
+        transmon = _add_flaws(rng, transmon, kind, shape)
+        drawn = rng.uniform(*kind.readout_error)
+        transmons[name], probes[name] = add_readout(rng, transmon, number, readout_error or drawn)
+    model = Model(seed=seed, qubits=transmons)
+    bias = Bias(model, {})
+    configs: dict[str, Any] = {}
+    parameters = chip_parameters(configs)
+    stored = parameters["native_gates"]["single_qubit"]
+    for name, rng in zip(names, streams, strict=True):
+        configs |= qubit_configs(bias, name, probes[name], detuning=0.0)
+        half = _half_pulse(rng, bias, name, shape, share=STARTS[start])
+        stored[name] = qubit_natives(
+            name, drive_pulses(half, natives, transmons[name]), probes[name]
+        )
+    calibration = chip_calibration(bias, probes, configs, measured=True)
+    return write_platform(folder, model, parameters, calibration)
+
+
+def _add_flaws(
+    rng: np.random.Generator, transmon: Transmon, family: Family, shape: Pulse
+) -> Transmon:
+    flaws: dict[str, Any] = {}
+    if family.noisy:
+        flaws["thermal_population"] = round(rng.uniform(0.01, 0.04), 4)
+        flaws["wander"] = round(rng.uniform(10e3, 30e3), -1)
+    if family.distorted:
+        amplifier = compression_for(transmon, shape, shortfall=rng.uniform(0.01, 0.03))
+        cable = Echo(
+            amplitude=round(rng.uniform(0.02, 0.06), 4),
+            phase=round(rng.uniform(-math.pi, math.pi), 3),
+            delay=float(rng.integers(6, 20, endpoint=True)),
+        )
+        flaws["drive_chain"] = (amplifier, cable)
+    return transmon.model_copy(update=flaws)
+
+
+def compression_for(transmon: Transmon, shape: Pulse, shortfall: float) -> Compression:
+    """The amplifier under which a pi pulse falls this fraction short of twice the pi/2 pulse."""
+    scale = math.pi / 2 / rotation_per_hertz(shape, 1) / transmon.rabi_frequency
+    half = scale * wave_of(shape, 1).samples.real
+
+    def excess(saturation: float) -> float:
+        amplifier = Compression(saturation=saturation)
+        single, double = (amplifier.apply(size * half, 1).sum() for size in (1, 2))
+        return float(1 - double / (2 * single) - shortfall)
+
+    return Compression(saturation=round(brentq(excess, 0.01, 100), 4))
+
+
+def _half_pulse(
+    rng: np.random.Generator, bias: Bias, name: str, shape: Pulse, *, share: float
+) -> Pulse:
+    """The best pi/2 pulse in circuits, with a share of a rough calibration's errors."""
+    gates = QubitGates(shape, math.pi, bias.resting[name].frequency)
+    best = best_in_circuits(bias, name, gates)[0].pulse
+    error = rng.uniform(0.02, 0.05) * rng.choice([-1, 1])
+    beta = round((1 - share) * best.envelope.beta, 5) + 0.0
+    return best.model_copy(
+        update={
+            "amplitude": round(float(best.amplitude / 2 * (1 + share * error)), 6),
+            "envelope": Drag(rel_sigma=REL_SIGMA, beta=beta),
+        }
+    )
