@@ -5,6 +5,7 @@ from tuneloop.cli import (  # noqa: F401 - they register their commands
     modeling,
     monitoring,
     protocols,
+    racks,
     runs,
     studies,
 )

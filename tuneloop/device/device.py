@@ -17,7 +17,7 @@ from tuneloop.device.cost import Cost
 from tuneloop.device.drivers import driver_of
 from tuneloop.device.inspection import Inspector
 from tuneloop.errors import BadInput, InstrumentError
-from tuneloop.twin import Twin
+from tuneloop.twin.controller import Twin, find_twin
 
 RETRY_WAITS_S = (0.2, 1.0)
 """A failed call is tried again after each of these."""
@@ -63,7 +63,7 @@ class Device:
     @property
     def twin(self) -> Twin | None:
         """The simulator, where it stands in for the instruments."""
-        return next((i for i in self.platform.instruments.values() if isinstance(i, Twin)), None)
+        return find_twin(self.platform)
 
     def reseed(self, seed: Sequence[int]) -> None:
         """Make simulated shot noise repeatable. Hardware is left alone."""

@@ -81,7 +81,7 @@ class Twin(Controller):
         shots, averaged = options.nshots or 0, options.averaging_mode.average
         if shots < 1:
             raise CannotSimulate(f"Cannot take {options.nshots} shots. Ask for one or more.")
-        simulation = Simulation(self.present, configs, sequences, sweepers)
+        simulation = Simulation(self.present, configs, sequences, sweepers, rng=self._rng)
         if not averaged and shots * len(simulation.schedule.reads) > MAX_SINGLE_SHOTS:
             raise CannotSimulate(
                 f"The twin returns at most {MAX_SINGLE_SHOTS:,} single shots from one call. "
@@ -144,9 +144,16 @@ def load_platform(folder: Path) -> Platform:
     return build_platform(model, parameters, folder.name)
 
 
+def find_twin(platform: Platform) -> Twin | None:
+    """The twin that is a platform's controller, or that stands behind its rack."""
+    for instrument in platform.instruments.values():
+        if isinstance(twin := getattr(instrument, "twin", instrument), Twin):
+            return twin
+    return None
+
+
 def twin_of(platform: Platform) -> Twin:
     """The twin behind a platform."""
-    for instrument in platform.instruments.values():
-        if isinstance(instrument, Twin):
-            return instrument
+    if (twin := find_twin(platform)) is not None:
+        return twin
     raise BadInput(f"Platform {platform.name} does not run on the twin, so its truth is unknown.")
