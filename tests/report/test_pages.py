@@ -96,23 +96,6 @@ def test_a_labs_custom_flux_pulse_is_drawn(shared_data):
     assert drawn["after, I"] == pytest.approx(drawn["before, I"] / 2)
 
 
-def test_numbers_that_moved_without_a_knob_stand_under_the_knobs():
-    native = "native_gates.two_qubit.0-1.CZ"
-    result = TargetResult(
-        target="0,1",
-        outcome="proposed",
-        reason="",
-        knobs={"duration": {"old": 38, "new": 40, "unit": "ns"}},
-        changes={
-            f"{native}.0.1.duration": {"old": 38, "new": 40},
-            f"{native}.3.1.phase": {"old": 0, "new": 2.5},
-        },
-    )
-    assert wording.further_rows(result) == [
-        wording.Row("0-1.CZ.3.1.phase", "0 rad", "2.5 rad", "+2.5 rad")
-    ]
-
-
 def test_a_shared_folder_opens_anywhere(tuned, lab):
     shared = shutil.move(tuned / "one", lab / "from a colleague")
     shutil.rmtree(tuned.parent)
@@ -197,7 +180,7 @@ def test_compare_gives_another_quantity_its_own_axis():
 def test_a_graph_is_drawn_with_outcomes_that_link_to_its_steps(chip):
     result = tuneloop.run(["t1", "t2-echo"], "all", platform=chip, seed=1)
     page = Page(result.report())
-    names = [name for name, _ in page.tags]
+    names = [name for name, attributes in page.tags if "class" not in attributes]
     assert (names.count("circle"), names.count("path")) == (2, 1)
     links = {tag["href"][1:] for name, tag in page.tags if name == "a"}
     assert len(links) == 2 + 4

@@ -107,7 +107,9 @@ class Result:
         return notebook_html(self._run)
 
     def __repr__(self) -> str:
-        lines = (f"  {t.target}: {t.outcome}. {t.reason}" for t in self.targets)
+        from tuneloop.report.tables import summarize_in_text
+
+        lines = summarize_in_text(self._run, self.targets)
         return "\n".join([f"Run {self.run}, {self.shots:,} shots", *lines])
 
 

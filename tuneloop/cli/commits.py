@@ -84,8 +84,8 @@ def _as_json(entry: "Commit") -> dict[str, Any]:
 
 
 def _print(entry: "Commit") -> None:
-    from tuneloop.cli.results import show_value
-    from tuneloop.report.wording import short_path
+    from tuneloop.device.calibration import Change
+    from tuneloop.report.tables import change_row
 
     out = console()
     source = f"run {entry.run}" if entry.run else "rollback"
@@ -95,5 +95,7 @@ def _print(entry: "Commit") -> None:
     for target in entry.targets:
         out.print(f"  {target.target}: {target.evidence}", soft_wrap=True)
         for edit in target.edits:
-            change = f"{short_path(edit.path)}: {show_value(edit.old)} -> {show_value(edit.new)}"
-            out.print(f"    {change}", style="dim", soft_wrap=True)
+            row = change_row(
+                edit.path, Change(old=edit.old, new=edit.new), {}, target=target.target
+            )
+            out.print(f"    {row.name}: {row.old} -> {row.new}", style="dim", soft_wrap=True)

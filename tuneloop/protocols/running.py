@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,9 @@ from tuneloop.protocols import playing
 from tuneloop.protocols.judging import draw, failure, judge
 from tuneloop.protocols.loading import Configured, ProtocolSpec, SettingsSpec, load_protocol
 from tuneloop.protocols.protocol import Request
+from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.sweep import Sweep
+from tuneloop.runs import diagrams
 from tuneloop.runs.figures import Figure, save_figures
 from tuneloop.runs.progress import Progress
 from tuneloop.runs.results import TargetResult
@@ -28,6 +31,8 @@ from tuneloop.runs.step import Step, StepSpec
 
 SWEEP_VERSION = 1
 STEP_KIND = "protocol"
+
+_log = logging.getLogger(__name__)
 
 
 class Acquiring:
@@ -118,9 +123,24 @@ def _acquire(session: Session, step: Step, chosen: Configured, targets: Sequence
             else:
                 waiting.append((task, asked))
                 session.report(Progress(chosen.name, label(target), "sweeping", 0.3))
+        if waiting and not step.has("diagram"):
+            _keep_diagram(step, chosen.name, waiting[0][0].gates, waiting[0][1])
         data = playing.play(session.device, [(task.gates, asked) for task, asked in waiting])
         answers = list(zip((task for task, _ in waiting), data, strict=True))
     step.save("unacquired", failures)
+
+
+def _keep_diagram(step: Step, title: str, gates: Gates, request: Request) -> None:
+    """Store the first request as a pulse sequence for the report."""
+    try:
+        if isinstance(request, Scan):
+            diagram = diagrams.sketch_scan(title, gates, request.sequences, request.sweepers)
+        else:
+            diagram = diagrams.sketch_experiment(title, gates, request)
+    except Exception as error:  # noqa: BLE001 - a drawing must never cost a measurement
+        _log.warning("The pulse sequence of %s cannot be drawn: %s", title, error)
+    else:
+        diagrams.save_diagram(step, label(gates.target), diagram)
 
 
 def judge_step(

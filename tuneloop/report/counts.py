@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tuneloop.device.targets import label
+from tuneloop.report.bell import bell_figures
 from tuneloop.runs.figures import Figure, Series
 from tuneloop.runs.raw import RawRecord
 from tuneloop.runs.step import Step
@@ -15,19 +16,21 @@ _DECAYING = ("orbit", "rb")
 _MOST_SHOTS_DRAWN = 1000
 
 
-def raw_figures(step: Step) -> dict[str, list[Figure]]:
+def raw_figures(step: Step, raw: Sequence[RawRecord]) -> dict[str, list[Figure]]:
     """By target, one figure for each objective that measured or verified it."""
     groups: dict[tuple[str, str, bool], dict[str, list[RawRecord]]] = {}
     roles = ("before", "after") if step.spec.kind == "study" else ("measure",)
-    for record in (record for record in step.raw() if record.role in roles):
+    for record in (record for record in raw if record.role in roles):
         key = (label(record.target), record.objective, record.experiment.iq)
         groups.setdefault(key, {}).setdefault(record.role, []).append(record)
     figures: dict[str, list[Figure]] = {}
     for (target, objective, iq), by_role in groups.items():
         sides = {_NAMES[role]: by_role[role] for role in roles if role in by_role}
-        figures.setdefault(target, []).extend(
-            _blobs(objective, sides) if iq else [_counts(objective, sides)]
-        )
+        own = figures.setdefault(target, [])
+        if iq:
+            own += _blobs(objective, sides)
+        else:
+            own += bell_figures(objective, sides) or [_counts(objective, sides)]
     return figures
 
 

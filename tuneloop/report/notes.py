@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from tuneloop.report import wording
+from tuneloop.report.tables import knob_rows
 from tuneloop.runs.results import TargetResult
 
 _CLOSING = (
@@ -18,7 +18,7 @@ def note_on(stored: dict[str, Any] | None) -> str:
         return f"## No verified result yet\n\n{_CLOSING}"
     result = TargetResult.model_validate(stored)
     lines = [f"## Result: {result.outcome}", "", _plain(result.reason), ""]
-    if rows := wording.knob_rows(result):
+    if rows := knob_rows(result):
         lines += ["Recommended:", ""]
         lines += [f"- {_plain(row.name)}: **{row.new}**, from {row.old}" for row in rows]
     return "\n".join([*lines, "", _CLOSING])

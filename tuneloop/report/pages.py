@@ -11,8 +11,11 @@ import jinja2
 
 from tuneloop.errors import BadInput
 from tuneloop.report import wording
+from tuneloop.report.commands import command_line, target_flags
 from tuneloop.report.comparison import matchups
+from tuneloop.report.names import name_result
 from tuneloop.report.sections import WHOLE_RUN, blocks_by_target
+from tuneloop.report.tables import knob_rows, tabulate_run
 from tuneloop.report.upkeep import graph_drawing, series_plots
 from tuneloop.runs.folder import Run, runs_folder
 from tuneloop.runs.listing import RunSummary
@@ -20,10 +23,16 @@ from tuneloop.runs.outputs import write_output
 
 REPORT_FILE = "report.html"
 INDEX_FILE = "index.html"
+TEMPLATES = Path(__file__).with_name("templates")
 
 
 def write_report(run: Run, output: Path | None = None) -> Path:
     """Build a run's report from its folder alone, by default into that folder."""
+    return _write(output or run.folder / REPORT_FILE, _render("run.html", **gather_report(run)))
+
+
+def gather_report(run: Run) -> dict[str, Any]:
+    """What the template `report.html` needs."""
     blocks, results = blocks_by_target(run), {result.target: result for result in run.results()}
     shared = [plot for block in blocks.pop(WHOLE_RUN, []) for plot in block.plots()]
     definitions = {
@@ -31,18 +40,18 @@ def write_report(run: Run, output: Path | None = None) -> Path:
         for step in run.steps()
         if (spec := step.spec).definition
     }
-    page = _render(
-        "run.html",
-        run=run,
-        targets=list(dict.fromkeys([*results, *blocks])),
-        results=results,
-        blocks=blocks,
-        sigmas={t: b.sigmas for t, own in blocks.items() for b in own if b.sigmas is not None},
-        shared=[*series_plots(run), *shared],
-        graph=graph_drawing(run),
-        definitions=definitions,
-    )
-    return _write(output or run.folder / REPORT_FILE, page)
+    return {
+        "run": run,
+        "targets": list(dict.fromkeys([*results, *blocks])),
+        "results": results,
+        "values": tabulate_run(run, list(results.values())),
+        "blocks": blocks,
+        "sigmas": {t: b.sigmas for t, own in blocks.items() for b in own if b.sigmas is not None},
+        "shared": [*series_plots(run), *shared],
+        "graph": graph_drawing(run),
+        "definitions": definitions,
+        "command": command_line(run.record.request),
+    }
 
 
 def write_comparison(first: Run, second: Run, output: Path | None = None) -> Path:
@@ -61,7 +70,8 @@ def write_index(summaries: Sequence[RunSummary]) -> Path:
 
 def notebook_html(run: Run) -> str:
     """The outcome as a small table, without scripts or styles that would leak into a notebook."""
-    return _render("notebook.html", run=run, results=run.results())
+    results = run.results()
+    return _render("notebook.html", run=run, results=results, values=tabulate_run(run, results))
 
 
 def _render(template: str, **content: Any) -> str:
@@ -70,25 +80,36 @@ def _render(template: str, **content: Any) -> str:
 
 @functools.cache
 def _environment() -> jinja2.Environment:
+    return create_environment()
+
+
+def create_environment(*folders: Path) -> jinja2.Environment:
+    """Templates that escape all that they are given: those in `folders`, and the reports' own."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        loader=jinja2.FileSystemLoader([*folders, TEMPLATES]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"say": wording, "plotly_source": _plotly_source}
+    environment.globals |= {
+        "say": wording,
+        "knob_rows": knob_rows,
+        "target_flags": target_flags,
+        "name_result": name_result,
+        "plotly_source": lambda: find_plotly().read_text("utf-8"),
+    }
     environment.filters["thousands"] = "{:,}".format
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 
 
-def _plotly_source() -> str:
+def find_plotly() -> Path:
     """The plotly.js that the plotly package carries, found without the cost of importing it."""
     package = importlib.util.find_spec("plotly")
     if package is None or package.origin is None:
         raise BadInput("Reports need plotly. Install it with: pip install plotly")
-    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+    return Path(package.origin).parent / "package_data" / "plotly.min.js"
 
 
 def _write(path: Path, page: str) -> Path:

@@ -8,6 +8,9 @@ from tuneloop.report.counts import raw_figures
 from tuneloop.report.landscape import landscapes
 from tuneloop.report.plots import Plot, draw
 from tuneloop.report.pulses import changed_pulses
+from tuneloop.report.sequences import Drawing, draw_sequence
+from tuneloop.report.tables import Values, tabulate
+from tuneloop.runs.diagrams import load_diagrams
 from tuneloop.runs.figures import Figure, load_figures
 from tuneloop.runs.folder import Run
 from tuneloop.runs.results import TargetResult
@@ -31,6 +34,9 @@ class Block:
     panels: list[Figure | Plot] = field(default_factory=list)
     sigmas: float | None = None
     """What its verification made of the gain."""
+    values: Values = field(default_factory=Values)
+    sequences: list[Drawing] = field(default_factory=list)
+    """Only for one of the step's targets, since the others play alike."""
 
     def plots(self) -> list[Plot]:
         return [draw(panel) if isinstance(panel, Figure) else panel for panel in self.panels]
@@ -59,8 +65,14 @@ def _blocks(step: Step, searches: list[StoredSearch]) -> dict[str, Block]:
         for target in [*map(label, spec.targets), *results]
     }
     stored = load_figures(step)
-    raw = {} if stored else raw_figures(step)
+    records = list(step.raw())
+    raw = {} if stored else raw_figures(step, records)
+    drawn_for, diagrams = load_diagrams(step, records)
     for target, block in blocks.items():
+        if block.result:
+            block.values = tabulate(block.result, step)
+        if target == drawn_for:
+            block.sequences = [draw_sequence(diagram) for diagram in diagrams]
         block.searches = [search for search in searches if search.target == target]
         for search in block.searches:
             suffix = f" of stage {search.stage}" if len(block.searches) > 1 else ""

@@ -1,15 +1,10 @@
 """Results in words and short numbers, as every page puts them."""
 
 import math
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.device.calibration import Change
 from tuneloop.runs.folder import Run
 from tuneloop.runs.results import TargetResult
 from tuneloop.units import format_quantity
@@ -18,17 +13,7 @@ _LARGE_RATIO = 1.5
 """From here on a change reads better as a factor than as a percentage."""
 _TINY = 1e-4
 """Below this, the zeros of a decimal can no longer be counted at a glance."""
-_UNITS_BY_KEY = {"frequency(_..)?": "Hz", "duration|t1|t2|echo": "ns", "phase|angle": "rad"}
-
-
-@dataclass(frozen=True)
-class Row:
-    """One value before and after."""
-
-    name: str
-    old: str
-    new: str
-    difference: str
+_AGES_S = {"d": 86_400, "h": 3600, "min": 60}
 
 
 def quantity(value: float, unit: str = "", stderr: float | None = None) -> str:
@@ -36,6 +21,8 @@ def quantity(value: float, unit: str = "", stderr: float | None = None) -> str:
     if not unit and stderr and math.isfinite(stderr) and size < _TINY:
         power = math.floor(math.log10(size))
         return f"({format_quantity(value / 10**power, '', stderr / 10**power)})e{power}"
+    if unit == "rad" and not stderr:
+        return f"{value:.4g} rad"
     return format_quantity(value, unit, stderr).replace(" us", " µs")
 
 
@@ -46,6 +33,14 @@ def estimate(found: Estimate | None) -> str:
 def duration(time: float) -> str:
     """A time in ns, to two digits."""
     return quantity(float(f"{time:.2g}"), "ns")
+
+
+def age(seconds: float) -> str:
+    """How long ago something was, in its largest unit: `3 h`, `12 d`."""
+    for unit, size in _AGES_S.items():
+        if seconds >= size:
+            return f"{seconds // size:.0f} {unit}"
+    return "now"
 
 
 def action(command: str, subject: str) -> str:
@@ -98,77 +93,3 @@ def certainty(sigmas: float | None) -> str:
     if sigmas is None:
         return ""
     return f"{abs(sigmas):.1f} \N{GREEK SMALL LETTER SIGMA}" if math.isfinite(sigmas) else "exact"
-
-
-def knob_rows(result: TargetResult) -> list[Row]:
-    return [
-        Row(
-            name,
-            quantity(knob.old, knob.unit),
-            quantity(knob.new, knob.unit, knob.stderr),
-            _difference(knob.old, knob.new, knob.unit),
-        )
-        for name, knob in result.knobs.items()
-    ]
-
-
-def beyond_knobs(result: TargetResult) -> dict[str, Change]:
-    """The changes to parameters that no knob shows, such as a CZ's measured phases."""
-    shown = [knob.new for knob in result.knobs.values()]
-    return {
-        path: change
-        for path, change in result.changes.items()
-        if not path.startswith("calibration.") and change.new not in shown
-    }
-
-
-def short_path(path: str) -> str:
-    for prefix in ("native_gates.single_qubit.", "native_gates.two_qubit.", "configs."):
-        path = path.removeprefix(prefix)
-    return path
-
-
-def further_rows(result: TargetResult) -> list[Row]:
-    """What goes under the knobs, so that the table tells every number that moved."""
-    moved = {
-        short_path(path): change
-        for path, change in beyond_knobs(result).items()
-        if result.knobs and isinstance(change.new, int | float)
-    }
-    return change_rows(moved)
-
-
-def change_rows(changes: Mapping[str, Change]) -> list[Row]:
-    rows = []
-    for path, change in changes.items():
-        unit = next((u for key, u in _UNITS_BY_KEY.items() if re.search(f"({key})$", path)), "")
-        numeric = all(isinstance(value, int | float) for value in (change.old, change.new))
-        difference = _difference(change.old, change.new, unit) if numeric else ""
-        rows.append(Row(path, _value(change.old, unit), _value(change.new, unit), difference))
-    return rows
-
-
-def _value(value: Any, unit: str) -> str:
-    if isinstance(value, int | float):
-        return quantity(value, unit)
-    if unit and isinstance(value, list) and len(value) == 2 and isinstance(value[0], int | float):
-        return quantity(value[0], unit, value[1])  # calibration.json keeps a value with its error.
-    if isinstance(value, list) and all(isinstance(item, int | float) for item in value):
-        few = len(value) <= 3
-        return ", ".join(f"{item:.5g}" for item in value) if few else f"{len(value)} values"
-    if isinstance(value, dict) and "kind" in value:
-        shape = (f"{key} {v:.4g}" for key, v in value.items() if isinstance(v, int | float))
-        return ", ".join([str(value["kind"]), *shape])
-    words = "none" if value is None else str(value)
-    return words if len(words) <= 40 else f"{words[:37]}..."
-
-
-def _difference(old: float, new: float, unit: str) -> str:
-    if new == old:
-        return "none"
-    relative = not unit and abs(new - old) < 0.5 * abs(old)
-    return f"{new / old - 1:+.2%}" if relative else _signed(new - old, unit)
-
-
-def _signed(difference: float, unit: str) -> str:
-    return "+" * (difference > 0) + quantity(float(f"{difference:.3g}"), unit)
