@@ -13,6 +13,9 @@ _LANE_PX = 66
 _PULSE_PX = 30
 _LETTER_PX = 6.2
 _CUT_PX = 60
+_LONGEST_NS = 300
+"""Longer intervals are all drawn as wide as this one."""
+_WAIT = "\N{GREEK SMALL LETTER TAU}"
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Drawing:
 def draw_sequence(diagram: Diagram) -> Drawing:
     places = _place_times(diagram)
     right = max(places.values(), default=_LEFT_PX) + 12
-    notes = [_describe_sweeps(lane.swept) for lane in diagram.lanes]
+    notes = [_describe_lane(diagram, row) for row in range(len(diagram.lanes))]
     right = max(right, _LEFT_PX + _LETTER_PX * max(map(len, notes), default=0))
     height = _LANE_PX * len(diagram.lanes) + 6
     drawing = Drawing(diagram.title, _caption(diagram), round(right + 4), height)
@@ -57,6 +60,8 @@ def draw_sequence(diagram: Diagram) -> Drawing:
         for mark in _shown_marks(diagram, row):
             span = (places[_key(mark.start)], places[_key(mark.start + mark.duration)])
             _draw_mark(drawing, mark, span, base)
+            if not note:
+                drawing.labels.append(Label(sum(span) / 2, base + 14, _below(mark), "small"))
         if diagram.omitted and lane.marks and all(m.kind != "readout" for m in lane.marks):
             drawing.labels.append(
                 Label(places[_cut_time(diagram)] + _CUT_PX / 2, base - 8, "· · ·")
@@ -70,14 +75,14 @@ def spell_sequence(diagram: Diagram) -> list[str]:
     lines = []
     for row, lane in enumerate(diagram.lanes):
         spelled = [_spell_mark(mark) for mark in _shown_marks(diagram, row)]
-        words = []
+        words, swept = [], _describe_lane(diagram, row)
         for word, repeats in itertools.groupby(spelled):
             count = len(list(repeats))
             words.append(word if count == 1 else f"{count} x {word}")
         if diagram.omitted and any(mark.kind == "pulse" for mark in lane.marks):
             words.append("...")
-        words += filter(None, [_describe_sweeps(lane.swept)])
-        lines.append(f"{lane.channel:{width}}  {' | '.join(words)}")
+        parts = [" | ".join(words), swept and f"(swept: {swept})"]
+        lines.append(f"{lane.channel:{width}}  {' '.join(filter(None, parts))}")
     return [*lines, *filter(None, [_caption(diagram, drawn=False)])]
 
 
@@ -116,7 +121,7 @@ def _place_times(diagram: Diagram) -> dict[float, float]:
     places = dict.fromkeys(edges[:1], float(_LEFT_PX))
     for start, end in itertools.pairwise(edges):
         width = _CUT_PX if diagram.omitted and start == _cut_time(diagram) else 0.0
-        places[end] = places[start] + (width or 11 * math.log1p(end - start))
+        places[end] = places[start] + (width or 11 * math.log1p(min(end - start, _LONGEST_NS)))
         for mark in marks:
             if _key(mark.start + mark.duration) == end and _key(mark.start) < end:
                 room = _LETTER_PX * max(len(_above(mark)), len(_below(mark))) + 8
@@ -129,8 +134,7 @@ def _draw_mark(drawing: Drawing, mark: Mark, span: tuple[float, float], base: in
     middle, swept = (left + right) / 2, " swept" if mark.swept else ""
     if mark.kind == "phase":
         drawing.shapes.append(Shape(f"M{left:.1f} {base + 4}v-{_PULSE_PX + 4}", f"phase{swept}"))
-        words = " ".join(filter(None, ["Z", _describe_sweeps(mark.swept)]))
-        drawing.labels.append(Label(left, base + 14, words if mark.swept else "Z", swept))
+        drawing.labels.append(Label(left, base - _PULSE_PX - 4, "Z", swept))
         return
     if mark.kind == "wait":
         y = base - _PULSE_PX / 3
@@ -146,35 +150,33 @@ def _draw_mark(drawing: Drawing, mark: Mark, span: tuple[float, float], base: in
     path = f"M{left + 1:.1f} {base}{''.join(points)}L{right - 1:.1f} {base}"
     drawing.shapes.append(Shape(path, mark.kind + swept))
     drawing.labels.append(Label(middle, base - _PULSE_PX - 4, _above(mark), swept))
-    if not any(label.y == base + 14 and "note" in label.style for label in drawing.labels):
-        drawing.labels.append(Label(middle, base + 14, _below(mark), "small"))
 
 
 def _above(mark: Mark) -> str:
     if mark.kind == "wait":
-        return _span(mark.swept[0]) if mark.swept else quantity(mark.duration, "ns")
-    name = "readout" if mark.kind == "readout" else mark.name
-    return ", ".join(filter(None, [name, _describe_sweeps(mark.swept)]))
+        return _WAIT if mark.swept else quantity(mark.duration, "ns")
+    return "readout" if mark.kind == "readout" else mark.name
 
 
 def _below(mark: Mark) -> str:
     """The duration, where neither a name nor a sweep tells it."""
     is_told = mark.name or any(swept.parameter == "duration" for swept in mark.swept)
-    return "" if is_told or mark.kind == "wait" else quantity(mark.duration, "ns")
+    return "" if is_told or mark.kind in ("wait", "phase") else quantity(mark.duration, "ns")
 
 
 def _spell_mark(mark: Mark) -> str:
     if mark.kind == "wait":
         return f"wait {_above(mark)}"
-    if mark.kind == "phase":
-        return " ".join(filter(None, ["virtual Z", _describe_sweeps(mark.swept)]))
-    noun = "readout" if mark.kind == "readout" else mark.name or "pulse"
-    named = " ".join(filter(None, [noun, _below(mark)]))
-    return ", ".join(filter(None, [named, _describe_sweeps(mark.swept)]))
+    noun = {"phase": "virtual Z", "readout": "readout"}.get(mark.kind, mark.name or "pulse")
+    return " ".join(filter(None, [noun, _below(mark)]))
 
 
-def _describe_sweeps(sweeps: list[Swept]) -> str:
-    return ", ".join(f"{swept.parameter.replace('_', ' ')} {_span(swept)}" for swept in sweeps)
+def _describe_lane(diagram: Diagram, row: int) -> str:
+    """All that is swept on a channel, each thing once."""
+    named = [(swept.parameter, swept) for swept in diagram.lanes[row].swept]
+    for mark in _shown_marks(diagram, row):
+        named += [(_WAIT if mark.kind == "wait" else s.parameter, s) for s in mark.swept]
+    return ", ".join(dict.fromkeys(f"{name.replace('_', ' ')} {_span(s)}" for name, s in named))
 
 
 def _span(swept: Swept) -> str:

@@ -58,16 +58,21 @@ class Diagram(BaseModel, frozen=True):
 
 def sketch_experiment(title: str, gates: "Gates", experiment: "Experiment") -> Diagram:
     """The longest of the programs that can be drawn whole, or else the shortest."""
-    programs = sorted(experiment.programs, key=len)
-    fitting = [program for program in programs if len(program) <= _MOST_PULSES]
-    program = fitting[-1] if fitting and len(fitting[-1]) > 1 else None
-    program = program or next((p for p in programs if len(p) > 1), programs[-1])
+    # Those that only prepare basis states, to measure the readout, use fewer kinds of gate.
+    kinds = [len({op.gate for op in program} - {"z", "wait"}) for program in experiment.programs]
+    most = max(kinds)
+    programs = sorted(
+        (program for program, n in zip(experiment.programs, kinds, strict=True) if n == most),
+        key=len,
+    )
+    fitting = [program for program in programs if 1 < len(program) <= _MOST_PULSES]
+    program = fitting[-1] if fitting else next((p for p in programs if len(p) > 1), programs[-1])
     readouts = [element for n in range(len(gates.target)) for element in gates.readout(n)]
     schedule = gates.schedule(program)
     lanes = _lay_out(gates, schedule.elements, ()) + _lay_out(
         gates, readouts, (), start=schedule.duration
     )
-    return _shortened(Diagram(title=title, lanes=lanes, sequences=len(programs)))
+    return _shortened(Diagram(title=title, lanes=lanes, sequences=len(experiment.programs)))
 
 
 def sketch_scan(
@@ -157,10 +162,11 @@ def _mark(gates: "Gates", channel: str, item: Any, *, start: float, swept: list[
 
 def _outline(pulse: Any, rate: float) -> list[float]:
     samples = np.real(pulse.envelope.i(max(int(pulse.duration * rate), 1)))
-    places = np.linspace(0, len(samples) - 1, _OUTLINE_POINTS).round().astype(int)
+    places = np.linspace(0, len(samples) - 1, _OUTLINE_POINTS)
+    outline = np.interp(places, np.arange(len(samples)), samples)
     scale = np.abs(samples).max() or 1.0
     sign = -1 if pulse.amplitude < 0 else 1
-    return [round(float(sign * value / scale), 2) for value in samples[places]]
+    return [round(float(sign * value / scale), 2) for value in outline]
 
 
 def _name_rotation(gates: "Gates", channel: str, pulse: Any) -> str:
