@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from tuneloop import signals
+from tuneloop.api.file_fits import fit_file, fit_qibocal_output
 from tuneloop.api.launch import Work, conclude, launch
 from tuneloop.api.result import Result
-from tuneloop.device.calibration import NO_PLATFORM, Calibration
+from tuneloop.device.calibration import Calibration
 from tuneloop.device.targets import Targets, resolve
 from tuneloop.errors import BadInput
 from tuneloop.graphs.sources import GraphSource, is_graph
 from tuneloop.options import as_json
 from tuneloop.protocols import running
-from tuneloop.protocols.judging import judge
 from tuneloop.protocols.loading import Configured, ProtocolSpec, load_protocol
-from tuneloop.protocols.readers.csv_file import read_sweep
+from tuneloop.protocols.readers.qibocal_output import find_actions
 from tuneloop.runs.figures import save_figures
 from tuneloop.runs.folder import Request, Run, find_run
 from tuneloop.runs.step import Step
@@ -113,37 +113,41 @@ def fit(
     *,
     settings: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Fit without an instrument: `fit(protocol, "sweep.csv")`, or `fit(run)` for a run's raw data.
+    """Fit without an instrument: a file from any source, or a run's raw data.
 
     A run gets the new fit as a proposal, which `commit` applies. One that has committed or is
     unfinished keeps its record; the new fit goes into a run of its own, and proposes nothing.
+
+    Args:
+        subject: The protocol for `file`. Without a file, a run, or an output folder of Qibocal.
+        file: CSV, a Qibocal output, HDF5 or netCDF from Quantify, QCoDeS or xarray, or Touchstone.
+        settings: The protocol's settings. For a file, also its own name for a column, as
+            `{"delay": "x0 (us)"}`, and the part of it to read, as `{"where.qubit": "B4"}`.
+
+    Returns:
+        The run, with a result for each target in the file.
+
+    Raises:
+        BadInput: The file cannot be read, or lacks a column that the fit needs.
+
+    Example:
+        >>> tuneloop.fit("t1", "dataset.hdf5").targets[0].results["t1"]  # doctest: +SKIP
     """
     if file is not None:
         spec = Path(subject) if isinstance(subject, os.PathLike) else subject
-        return _fit_file(load_protocol(spec, Document(settings or {}, "--set")), Path(file))
-    if not isinstance(subject, str | os.PathLike) or Path(subject).suffix.casefold() == ".csv":
-        raise BadInput("Fitting a file takes a protocol and the file: tuneloop fit t1 sweep.csv")
-    return _refit(find_run(subject), settings or {})
-
-
-def _fit_file(chosen: Configured, file: Path) -> Result:
-    sweep = read_sweep(file, chosen.protocol.axes)
-    target = (file.stem.replace(",", "_"),)
-    try:
-        result, figures = judge(chosen, target[0], sweep, None)
-    except BadInput as error:
-        raise BadInput(f"{file}: {error}") from None
-    arguments = {"file": str(file), "settings": chosen.given()}
-    request = Request(command="fit", subject=chosen.name, targets=[*target], arguments=arguments)
-    with signals.deferred():
-        record = Run.create(None, request)
-        step = record.step(1)
-        step.begin(running.step_spec(chosen, [target], fit=True, propose=False), NO_PLATFORM)
-        running.save_sweep(step, target, sweep)
-        save_figures(step, {target[0]: figures})
-        step.save_results([result], 0)
-        record.update(status="finished")
-    return conclude(record)
+        return fit_file(spec, Path(file).expanduser(), settings or {})
+    if isinstance(subject, str | os.PathLike):
+        path = Path(subject)
+        try:
+            source = find_run(subject)
+        except BadInput:
+            if find_actions(path):
+                return fit_qibocal_output(path, settings or {})
+            if path.suffix.casefold() != ".csv" and not path.exists():
+                raise
+        else:
+            return _refit(source, settings or {})
+    raise BadInput("Fitting a file takes a protocol and the file: tuneloop fit t1 sweep.csv")
 
 
 def _refit(source: Run, settings: Mapping[str, Any]) -> Result:

@@ -71,14 +71,19 @@ class Result:
             "targets": [target.to_json() for target in self.targets],
         }
 
-    def dataframe(self) -> "pandas.DataFrame":
-        """One row for each trial; in a run without trials, for each point of its sweeps."""
+    def dataframe(self, table: str | None = None, step: int | None = None) -> "pandas.DataFrame":
+        """One row for each trial; in a run without trials, for each point of its sweeps.
+
+        Args:
+            table: `trials`, `series`, `points` or `results`, in place of the first with rows.
+            step: Only this step of a graph, counted from 1.
+        """
         import pandas
 
-        from tuneloop.api.tables import data_table
+        from tuneloop.api.tables import data_tables
 
-        table = data_table(self._run)
-        return pandas.DataFrame(table.rows, columns=table.columns)
+        first = data_tables(self._run, table, step)[0]
+        return pandas.DataFrame(first.rows, columns=first.columns)
 
     def study(self, target: TargetSpec | None = None) -> "optuna.Study":
         """The Optuna study of the only target, or of `target`; of several stages, the last."""

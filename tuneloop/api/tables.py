@@ -1,9 +1,10 @@
-"""A run's data as a table: a DataFrame, CSV or JSON."""
+"""A run's data as tables: a DataFrame, CSV or JSON."""
 
 import csv
 import io
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,51 +14,83 @@ from tuneloop.errors import BadInput, unknown
 from tuneloop.graphs.series import load_series
 from tuneloop.runs.folder import Run
 from tuneloop.runs.outputs import write_output
+from tuneloop.runs.step import Step
 from tuneloop.runs.trials import trial_table
 
 EXPORT_VERSION = 1
+KINDS = ("trials", "series", "points", "results")
 _FORMATS = ("csv", "json")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @dataclass(frozen=True)
 class Table:
-    run: str
     kind: str
-    """`trials`, `series`, `points` or `results`."""
+    """One of `KINDS`."""
     columns: list[str]
     rows: list[dict[str, Any]]
 
-    def to_text(self, format: str) -> str:
-        if format not in _FORMATS:
-            raise unknown("format", format, _FORMATS)
-        cells = [[_finite(row.get(column)) for column in self.columns] for row in self.rows]
-        if format == "json":
-            rows = [dict(zip(self.columns, row, strict=True)) for row in cells]
-            return json.dumps({"version": EXPORT_VERSION, "run": self.run, self.kind: rows}) + "\n"
+    def cells(self) -> list[list[Any]]:
+        return [[_finite(row.get(column)) for column in self.columns] for row in self.rows]
+
+    def to_csv(self) -> str:
         buffer = io.StringIO()
-        csv.writer(buffer).writerows(map(_inert, row) for row in [self.columns, *cells])
+        csv.writer(buffer).writerows(map(_inert, row) for row in [self.columns, *self.cells()])
         return buffer.getvalue()
 
-    def write(self, path: Path, format: str | None = None) -> Path:
-        """Without a `format`, the file's suffix decides."""
-        text = self.to_text(format or path.suffix.casefold().removeprefix(".") or "csv")
-        if path.is_file() and not _is_export(path):
-            raise BadInput(f"{path} exists and is no earlier export. Remove it, or name another.")
-        write_output(path, text.encode())
-        return path
+
+def data_tables(run: Run, kind: str | None = None, step: int | None = None) -> list[Table]:
+    """The run's tables that have rows, in the order of `KINDS`; or that of one `kind` or `step`.
+
+    A run of one step, and a monitor's, gives only the first unless another is asked for.
+    """
+    steps = {own.number: own for own in run.steps()}
+    if step is not None and step not in steps:
+        raise unknown("step", step, map(str, steps))
+    if kind not in (None, *KINDS):
+        raise unknown("table", kind, KINDS)
+    chosen = [*steps.values()] if step is None else [steps[step]]
+    trials = Table("trials", *trial_table(run, step))
+    readers = {
+        "series": lambda: _series(run) if step is None else [],
+        "points": lambda: _points(chosen),
+        "results": lambda: _results(chosen),
+    }
+    tables = [trials] if trials.rows and kind in (None, "trials") else []
+    for name, read in readers.items():
+        is_complete = tables and (len(chosen) == 1 or tables[-1].kind == "series")
+        if kind in (None, name) and not is_complete and (rows := read()):
+            tables.append(Table(name, list(dict.fromkeys(k for row in rows for k in row)), rows))
+    if not tables and kind not in (None, "trials"):
+        raise BadInput(f"The run {run.name} has no {kind} there. Leave out --table.")
+    return tables or [trials]
 
 
-def data_table(run: Run) -> Table:
-    """The trials; else a monitor's series; else the points of its sweeps; else its results."""
-    columns, rows = trial_table(run)
-    for kind, read in (
-        () if rows else (("series", _series), ("points", _points), ("results", _results))
-    ):
-        if found := read(run):
-            keys = dict.fromkeys(key for row in found for key in row)
-            return Table(run.name, kind, list(keys), found)
-    return Table(run.name, "trials", columns, rows)
+def tables_as_text(run: Run, tables: Sequence[Table], format: str) -> str:
+    """JSON holds every table, and CSV the first."""
+    if format not in _FORMATS:
+        raise unknown("format", format, _FORMATS)
+    if format == "csv":
+        return tables[0].to_csv()
+    content = {
+        table.kind: [dict(zip(table.columns, row, strict=True)) for row in table.cells()]
+        for table in tables
+    }
+    return json.dumps({"version": EXPORT_VERSION, "run": run.name} | content) + "\n"
+
+
+def write_tables(run: Run, tables: Sequence[Table], path: Path, format: str | None) -> list[Path]:
+    """Without a `format`, the suffix decides. As CSV, each further table is a file beside it."""
+    format = format or path.suffix.casefold().removeprefix(".") or "csv"
+    texts = {path: tables_as_text(run, tables, format)}
+    if format == "csv":
+        texts |= {path.with_stem(f"{path.stem}-{t.kind}"): t.to_csv() for t in tables[1:]}
+    for file in texts:
+        if file.is_file() and not _is_export(file):
+            raise BadInput(f"{file} exists and is no earlier export. Remove it, or name another.")
+    for file, text in texts.items():
+        write_output(file, text.encode())
+    return list(texts)
 
 
 def _series(run: Run) -> list[dict[str, Any]]:
@@ -70,25 +103,41 @@ def _series(run: Run) -> list[dict[str, Any]]:
     ]
 
 
-def _points(run: Run) -> list[dict[str, Any]]:
-    rows = []
-    for step in (step for step in run.steps() if step.spec.kind == "protocol"):
-        from tuneloop.protocols.running import load_sweep
+def _points(steps: Sequence[Step]) -> list[dict[str, Any]]:
+    """Where several protocols sweep an `amplitude`, say, each has its own: `rabi.amplitude`."""
+    if not (steps := [step for step in steps if step.spec.kind == "protocol"]):
+        return []  # Without the cost of importing the protocols.
+    from tuneloop.protocols.running import load_sweep
+    from tuneloop.protocols.sweep import READINGS
 
-        for target in step.spec.targets:
-            if (sweep := load_sweep(step, target)) is not None:
-                place = {"step": step.number, "target": label(target)}
-                points = zip(*(column.tolist() for column in sweep.columns.values()), strict=True)
-                rows += [place | dict(zip(sweep.columns, point, strict=True)) for point in points]
+    sweeps = [
+        (step, target, sweep)
+        for step in steps
+        for target in step.spec.targets
+        if (sweep := load_sweep(step, target)) is not None
+    ]
+    sweepers: dict[str, set[str]] = {}
+    for step, _, sweep in sweeps:
+        for name in sweep.columns.keys() - READINGS.keys():
+            sweepers.setdefault(name, set()).add(step.spec.name)
+    shared = {name for name, protocols in sweepers.items() if len(protocols) > 1}
+    rows = []
+    for step, target, sweep in sweeps:
+        place: dict[str, Any] = {"step": step.number, "target": label(target)}
+        if len(steps) > 1:
+            place["protocol"] = step.spec.name
+        names = [f"{step.spec.name}.{name}" if name in shared else name for name in sweep.columns]
+        points = zip(*(column.tolist() for column in sweep.columns.values()), strict=True)
+        rows += [place | dict(zip(names, point, strict=True)) for point in points]
     return rows
 
 
-def _results(run: Run) -> list[dict[str, Any]]:
+def _results(steps: Sequence[Step]) -> list[dict[str, Any]]:
     return [
         {"step": step.number, "target": result.target, "name": name}
         | {"value": found.value, "stderr": found.stderr, "unit": found.unit}
-        for step in run.steps()
-        for result in step.results()
+        for step in steps
+        for result in step.results() or ()
         for name, found in result.results.items()
     ]
 

@@ -41,6 +41,7 @@ def settings(assignments: list[str] | None) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             raise BadInput(f"--set takes KEY=VALUE, such as shots=100; got {assignment!r}.")
-        items = [parse_scalar(item.strip()) for item in text.strip("[]").split(",")]
+        inner = text.strip("[]") if text.startswith("[") else text
+        items = [parse_scalar(item.strip()) for item in inner.split(",")]
         parsed[key] = items if "," in text or text.startswith("[") else items[0]
     return parsed

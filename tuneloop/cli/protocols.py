@@ -62,11 +62,13 @@ def run(
 @app.command()
 def fit(
     subject: Annotated[
-        str, argument("PROTOCOL|RUN", "A protocol for FILE, or a run to fit again.")
+        str, argument("PROTOCOL|RUN", "A protocol for FILE; else a run, or a Qibocal output.")
     ],
-    file: Annotated[str | None, argument("[FILE]", "A sweep from any source, as CSV.")] = None,
+    file: Annotated[
+        str | None, argument("[FILE]", "CSV, a Qibocal output, HDF5, netCDF or Touchstone.")
+    ] = None,
     settings: flags.Settings = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Fit a CSV file, or a run's raw data, with no instrument."""
+    """Fit a file from any source, or a run's raw data, with no instrument."""
     perform(lambda: tuneloop.fit(subject, file, settings=parsing.settings(settings)), as_json)

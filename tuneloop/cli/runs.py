@@ -1,6 +1,7 @@
 """`runs`, `show`, `report`, `compare`, `export`, `dashboard` and `init`."""
 
 import dataclasses
+import logging
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -16,6 +17,8 @@ from tuneloop.errors import BadInput
 
 Output = Annotated[Path | None, option("--output", "FILE", "Write to this file.")]
 _RUNS_SHOWN = 20
+
+_log = logging.getLogger(__name__)
 
 
 @app.command()
@@ -99,20 +102,35 @@ def export(
     format: Annotated[
         str | None, option("--format", "csv|json", "By default the file's suffix, or else csv.")
     ] = None,
+    table: Annotated[
+        str | None, option("--table", "trials|series|points|results", "Only this table.")
+    ] = None,
+    step: Annotated[int | None, option("--step", "N", "Only this step of a graph.")] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Write a run's trials, or its sweep, as CSV or JSON; by default to stdout."""
+    """Write a run's trials, sweeps and fitted results as CSV or JSON; by default to stdout."""
     with working(as_json):
-        from tuneloop.api.tables import data_table
+        from tuneloop.api.tables import data_tables, tables_as_text, write_tables
         from tuneloop.runs.folder import find_run
 
         if as_json and output is None and format not in (None, "json"):
             raise BadInput(f"--json and --format {format} contradict each other. Give one.")
-        table = data_table(find_run(run))
-        text = "" if output else table.to_text("json" if as_json else format or "csv")
-        written = output and table.write(output.expanduser().absolute(), format)
-    if written:
-        _announce(written, as_json)
+        source = find_run(run)
+        tables = data_tables(source, table, step)
+        text, written = "", []
+        if output:
+            written = write_tables(source, tables, output.expanduser().absolute(), format)
+        else:
+            format = "json" if as_json else format or "csv"
+            text = tables_as_text(source, tables, format)
+            if format == "csv" and len(tables) > 1:
+                _log.warning(
+                    "These are the %s. For the %s too, give --output FILE, or choose with --table.",
+                    tables[0].kind,
+                    " and ".join(other.kind for other in tables[1:]),
+                )
+    for file in written[:1] if as_json else written:
+        _announce(file, as_json)
     sys.stdout.write(text)
 
 

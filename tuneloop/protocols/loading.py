@@ -57,18 +57,23 @@ class Configured:
             raise PluginError(f"The protocol {self.name} failed. {fault}.") from error
 
 
+def find_protocol(spec: ProtocolSpec) -> tuple[str, str | None, Protocol[Any]]:
+    """A protocol's name, the text that finds it again, and the protocol itself."""
+    if isinstance(spec, Protocol):
+        return "protocol", None, spec
+    plugin = plugins.find(plugins.PROTOCOLS, spec)
+    found = plugin.member(Protocol)
+    if not isinstance(found, Protocol):
+        raise BadInput(f"{spec} is not a protocol. Build one with Protocol(...).")
+    source = str(spec)
+    if plugin.origin in ("local", "file", "module") and isinstance(plugin.source, Path):
+        source = ":".join(filter(None, [str(plugin.source), plugin.attribute]))
+    return plugin.name, source, found
+
+
 def load_protocol(spec: ProtocolSpec, settings: SettingsSpec = None) -> Configured:
     """Find a protocol, and check its settings."""
-    if isinstance(spec, Protocol):
-        name, source, protocol = "protocol", None, spec
-    else:
-        plugin = plugins.find(plugins.PROTOCOLS, spec)
-        found = plugin.member(Protocol)
-        if not isinstance(found, Protocol):
-            raise BadInput(f"{spec} is not a protocol. Build one with Protocol(...).")
-        name, source, protocol = plugin.name, str(spec), found
-        if plugin.origin in ("local", "file", "module") and isinstance(plugin.source, Path):
-            source = ":".join(filter(None, [str(plugin.source), plugin.attribute]))
+    name, source, protocol = find_protocol(spec)
     if not isinstance(settings, Document):
         settings = Document(dict(settings or {}), f"The settings of {name}")
     return Configured(name, source, protocol, settings.validate(protocol.settings))

@@ -68,17 +68,43 @@ def _trials(study: "optuna.Study") -> list[StoredTrial]:
     ]
 
 
-def trial_table(run: Run) -> tuple[list[str], list[dict[str, Any]]]:
-    """The columns, and one row for each trial. A knob's column is `params_NAME`, as in Optuna."""
-    searches = read_searches(run)
-    knobs = dict.fromkeys(f"params_{knob['name']}" for search in searches for knob in search.knobs)
+def trial_table(run: Run, step: int | None = None) -> tuple[list[str], list[dict[str, Any]]]:
+    """The columns, and one row for each trial of the run, or of one `step`.
+
+    A knob's column is `params_NAME`, as in Optuna. Where knobs of one name set different things,
+    each has a column of its own, named for what it sets: `params_probe.amplitude`.
+    """
+    searches = [search for search in read_searches(run) if step in (None, search.step)]
+    subjects = [_knob_subjects(run, search) for search in searches]
+    meanings: dict[str, set[str]] = {}
+    for of_search in subjects:
+        for name, subject in of_search.items():
+            meanings.setdefault(name, set()).add(subject)
+    columns = [
+        {name: f"params_{subject if len(meanings[name]) > 1 else name}" for name, subject in own}
+        for own in map(dict.items, subjects)
+    ]
+    knobs = dict.fromkeys(column for of_search in columns for column in of_search.values())
     rows = [
         {key: getattr(search, key) for key in _BEFORE_KNOBS[:-1]}
         | {"trial": trial.number}
         | knobs
-        | {f"params_{name}": value for name, value in trial.params.items()}
+        | {column_of[name]: value for name, value in trial.params.items()}
         | {key: getattr(trial, key) for key in _AFTER_KNOBS}
-        for search in searches
+        for search, column_of in zip(searches, columns, strict=True)
         for trial in search.trials
     ]
     return [*_BEFORE_KNOBS, *knobs, *_AFTER_KNOBS], rows
+
+
+def _knob_subjects(run: Run, search: StoredSearch) -> dict[str, str]:
+    """What each knob sets, by its name: a parameter or paths, else the study's own knob."""
+    spec = run.step(search.step).spec
+    space = spec.definition.get(f"the search space of stage {search.stage}")
+    space = space or spec.definition.get("the search space", {})
+    subjects = {}
+    for name in (knob["name"] for knob in search.knobs):
+        stored = space.get(name, {}) if isinstance(space, dict) else {}
+        paths = "+".join(stored.get("path") or ())
+        subjects[name] = stored.get("parameter") or paths or f"{spec.name}.{name}"
+    return subjects

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import logging
 import math
 import re
 from collections.abc import Iterator, Mapping
@@ -10,20 +9,26 @@ from pathlib import Path
 
 import numpy as np
 
-from tuneloop.analysis.least_squares import Array
-from tuneloop.errors import BadInput
+from tuneloop.errors import BadInput, describe_choices
+from tuneloop.protocols.readers.columns import (
+    Choices,
+    convert_column,
+    doubt_missing_unit,
+    sort_into_sweep,
+    split_unit,
+)
 from tuneloop.protocols.sweep import READINGS, Sweep
-from tuneloop.units import scale_of
 from tuneloop.userfiles import read_text
 
 MAX_CSV_BYTES = 20_000_000
 _MOST_TITLE_LINES = 100
+_PARTS = ("qubit", "target")
+"""Columns that divide a file into separate sweeps."""
 _DELIMITERS = (",", ";", "\t", "|", " ")
 # delay, delay (us), delay [us], delay / us, delay_us
 _HEADING = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|[/_]\s*([^\s/_]+))")
 # Not a spreadsheet's error, such as #DIV/0! or #N/A: that row is data, and has to be named.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
-_NO_UNIT = {"", "a.u.", "a.u", "au", "arb.", "arb", "arb. units", "1", "-"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _THOUSAND_OR_FRACTION = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
@@ -31,19 +36,45 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
 }
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u202f": " ", "\u2019": "'", "\u200b": None})
-_TOO_SMALL = {"ns": (1.0, "s"), "Hz": (100.0, "GHz")}
-"""Below this, a whole column is more likely to be in the other unit."""
-
-_log = logging.getLogger(__name__)
 
 Row = tuple[int, list[str]]
 
 
-def read_sweep(path: Path, axes: Mapping[str, str]) -> Sweep:
+class _Columns:
+    """Tells from a heading which column of the sweep it is, and in what unit."""
+
+    def __init__(self, axes: Mapping[str, str], names: Mapping[str, str]) -> None:
+        self.units = {**axes, **READINGS}
+        # A reading that the user names is the reading, whatever else the file holds.
+        replaced = {*names, *READINGS} if names.keys() & READINGS.keys() else {*names}
+        self._columns = {name: (name, "") for name in self.units if name not in replaced}
+        for column, given in names.items():
+            name, symbol = split_unit(given)
+            self._columns[name.casefold()] = column, symbol
+
+    def match(self, heading: str) -> tuple[str, str] | None:
+        heading = heading.lstrip("# ")
+        if heading.casefold() in self._columns:
+            return self._columns[heading.casefold()]
+        parts = _HEADING.fullmatch(heading) if len(heading) < 100 else None
+        if parts is None or parts[1].casefold() not in self._columns:
+            return None
+        column, given = self._columns[parts[1].casefold()]
+        symbol = (parts[2] or parts[3] or "").strip()
+        if parts[3]:
+            try:
+                convert_column(np.ones(1), symbol, self.units[column], "")
+            except BadInput:
+                return None  # Such as signal_error: another column, not a unit.
+        return column, given or symbol
+
+
+def read_sweep(path: Path, axes: Mapping[str, str], choices: Choices | None = None) -> Sweep:
     """Read the columns named in `axes`, in those units, and the readings. Others are ignored."""
-    units = {**axes, **READINGS}
+    choices = choices or Choices()
+    known = _Columns(axes, choices.names)
     text = read_text(path, MAX_CSV_BYTES).translate(_TYPOGRAPHY)
-    delimiter, header_line = _find_header(text, units, path)
+    delimiter, header_line = _find_header(text, known, path)
     rows = (row for row in _rows(text, delimiter, path) if row[0] >= header_line)
     _, header = next(rows)
     headings = _headings(header, delimiter)
@@ -58,31 +89,49 @@ def read_sweep(path: Path, axes: Mapping[str, str]) -> Sweep:
             )
         cells += [""] * (len(headings) - len(cells))
 
+    body = _select_rows(body, headings, choices.where, path)
     places: dict[str, tuple[int, str]] = {}
     for place, heading in enumerate(headings):
-        name, symbol = _split_heading(heading, units)
-        if name in places:
-            raise BadInput(f"{path}, line {header_line}: two columns are {name!r}. Keep one.")
-        if name in units:
+        if (matched := known.match(heading)) is not None:
+            name, symbol = matched
+            if name in places:
+                raise BadInput(f"{path}, line {header_line}: two columns are {name!r}. Keep one.")
             places[name] = place, symbol
-        elif name in ("qubit", "target") and len({cells[place] for _, cells in body}) > 1:
-            raise BadInput(f"{path} mixes several values of {heading!r}. Give each its own file.")
+        elif heading.lstrip("# ").casefold() in _PARTS and len({c[place] for _, c in body}) > 1:
+            raise BadInput(
+                f"{path} mixes several values of {heading!r}. "
+                f"Choose one, as in --set where.{heading}={body[0][1][place]}."
+            )
+    for name, given in choices.names.items():
+        if name not in places:
+            raise BadInput(f"{path} has no column {given!r}. {describe_choices(given, headings)}")
     cells_of = {name: [(n, cells[at]) for n, cells in body] for name, (at, _) in places.items()}
     mark = _decimal_mark([cell for column in cells_of.values() for cell in column], delimiter, path)
     columns = {}
     for name, (_, symbol) in places.items():
         values = np.array([_number(*cell, name, mark, path) for cell in cells_of[name]])
         try:
-            columns[name] = _in_unit(values, symbol, units[name], name)
+            columns[name] = convert_column(values, symbol, known.units[name], name)
         except BadInput as error:
             raise BadInput(f"{path}, line {header_line}, column {name!r}: {error}.") from None
-        least, likely = _TOO_SMALL.get(units[name], (0.0, ""))
-        if not symbol and 0 < np.abs(values).max() < least:
-            said = f"The column {name!r} has no unit, so it is read in {units[name]}."
-            _log.warning("%s If that is wrong, head it like '%s (%s)'.", said, name, likely)
-    # One order, whatever the file's, so that the result does not depend on it.
-    order = np.lexsort([columns[name] for name in reversed(units) if name in columns])
-    return Sweep({name: column[order] for name, column in columns.items()})
+        if not symbol:
+            doubt_missing_unit(values, known.units[name], name, f"head it like '{name} (UNIT)'")
+    return sort_into_sweep(columns, axes)
+
+
+def _select_rows(
+    body: list[Row], headings: list[str], where: Mapping[str, str], path: Path
+) -> list[Row]:
+    folded = [heading.lstrip("# ").casefold() for heading in headings]
+    for name, wanted in where.items():
+        if name.casefold() not in folded:
+            raise BadInput(f"{path} has no column {name!r}. {describe_choices(name, headings)}")
+        place = folded.index(name.casefold())
+        present = dict.fromkeys(cells[place] for _, cells in body)
+        if wanted not in present:
+            raise BadInput(f"{path} has no {name} {wanted!r}. {describe_choices(wanted, present)}")
+        body = [row for row in body if row[1][place] == wanted]
+    return body
 
 
 def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
@@ -108,34 +157,21 @@ def _headings(cells: list[str], delimiter: str) -> list[str]:
     return headings
 
 
-def _split_heading(heading: str, units: Mapping[str, str]) -> tuple[str, str]:
-    heading = heading.lstrip("# ")
-    match = _HEADING.fullmatch(heading) if len(heading) < 100 else None
-    if match is None or heading.casefold() in units:
-        return heading.casefold(), ""
-    name, symbol = match[1].casefold(), (match[2] or match[3] or "").strip()
-    if match[3] and name in units:
-        try:
-            _in_unit(np.ones(1), symbol, units[name], "")
-        except BadInput:
-            return heading.casefold(), ""  # Such as signal_error: another column, not a unit.
-    return name, symbol
-
-
-def _find_header(text: str, units: Mapping[str, str], path: Path) -> tuple[str, int]:
+def _find_header(text: str, columns: _Columns, path: Path) -> tuple[str, int]:
     """The delimiter and the line that name most of the known columns, the first if tied."""
     top = "\n".join(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES])
     candidates = [
-        (len({_split_heading(cell, units)[0] for cell in cells} & set(units)), d != " ", line, d)
+        (len({found[0] for found in map(columns.match, cells) if found}), d != " ", line, d)
         for d in _DELIMITERS
         for line, cells in _rows(top, d, path)
     ]
     known = max((count for count, *_ in candidates), default=0)
     if known < 2:
-        axes = ", ".join(name for name in units if name not in READINGS)
+        axes = ", ".join(name for name in columns.units if name not in READINGS)
         raise BadInput(
             f"{path} has no header with known column names. Name the swept one {axes}, and add "
-            "'probability' or 'signal' or both 'i' and 'q'."
+            "'probability' or 'signal' or both 'i' and 'q'. Or keep its headings, and say which "
+            "is which, as in --set signal=HEADING."
         )
     *_, line, delimiter = max((c for c in candidates if c[0] == known), key=lambda c: (c[1], -c[2]))
     return delimiter, line
@@ -171,15 +207,3 @@ def _number(line: int, cell: str, name: str, mark: str, path: Path) -> float:
         f"{path}, line {line}, column {name!r}: {problem if cell else 'the value is missing'}. "
         "Correct it or delete the row."
     )
-
-
-def _in_unit(values: Array, symbol: str, unit: str, name: str) -> Array:
-    if symbol.casefold() in _NO_UNIT and unit in ("", "V"):
-        return values
-    if name == "signal" and symbol.casefold() in ("db", "dbm"):
-        return np.asarray(10 ** (values / 20), dtype=float)
-    if not symbol:
-        return values
-    if name in READINGS and unit == "V" and symbol.casefold() not in ("v", "mv"):
-        return values  # No fit depends on the scale of the signal.
-    return values * scale_of("deg" if symbol == "\u00b0" else symbol, unit)

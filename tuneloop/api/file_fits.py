@@ -1,0 +1,90 @@
+"""`fit` for a file or a folder that another program wrote."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tuneloop import signals
+from tuneloop.api.launch import conclude
+from tuneloop.api.result import Result
+from tuneloop.device.calibration import NO_PLATFORM
+from tuneloop.errors import BadInput
+from tuneloop.protocols import running
+from tuneloop.protocols.judging import judge
+from tuneloop.protocols.loading import Configured, ProtocolSpec, load_protocol
+from tuneloop.protocols.readers.columns import Choices
+from tuneloop.protocols.readers.sweep_files import choose_actions, read_sweeps, split_choices
+from tuneloop.protocols.sweep import Sweep
+from tuneloop.runs.figures import save_figures
+from tuneloop.runs.folder import Request, Run
+from tuneloop.userfiles import Document
+
+_log = logging.getLogger(__name__)
+
+
+def fit_file(protocol: ProtocolSpec, file: Path, settings: Mapping[str, Any]) -> Result:
+    """Fit every target's sweep in the file, and record that as a run."""
+    own, choices = split_choices(settings, protocol)
+    chosen = load_protocol(protocol, Document(own, "--set"))
+    sweeps = read_sweeps(file, chosen.name, chosen.protocol.axes, choices)
+    return _fit_and_record(chosen.name, file, [(chosen, sweeps)], chosen.given())
+
+
+def fit_qibocal_output(folder: Path, settings: Mapping[str, Any]) -> Result:
+    """Fit each action of a Qibocal output that a built-in protocol suits, as a step of one run."""
+    own, choices = split_choices(settings, None)
+    if own:
+        raise BadInput(
+            f"--set {next(iter(own))} belongs to one protocol. "
+            f"Name that, as in: tuneloop fit t1 {folder}"
+        )
+    actions, steps = choose_actions(folder, choices), []
+    where = {name: value for name, value in choices.where.items() if name != "action"}
+    for action in actions:
+        try:
+            if action.protocol is None:
+                raise BadInput(f"No built-in protocol fits Qibocal's {action.operation}.")
+            chosen = load_protocol(action.protocol)
+            axes = chosen.protocol.axes
+            steps.append((chosen, read_sweeps(action.file, chosen.name, axes, Choices({}, where))))
+        except BadInput as error:
+            _log.warning("Skipped %s. %s", action.name, error)
+    if not steps:
+        raise BadInput(
+            f"None of the actions in {folder} can be fitted as it is. "
+            f"Name the protocol for one, as in: tuneloop fit t1 {actions[0].file.parent}"
+        )
+    return _fit_and_record(folder.absolute().name, folder, steps, {})
+
+
+def _fit_and_record(
+    subject: str,
+    file: Path,
+    steps: Sequence[tuple[Configured, Mapping[str, Sweep]]],
+    settings: Mapping[str, Any],
+) -> Result:
+    try:
+        verdicts = [
+            {target: judge(chosen, target, sweep, None) for target, sweep in sweeps.items()}
+            for chosen, sweeps in steps
+        ]
+    except BadInput as error:
+        raise BadInput(f"{file}: {error}") from None
+    request = Request(
+        command="fit",
+        subject=subject,
+        targets=list(dict.fromkeys(target for _, sweeps in steps for target in sweeps)),
+        arguments={"file": str(file), "settings": settings},
+    )
+    with signals.deferred():
+        record = Run.create(None, request)
+        for number, ((chosen, sweeps), judged) in enumerate(zip(steps, verdicts, strict=True), 1):
+            step, targets = record.step(number), [tuple(name.split(",")) for name in sweeps]
+            step.begin(running.step_spec(chosen, targets, fit=True, propose=False), NO_PLATFORM)
+            for target, sweep in zip(targets, sweeps.values(), strict=True):
+                running.save_sweep(step, target, sweep)
+            save_figures(step, {target: figures for target, (_, figures) in judged.items()})
+            step.save_results([result for result, _ in judged.values()], 0)
+        record.update(status="finished")
+    return conclude(record)
