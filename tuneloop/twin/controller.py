@@ -116,9 +116,14 @@ def build_platform(model: Model, parameters: Parameters, name: str = "twin") -> 
         if owner not in lines or role not in ("drive", "flux", "probe", "acquisition"):
             continue
         channels[channel] = DcChannel() if role == "flux" else IqChannel()
-        if role == "drive" and model.channels.get(channel, channel) != f"{owner}/drive":
+        usual = model.channels.get(channel, channel)
+        if role == "drive" and usual != f"{owner}/drive":
             extra = lines[owner].setdefault("drive_extra", {})
-            extra[(len(extra) + 1, len(extra) + 2)] = channel
+            if (neighbour := usual.removeprefix(f"{owner}/drive_to_")) in model.qubits:
+                extra[_identifier(neighbour)] = channel
+            else:
+                level = 1 + sum(isinstance(key, tuple) for key in extra)
+                extra[level, level + 1] = channel
         else:
             lines[owner][role] = channel
     for line in lines.values():

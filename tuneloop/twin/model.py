@@ -17,7 +17,7 @@ _UNITS = {
     "Hz": "frequency anharmonicity rabi_frequency slow_noise wander coupling linewidth strength "
     "to_first to_second cutoff zz_floor",
     "ns": "t1 t2 t1_12 noise_time time delay",
-    "rad": "phase skew",
+    "rad": "phase skew crosstalk_phase",
 }
 
 
@@ -42,6 +42,16 @@ class Resonator(Schema):
     offset: tuple[Number, Number] = (0.0, 0.0)
     noise: Number = Field(default=1e-3, gt=0)
     """Standard deviation of one shot's I and Q after 1 us of integration."""
+
+
+class CrossDrive(Schema):
+    """What a drive line does at the frequency of one neighbour."""
+
+    phase: Angle = 0.0
+    """How far it turns a tone, against the neighbour's own line."""
+    crosstalk: Number = Field(default=0.0, ge=0, le=1)
+    """The Rabi frequency with which it reaches the neighbour directly, over its own qubit's."""
+    crosstalk_phase: Angle = 0.0
 
 
 class Transmon(Schema):
@@ -73,6 +83,8 @@ class Transmon(Schema):
     asymmetry: Number = Field(default=0.0, ge=0, le=1)
     crosstalk: dict[str, Number] = Field(default_factory=dict)
     """The fraction felt of each other line's distance from its own sweet spot."""
+    cross_drive: dict[str, CrossDrive] = Field(default_factory=dict)
+    """By neighbour. Without an entry, the line is ideal at that neighbour's frequency."""
     error_0: Number = Field(default=0.0, ge=0, le=1)
     """Probability that level 0 answers as level 1, before any overlap of the blobs."""
     error_1: Number = Field(default=0.0, ge=0, le=1)
@@ -160,6 +172,11 @@ class Model(Schema):
         for name, transmon in transmons.items():
             for other in transmon.crosstalk:
                 require(other, transmons, f"the crosstalk of {name!r}")
+            for other in transmon.cross_drive:
+                if not {f"{name}-{other}", f"{other}-{name}"} & self.couplings.keys():
+                    raise ValueError(
+                        f"the cross_drive of {name!r} names {other!r}; add their coupling"
+                    )
         known = self.parameters() if self.bounds else {}
         for name, (low, high) in self.bounds.items():
             require(name, known, "a bound")
