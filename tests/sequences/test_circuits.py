@@ -9,7 +9,7 @@ from scipy.stats import unitary_group
 from support.matrices import BACKEND, same_gate, unitary_of
 
 from tuneloop import BadInput
-from tuneloop.sequences import from_circuit, rotate, wait
+from tuneloop.sequences import Op, from_circuit, rotate, wait
 
 GATES = [
     *(kind(1) for kind in (gates.H, gates.X, gates.Y, gates.Z, gates.S, gates.T, gates.SX)),
@@ -37,7 +37,7 @@ def applied(circuit):
     return [BACKEND.execute_circuit(circuit, column.astype(complex)).state() for column in columns]
 
 
-@pytest.mark.parametrize("native", ["CZ", "iSWAP"])
+@pytest.mark.parametrize("native", ["CZ", "iSWAP", "CNOT"])
 @pytest.mark.parametrize("gate", GATES, ids=lambda gate: type(gate).__name__)
 def test_qibos_gates_keep_their_matrices(gate, native):
     circuit = circuit_of(gate)
@@ -66,6 +66,14 @@ def test_gates_with_repeated_eigenvalues_keep_theirs_too(angles, seed):
     program = from_circuit(circuit_of(gates.Unitary(matrix, 0, 1), qubits=2))
     assert same_gate(unitary_of(program, 2), matrix)
     assert sum(op.gate == "CZ" for op in program) <= (2 if 0 in angles else 3)
+
+
+@pytest.mark.parametrize("gate", [gates.CNOT(0, 2), gates.CNOT(2, 0), gates.CRX(0, 2, 0.7)])
+def test_a_native_cnot_is_played_only_in_its_own_direction(gate):
+    circuit, native = circuit_of(gate), Op("CNOT", (2, 0))
+    program = from_circuit(circuit, lambda first, second: native)
+    assert same_gate(unitary_of(program, 3).T, applied(circuit))
+    assert {op for op in program if len(op.qubits) == 2} == {native}
 
 
 def test_a_cnot_takes_one_cz_and_each_pair_its_own_native():

@@ -1,13 +1,16 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.matrices import same_gate, unitary_of
 
-from tuneloop.sequences import random_cliffords, virtual_z
+from tuneloop.sequences import Op, random_cliffords, virtual_z
 from tuneloop.sequences.pair_clifford import ORDER, pair_group
 
-NATIVES = ["CZ", "iSWAP"]
+NATIVES = ["CZ", "iSWAP", "CNOT"]
+REVERSED = Op("CNOT", (1, 0))
 
 
 @pytest.mark.parametrize("gate", NATIVES)
@@ -29,7 +32,7 @@ def test_the_group_has_11520_different_elements_and_the_inverse_of_each(gate):
 @given(
     st.integers(0, 2**32),
     st.integers(0, 12),
-    st.sampled_from([(None, False), *((gate, both) for gate in NATIVES for both in (False, True))]),
+    st.sampled_from([(None, False), *itertools.product([*NATIVES, REVERSED], (False, True))]),
 )
 def test_programs_end_in_each_basis_state_in_turn(seed, depth, kind):
     gate, interleaved = kind

@@ -39,16 +39,19 @@ class Tomogram:
     results: dict[str, Estimate]
 
 
-def reconstruct(counts: Array, calibration: Array, wanted: Complex) -> Tomogram:
-    """Reconstruct a state and compare it with the state vector `wanted`.
+def pauli_matrices(qubits: int) -> Complex:
+    """The identity, then the matrices of `observables`."""
+    names = ["I" * qubits, *observables(qubits)]
+    return np.array([reduce(np.kron, [_PAULIS[letter] for letter in name]) for name in names])
 
-    `counts` has a row per basis and `calibration` a row per prepared bit string; both have a
-    column per outcome, with the first qubit as the highest bit.
+
+def resample_corrected(counts: Array, calibration: Array) -> Array:
+    """Each row's probabilities with readout errors undone: as measured, then redrawn many times.
+
+    `calibration` has a row per prepared bit string. Both tables have a column per outcome, with the
+    first qubit as the highest bit. The axes of the result are: sample, row, outcome.
     """
-    size = len(wanted)
-    qubits = size.bit_length() - 1
-    if counts.shape != (3**qubits, size) or calibration.shape != (size, size):
-        raise NoEstimate("the counts do not cover every basis and every prepared state")
+    size = len(calibration)
     table = np.vstack([counts, calibration])
     shots = table.sum(axis=1)
     if not np.isfinite(table).all() or table.min() < 0 or shots.min() < 1:
@@ -57,24 +60,47 @@ def reconstruct(counts: Array, calibration: Array, wanted: Complex) -> Tomogram:
     weakest = np.linalg.svd(shares[-size:], compute_uv=False)[-1]
     if weakest < max(0.1, 4 / np.sqrt(shots[-size:].min())):
         raise NoEstimate("the readout does not tell the prepared states apart; run classify")
-
     resampled = np.random.default_rng(0).multinomial(
         shots.astype(int), shares, size=(_RESAMPLES, len(table))
     )
     samples = np.concatenate([shares[None], resampled / shots[:, None]])
-    corrected = samples[:, :-size] @ np.linalg.pinv(samples[:, -size:])
-    names = ["I" * qubits, *observables(qubits)]
-    expectations = np.einsum("sbo,pbo->sp", corrected, np.array([_reader(n) for n in names]))
-    operators = np.array([reduce(np.kron, [_PAULIS[letter] for letter in n]) for n in names])
-    linear = np.einsum("sp,pij->sij", expectations, operators) / size
+    return np.asarray(samples[:, :-size] @ np.linalg.pinv(samples[:, -size:]))
+
+
+def from_samples(samples: Array, unit: str = "") -> Estimate:
+    """A quantity that was computed for each sample of `resample_corrected`."""
+    return Estimate(float(samples[0]), float(samples[1:].std(ddof=1)), unit)
+
+
+def pauli_expectations(counts: Array, calibration: Array, *, qubits: int, states: int) -> Array:
+    """The expectations of `pauli_matrices`, by sample, state and operator.
+
+    `counts` has a row for each of the `bases` of the first state, then of the next, and so on.
+    """
+    size = 2**qubits
+    if counts.shape != (states * 3**qubits, size) or calibration.shape != (size, size):
+        raise NoEstimate("the counts do not cover every basis and every prepared state")
+    corrected = resample_corrected(counts, calibration).reshape(-1, states, 3**qubits, size)
+    readers = np.array([_reader(name) for name in ["I" * qubits, *observables(qubits)]])
+    return np.asarray(np.tensordot(corrected, readers, axes=([2, 3], [1, 2])))
+
+
+def reconstruct(counts: Array, calibration: Array, wanted: Complex) -> Tomogram:
+    """Reconstruct a state and compare it with the state vector `wanted`.
+
+    `counts` has a row per basis and `calibration` a row per prepared bit string.
+    """
+    size = len(wanted)
+    qubits = size.bit_length() - 1
+    expectations = pauli_expectations(counts, calibration, qubits=qubits, states=1)[:, 0]
+    linear = np.einsum("sp,pij->sij", expectations, pauli_matrices(qubits)) / size
     physical = _nearest_physical(linear)
     # The fidelity comes from the linear estimate: forcing a physical state biases it low.
     values = {
         "fidelity": np.einsum("i,sij,j->s", wanted.conj(), linear, wanted).real,
         "purity": np.einsum("sij,sji->s", physical, physical).real,
-    } | dict(zip(names[1:], expectations.T[1:], strict=True))
-    results = {name: Estimate(float(v[0]), float(v[1:].std(ddof=1))) for name, v in values.items()}
-    return Tomogram(physical[0], results)
+    } | dict(zip(observables(qubits), expectations.T[1:], strict=True))
+    return Tomogram(physical[0], {name: from_samples(each) for name, each in values.items()})
 
 
 def _reader(pauli: Sequence[str]) -> Array:

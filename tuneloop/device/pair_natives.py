@@ -1,37 +1,15 @@
 """Finds the parts of a pair's native gate: its flux pulse, what lasts as long, and its phases."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.gates import Gates
+from tuneloop.device.natives.lookup import entangler
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.sequences import Entangler
-
-ENTANGLERS: tuple[Entangler, ...] = ("CZ", "iSWAP")
-
-
-def entangler(calibration: Calibration, pair: Target, gate: Entangler | None = None) -> Entangler:
-    """`gate`, or else the pair's CZ, or else its iSWAP. A pair without it is refused."""
-    if len(pair) != 2:
-        raise BadInput(f"A two-qubit gate belongs to a pair, not to {label(pair)}. Use --pair.")
-    chosen = gate or next((g for g in ENTANGLERS if calibration.native_path(pair, g)), "CZ")
-    if calibration.native_path(pair, chosen) is None:
-        raise Gates(calibration, pair).missing(pair, chosen)
-    return chosen
-
-
-def coupled_pairs(calibration: Calibration, target: Target) -> list[tuple[int, int]]:
-    """The positions in a target of each two qubits that share a native gate."""
-    return [
-        (first, second)
-        for first, second in itertools.combinations(range(len(target)), 2)
-        if any(calibration.native_path((target[first], target[second]), g) for g in ENTANGLERS)
-    ]
 
 
 def drive_frequencies(calibration: Calibration, target: Target) -> list[float]:

@@ -11,7 +11,8 @@ import numpy as np
 from tuneloop.errors import BadInput
 from tuneloop.sequences.cartan import Matrix, layers
 from tuneloop.sequences.clifford import QUARTER
-from tuneloop.sequences.pair_clifford import MATRICES, pair_group
+from tuneloop.sequences.entanglers import IDEAL_GATES, as_op
+from tuneloop.sequences.pair_clifford import pair_group
 from tuneloop.sequences.program import Entangler, Op, rotate, virtual_z, wait
 
 if TYPE_CHECKING:
@@ -20,9 +21,11 @@ if TYPE_CHECKING:
 _EXACT = 1e-9
 
 
-def from_circuit(
-    circuit: "Circuit", native: Entangler | Callable[[int, int], Entangler] = "CZ"
-) -> list[Op]:
+NativeChoice = Callable[[int, int], Entangler | Op]
+"""From two positions to their native: its name, or an `Op` on them, which has a direction."""
+
+
+def from_circuit(circuit: "Circuit", native: Entangler | NativeChoice = "CZ") -> list[Op]:
     """A Qibo circuit as pi/2 and pi pulses, virtual Zs and `native` gates.
 
     The circuit's qubits are positions in the target. `native` may be a function of two positions.
@@ -33,7 +36,7 @@ def from_circuit(
     return [op for gate in circuit.queue for op in _translated(gate, native_of)]
 
 
-def _translated(gate: Any, native_of: Callable[[int, int], Entangler]) -> Iterator[Op]:
+def _translated(gate: Any, native_of: NativeChoice) -> Iterator[Op]:
     from qibo import gates
 
     if isinstance(gate, gates.Channel | gates.CallbackGate) or getattr(gate, "collapse", False):
@@ -49,7 +52,10 @@ def _translated(gate: Any, native_of: Callable[[int, int], Entangler]) -> Iterat
         yield from _single(gate.matrix(_backend()), gate.qubits[0])
     elif len(gate.qubits) == 2:
         qubits = (*gate.control_qubits, *gate.target_qubits)
-        for op in _double(_matrix(gate), native_of(*qubits)):
+        native = native_of(*qubits)
+        if isinstance(native, Op):
+            native = native._replace(qubits=tuple(map(qubits.index, native.qubits)))
+        for op in pair_program(_matrix(gate), as_op(native)):
             yield op._replace(qubits=tuple(qubits[position] for position in op.qubits))
     else:
         for part in _parts(gate):
@@ -103,14 +109,14 @@ def _single(matrix: Matrix, qubit: int) -> list[Op]:
     return [*pulses, virtual_z(z, qubit)] if abs(z) > _EXACT else pulses
 
 
-def _double(matrix: Matrix, native: Entangler) -> list[Op]:
-    """On qubits 0 and 1. A Clifford takes the fewest native gates that it can."""
+def pair_program(matrix: Matrix, native: Op) -> list[Op]:
+    """A unitary on qubits 0 and 1. A Clifford takes the fewest native gates that it can."""
     group = pair_group(native)
     if (element := group.find(matrix)) is not None:
         ops, leftover = group.program([element])
         return ops + [virtual_z(angle, qubit) for qubit, angle in enumerate(leftover) if angle]
     ops = []
     for number, (first, second) in enumerate(layers(matrix)):
-        between = _double(MATRICES["CZ"], native) if number else []
+        between = pair_program(IDEAL_GATES["CZ"].matrix, native) if number else []
         ops += [*between, *_single(first, 0), *_single(second, 1)]
     return ops

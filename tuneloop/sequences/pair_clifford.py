@@ -1,4 +1,4 @@
-"""The two-qubit Clifford group, built on a native CZ or iSWAP.
+"""The two-qubit Clifford group, built on any native gate.
 
 An element is one of 20 entangling words, then a single-qubit Clifford on each qubit. The words
 hold 0 to 3 native gates, 1.5 on average, which is the fewest possible.
@@ -12,13 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tuneloop.sequences import clifford
-from tuneloop.sequences.program import Entangler, Op, rotate
+from tuneloop.sequences.entanglers import as_op, ideal_gate, matrix_of
+from tuneloop.sequences.program import Entangler, Op, rotate, virtual_z
 
 ORDER = 11_520
-MATRICES: dict[Entangler, NDArray[np.complex128]] = {
-    "CZ": np.diag([1, 1, 1, -1]).astype(complex),
-    "iSWAP": np.array([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]),
-}
 
 Word = tuple[tuple[int, int] | None, ...]
 """Steps in time order: a single-qubit Clifford for each qubit, or None for the native gate."""
@@ -29,7 +26,8 @@ _PAULIS: NDArray[np.complex128] = np.array(
 )
 _GENERATORS = (1, 3, 4, 12)
 """IX, IZ, XI and ZI: where a Clifford takes these tells which one it is."""
-_TURNS = [clifford.ELEMENTS.index((angle, axis, 0)) for angle, axis in ((0, 0), (1, 0), (1, 1))]
+_TURNS = [clifford.ELEMENTS.index(turn) for turn in ((0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 0, 1))]
+"""Nothing, and a quarter turn about x, y and z. On each qubit, one turn commutes with the gate."""
 _PULSES = [
     [
         [rotate(angle * clifford.QUARTER, k * clifford.QUARTER, q) for k in range(4)]
@@ -54,12 +52,17 @@ def _key(action: NDArray[np.uint8]) -> bytes:
 class PairGroup:
     """The group's elements are the numbers below `ORDER`."""
 
-    def __init__(self, gate: Entangler) -> None:
-        self._gate = Op(gate, (0, 1))
+    def __init__(self, gate: Op) -> None:
+        self._gate = gate
+        passes = ideal_gate(gate).z_moves_to
+        self._z_moves_to = {
+            qubit: None if place is None else gate.qubits[place]
+            for qubit, place in zip(gate.qubits, passes, strict=True)
+        }
         self._layers = list(itertools.product(range(len(clifford.ELEMENTS)), repeat=2))
         singles = [clifford.unitary(element) for element in range(len(clifford.ELEMENTS))]
         local = _action(np.array([np.kron(singles[a], singles[b]) for a, b in self._layers]))
-        native = _action(MATRICES[gate][None])[0]
+        native = _action(matrix_of(gate)[None])[0]
         self._words: list[Word] = []
         self._numbers: dict[bytes, int] = {}
         cosets: list[NDArray[np.uint8]] = []
@@ -103,9 +106,7 @@ class PairGroup:
             word, last = divmod(element, len(self._layers))
             for layer in (*self._words[word], self._layers[last]):
                 if layer is None:
-                    ops.append(self._gate)
-                    if self._gate.gate == "iSWAP":
-                        frames.reverse()
+                    frames = self._add_gate(ops, frames)
                     continue
                 for qubit, single in enumerate(layer):
                     angle, axis, z = clifford.ELEMENTS[single]
@@ -114,15 +115,32 @@ class PairGroup:
                     frames[qubit] += z
         return ops, [frame % 4 * clifford.QUARTER for frame in frames]
 
+    def _add_gate(self, ops: list[Op], frames: list[int]) -> list[int]:
+        """Append the native gate, and return each qubit's Z rotation after it, in quarter turns."""
+        after = [0, 0]
+        for qubit, place in self._z_moves_to.items():
+            if place is not None:
+                after[place] = frames[qubit]
+            elif frames[qubit] % 4:
+                ops.append(virtual_z(frames[qubit] % 4 * clifford.QUARTER, qubit))
+        ops.append(self._gate)
+        return after
 
-@cache
-def pair_group(gate: Entangler) -> PairGroup:
-    """The group on this native gate, built once."""
-    return PairGroup(gate)
+
+_built_once = cache(PairGroup)
+
+
+def pair_group(gate: Entangler | Op) -> PairGroup:
+    """The group on this native gate."""
+    return _built_once(as_op(gate))
 
 
 def random_program(
-    rng: np.random.Generator, depth: int, outcome: int, gate: Entangler, interleaved: bool = False
+    rng: np.random.Generator,
+    depth: int,
+    outcome: int,
+    gate: Entangler | Op,
+    interleaved: bool = False,
 ) -> list[Op]:
     """`depth` random Cliffords, and one more that makes the ideal result `outcome`."""
     group = pair_group(gate)

@@ -1,6 +1,5 @@
 """Qibo circuits and a function of their counts, as a measurement."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -9,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tuneloop.analysis.mitigation import scored
-from tuneloop.device.pair_natives import entangler
+from tuneloop.device.natives import native_op
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
-from tuneloop.sequences import Entangler, Program, from_circuit, rotate
+from tuneloop.sequences import Op, Program, from_circuit
 from tuneloop.sequences.experiment import Experiment, Measurement
+from tuneloop.sequences.tomography import basis_states
 from tuneloop.tuning.trial import Trial
 
 if TYPE_CHECKING:
@@ -38,8 +38,7 @@ def circuit_score(
     programs = [_program(trial, circuit) for circuit in listed]
     size = len(trial.target)
     states = [f"{state:0{size}b}" for state in range(2**size)]
-    flips = [[rotate(math.pi, qubit=q) for q in range(size) if bits[q] == "1"] for bits in states]
-    counts = yield Experiment([*programs, *(flips if mitigate else ())], shots)
+    counts = yield Experiment([*programs, *(basis_states(size) if mitigate else ())], shots)
     counts, prepared = np.split(counts, [len(programs)])
     outcomes = [["".join(bits[q] for q in _measured(c)) for bits in states] for c in listed]
 
@@ -64,8 +63,8 @@ def _program(trial: Trial, circuit: "Circuit") -> Program:
             f"{label(trial.target)}. Give --qubits with {circuit.nqubits} names."
         )
 
-    def native(first: int, second: int) -> Entangler:
-        return entangler(trial.gates.calibration, (trial.target[first], trial.target[second]))
+    def native(first: int, second: int) -> Op:
+        return native_op(trial.gates.calibration, trial.target, positions=(first, second))
 
     return from_circuit(circuit, native)
 

@@ -1,6 +1,7 @@
 """Random Clifford programs that suit a trial's target and its platform's limits."""
 
-from tuneloop.device.pair_natives import PairNative, entangler
+from tuneloop.device.natives import native_op
+from tuneloop.device.pair_natives import PairNative
 from tuneloop.sequences import Program, random_cliffords
 from tuneloop.tuning.trial import Trial
 
@@ -10,9 +11,9 @@ def random_programs(
 ) -> list[Program]:
     """`count` programs of `depth` Cliffords, ending in each basis state in turn.
 
-    A pair's are made of its CZ, or else its iSWAP; `interleaved` adds that gate after each.
+    A pair's are made of its native gate; `interleaved` adds that gate after each.
     """
-    gate = entangler(trial.gates.calibration, trial.target) if trial.target[1:] else None
+    gate = native_op(trial.gates.calibration, trial.target) if trial.target[1:] else None
     return random_cliffords(trial.rng, depth, count, gate, interleaved=interleaved)
 
 

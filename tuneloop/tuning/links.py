@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from tuneloop.device.gates import Gates
-from tuneloop.device.pair_natives import ENTANGLERS, coupled_pairs, entangler
+from tuneloop.device.natives import ENTANGLERS, coupled_pairs, entangler
 from tuneloop.device.targets import label, pairs
 from tuneloop.errors import BadInput
 from tuneloop.sequences import Entangler

@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.pair_natives import ENTANGLERS, PairNative, coupled_pairs
+from tuneloop.device.natives import ENTANGLERS, coupled_pairs
+from tuneloop.device.pair_natives import PairNative
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.sequences import Entangler

@@ -12,7 +12,7 @@ from tuneloop.device.gates import round_delay
 from tuneloop.device.pair_natives import PairNative, drive_frequencies
 from tuneloop.sequences import Entangler, Op, Program, rotate, wait
 from tuneloop.sequences.clifford import QUARTER
-from tuneloop.sequences.pair_clifford import MATRICES
+from tuneloop.sequences.entanglers import IDEAL_GATES
 from tuneloop.tuning.trial import Trial
 
 _FEW_GAPS = 8
@@ -60,7 +60,9 @@ class PairTrains:
         for gates, part in zip(lengths, np.split(counts, len(lengths)), strict=True):
             own = part.reshape(-1, 2, 2).sum(axis=2 - self._ending(gates, qubit))
             # Each basis state goes to a single one, with this factor.
-            factors = np.linalg.matrix_power(MATRICES[self.native.gate], gates).sum(axis=0)
+            factors = np.linalg.matrix_power(IDEAL_GATES[self.native.gate].matrix, gates).sum(
+                axis=0
+            )
             ground, excited = np.moveaxis(factors.reshape(2, 2), qubit, 0)
             found.append(phasors(own) * ground / excited)
         return np.array(found)

@@ -9,7 +9,7 @@ from tuneloop.analysis.exchange import fit_chevron, fit_coupler_swaps
 from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates, idle, round_delay
-from tuneloop.device.pair_natives import entangler
+from tuneloop.device.natives import entangler
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import colour_map

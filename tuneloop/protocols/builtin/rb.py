@@ -11,7 +11,7 @@ from tuneloop.analysis.least_squares import Fit
 from tuneloop.analysis.survival import fit_decay, polarization
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.device.pair_natives import entangler
+from tuneloop.device.natives import native_op
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
@@ -19,7 +19,7 @@ from tuneloop.protocols.sweep import Sweep
 from tuneloop.runs.figures import Figure, Series
 from tuneloop.sequences import random_cliffords
 from tuneloop.sequences.experiment import Experiment
-from tuneloop.sequences.program import Entangler
+from tuneloop.sequences.program import Op
 
 _DEEPER = 3
 _DECAYED = 0.55
@@ -35,8 +35,8 @@ class RbSettings(Settings):
     seed: Annotated[int, Field(ge=0)] | None = None
 
 
-def _entangler(gates: Gates) -> Entangler | None:
-    return entangler(gates.calibration, gates.target) if len(gates.target) > 1 else None
+def _entangler(gates: Gates) -> Op | None:
+    return native_op(gates.calibration, gates.target) if len(gates.target) > 1 else None
 
 
 def acquire(gates: Gates, settings: RbSettings) -> Acquisition:

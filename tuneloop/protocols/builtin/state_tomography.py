@@ -1,6 +1,5 @@
 """Reconstruct a prepared state of one or two qubits, corrected for readout errors."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from functools import reduce
@@ -9,14 +8,16 @@ from typing import Literal
 import numpy as np
 
 from tuneloop.analysis.least_squares import Fit
-from tuneloop.analysis.tomography import Tomogram, bases, observables, reconstruct
+from tuneloop.analysis.tomography import Tomogram, observables, reconstruct
 from tuneloop.device.gates import Gates
+from tuneloop.device.natives import native_op
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.runs.figures import Figure, Heatmap, Series
-from tuneloop.sequences import cz, rotate
+from tuneloop.sequences import rotate
 from tuneloop.sequences.experiment import Experiment
+from tuneloop.sequences.tomography import basis_states, bell_pair, in_every_basis
 
 _QUARTER = math.pi / 2
 _BLOCH_ANGLES = {
@@ -27,7 +28,6 @@ _BLOCH_ANGLES = {
     "plus-i": (_QUARTER, _QUARTER),
     "minus-i": (_QUARTER, -_QUARTER),
 }
-_ONTO_Z = {"X": (-_QUARTER, _QUARTER), "Y": (_QUARTER, 0.0), "Z": (0.0, 0.0)}
 
 
 class TomographySettings(Settings):
@@ -48,15 +48,8 @@ def acquire(gates: Gates, settings: TomographySettings) -> Acquisition:
     polar, azimuth = _BLOCH_ANGLES.get(state, _BLOCH_ANGLES["plus"])
     prepare = [rotate(polar, azimuth + _QUARTER, qubit) for qubit in range(qubits)]
     if state == "bell":
-        prepare = [prepare[0], rotate(-_QUARTER, _QUARTER, 1), cz(), rotate(_QUARTER, _QUARTER, 1)]
-    programs = [
-        [*prepare, *(rotate(*_ONTO_Z[letter], qubit) for qubit, letter in enumerate(basis))]
-        for basis in bases(qubits)
-    ]
-    programs += [
-        [rotate(bit * math.pi, qubit=qubit) for qubit, bit in enumerate(bits)]
-        for bits in itertools.product((0, 1), repeat=qubits)
-    ]
+        prepare = bell_pair(native_op(gates.calibration, gates.target))
+    programs = [*in_every_basis(prepare, qubits), *basis_states(qubits)]
     return Sweep.of_counts((yield Experiment(programs, settings.shots)))
 
 
