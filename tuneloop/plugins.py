@@ -18,6 +18,7 @@ from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
 from types import ModuleType
 
+from tuneloop import editions
 from tuneloop.errors import PLUGIN_FAULTS, BadInput, TuneloopError, describe_choices, unknown
 from tuneloop.userfiles import read_yaml
 
@@ -108,7 +109,10 @@ def available(kind: Kind) -> dict[str, Plugin]:
         point.name: Plugin(point.name, "installed", point.module, point.attr)
         for point in _entry_points(f"tuneloop.{kind.folder}", _search_path())
     }
-    found = _in_folder(kind, kind.builtin, "built-in") | installed
+    found = _in_folder(kind, kind.builtin, "built-in")
+    if earlier := editions.earlier_folder():
+        found |= _in_folder(kind, earlier / kind.folder, "built-in")
+    found |= installed
     local = Path.cwd() / kind.folder
     if local != kind.builtin:
         found |= _in_folder(kind, local, "local")

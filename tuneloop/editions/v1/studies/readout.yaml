@@ -1,0 +1,6 @@
+version: 1
+description: Tune the probe's amplitude and frequency for assignment fidelity, with a new classifier
+stages:
+  - {objective: separation, space: readout}
+  - {objective: separation, options: {shots: 4000}}
+verify: assignment
