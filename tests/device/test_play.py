@@ -4,7 +4,7 @@ import signal
 
 import numpy as np
 import pytest
-from qibolab import Delay, Parameter, PulseSequence, Sweeper
+from qibolab import Delay, Parameter, Parameters, PulseSequence, Sweeper
 
 from tuneloop.device import batching
 from tuneloop.device.cost import Cost
@@ -35,8 +35,8 @@ def order(device, qubit, programs, changes=None, shots=200):
     )
 
 
-@pytest.mark.parametrize(("natives", "pulses"), [("RX", 1), ("RX90", 2), ("both", 2)])
-def test_any_natives_and_names(lab, natives, pulses):
+@pytest.mark.parametrize("natives", ["RX", "RX90", "both"])
+def test_any_natives_and_names(lab, natives):
     folder = random_chip(
         lab / "p", 1, qubits=["D1"], natives=natives, tuned=True, readout_error=0.01
     )
@@ -44,7 +44,7 @@ def test_any_natives_and_names(lab, natives, pulses):
     programs = [[], [FLIP], [HALF], [HALF, virtual_z(math.pi), HALF], [HALF, wait(40), HALF]]
     (counts,) = batching.play(device, [order(device, "D1", programs, shots=1000)])
     assert counts[:, 1] / 1000 == pytest.approx([0, 1, 0.5, 0, 1], abs=0.06)
-    assert costs[0].pulses == pulses + 5
+    assert costs[0].pulses == 6
 
 
 def test_rotations_are_those_of_qibolab(chip):
@@ -68,7 +68,7 @@ def test_candidates_and_qubits_share_a_call_and_leave_the_platform_alone(chip):
     assert device.platform.parameters.model_dump_json() == before
 
 
-def test_frequencies_of_one_qubit_need_a_call_each(chip):
+def test_frequencies_share_a_call_as_a_sweep(chip):
     device, costs = metered(chip)
     orders = [
         order(device, qubit, [[FLIP]], {path: device.calibration.get(path) + shift})
@@ -77,7 +77,46 @@ def test_frequencies_of_one_qubit_need_a_call_each(chip):
         for shift in shifts
     ]
     assert [c[0, 1] > 100 for c in batching.play(device, orders)] == [True, False, False, True]
-    assert len(costs) == 2
+    assert len(costs) == 1
+
+
+@pytest.mark.parametrize(("factors", "compiled"), [((0.5, 0.0, 1.0), 2), ((0.5, 0.0, 0.6), 6)])
+def test_a_grid_of_candidates_compiles_once_and_each_gets_its_own_counts(chip, factors, compiled):
+    device, costs = metered(chip)
+    frequency = "configs.0/drive.frequency"
+    amplitude, resonant = (device.calibration.get(p) for p in (AMPLITUDE, frequency))
+    shifts = (0, 1e8) if compiled == 2 else (0,)
+    points = [(factor, shift) for factor in factors for shift in shifts]
+    orders = [
+        order(device, "0", [[FLIP], [HALF]], {AMPLITUDE: f * amplitude, frequency: resonant + s})
+        for f, s in points
+    ]
+    for (factor, shift), counts in zip(points, batching.play(device, orders), strict=True):
+        ideal = np.sin(1.05 * factor * np.array([np.pi, np.pi / 2]) / 2) ** 2 * (shift == 0)
+        assert counts[:, 1] / 200 == pytest.approx(ideal, abs=0.16)
+    assert len(costs) == 1
+    assert costs[0].shots == 400 * len(points)
+    assert costs[0].pulses <= compiled
+
+
+@pytest.mark.parametrize("stored", [0.2, 0.7])
+@pytest.mark.parametrize("gate", ["RX", "RX90"])
+@pytest.mark.parametrize("angle", [0.4, math.pi / 2, 2.5, math.pi])
+def test_a_rotation_leaves_out_what_qibolab_leaves_out(chip, stored, gate, angle):
+    calibration = open_device(chip).calibration
+    root = "native_gates.single_qubit.0"
+    ((channel, pulse),) = calibration.get(f"{root}.RX")
+    native = [
+        [channel, pulse | {"amplitude": stored, "relative_phase": 0.3}],
+        [channel, {"kind": "virtualz", "phase": 0.2}],
+    ]
+    calibration = calibration.with_changes({f"{root}.{gate}": native})
+    natives = Parameters.model_validate_json(json.dumps(calibration.parameters())).native_gates
+    theirs = natives.single_qubit[0].R(angle, 2.0)
+    ours = Gates(calibration, ("0",)).rotation(angle, 2.0).elements
+    assert len(ours) == len(theirs)
+    for (_, one), (_, other) in zip(ours, theirs, strict=True):
+        assert (one.amplitude, one.relative_phase) == pytest.approx((other.amplitude, 2.0))
 
 
 def test_merged_timing_is_what_qibolab_computes(chip):

@@ -53,10 +53,10 @@ def test_rb_and_orbit_give_the_true_error(lab, t1):
     truth = gate_error(load_platform(chip), 0)
     rb = measured("rb", chip, sequences=12, shots=200)
     assert rb["error_per_pulse"].value == pytest.approx(truth, rel=0.12)
-    # With RX90 alone, the 24 Cliffords take 24 pulses.
-    assert rb["rb"].value == pytest.approx(rb["error_per_pulse"].value, rel=0.05)
+    # The 24 Cliffords take 20 pulses.
+    assert rb["rb"].value == pytest.approx(rb["error_per_pulse"].value * 20 / 24, rel=0.05)
     orbit = measured("orbit", chip, sequences=12, shots=400)
-    assert orbit["orbit"].value == pytest.approx(truth, rel=0.15)
+    assert orbit["orbit"].value == pytest.approx(truth * 20 / 24, rel=0.15)
     assert 0.2 < orbit["loss"].value < 0.85
 
 

@@ -1,6 +1,7 @@
 """Plays many candidates' experiments, on many targets, in as few calls as they allow."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from qibolab import AcquisitionType, AveragingMode, PulseSequence
 
 from tuneloop.device.calibration import Target
+from tuneloop.device.candidate_sweeps import Grid, build_sweepers, find_grids
 from tuneloop.device.device import Device, Updates
 from tuneloop.device.gates import Gates, Schedule
 from tuneloop.device.inspection import Inspector
@@ -27,22 +29,44 @@ class _Lane:
     """What one target plays in a call."""
 
     channels: set[str]
-    updates: Updates
-    orders: list[int] = field(default_factory=list)
+    grids: list[Grid]
+    """All have the same shape and configs."""
 
 
 @dataclass
 class _Call:
     shots: int
     iq: bool
+    relaxation_time: float | None
+    shape: tuple[int, ...]
+    """Of its sweep."""
     shared: Updates
     """Changes to configs that belong to no target of the call, such as an oscillator's."""
     lanes: dict[Target, _Lane] = field(default_factory=dict)
 
-    def admits(self, target: Target, lane: _Lane) -> bool:
+    def admits(self, target: Target, channels: set[str], grid: Grid) -> bool:
+        """Whether a target that uses `channels` can play `grid` in this call."""
         if target in self.lanes:
-            return self.lanes[target].updates == lane.updates
-        return all(lane.channels.isdisjoint(other.channels) for other in self.lanes.values())
+            present = self.lanes[target].grids[0]
+            if _within(present.updates, channels) != _within(grid.updates, channels):
+                return False
+            if present.swept_frequencies() != grid.swept_frequencies():
+                return False
+        elif any(channels & lane.channels for lane in self.lanes.values()):
+            return False
+        # They must also agree on every config that no playing target owns.
+        owned = channels.union(*(lane.channels for lane in self.lanes.values()))
+        others = (self.shared.keys() | grid.updates.keys()) - owned
+        return all(self.shared.get(name) == grid.updates.get(name) for name in others)
+
+    @property
+    def averaged(self) -> bool:
+        """One qubit's counts follow from its mean. Joint counts and IQ points need single shots."""
+        return not self.iq and all(len(target) == 1 for target in self.lanes)
+
+
+def _within(updates: Updates, channels: set[str]) -> Updates:
+    return {name: fields for name, fields in updates.items() if name in channels}
 
 
 def play(device: Device, orders: Sequence[Order]) -> list[Answer]:
@@ -54,7 +78,10 @@ def play(device: Device, orders: Sequence[Order]) -> list[Answer]:
             schedules[number] = _inspected(gates, experiment)
         except LimitExceeded as error:
             answers[number] = NoEstimate(str(error))
-    for call in _group(device, {number: orders[number] for number in schedules}):
+    plain = [Grid([number], device.updates(orders[number][0].calibration)) for number in schedules]
+    swept = find_grids(device, plain, orders, schedules)
+    # A call has one sweep, so sweeps of several shapes can cost more calls than they save.
+    for call in min(_group(swept, orders), _group(plain, orders), key=len):
         answers |= _play_call(device, call, orders, schedules)
     return [answers[number] for number in range(len(orders))]
 
@@ -68,40 +95,35 @@ def _inspected(gates: Gates, experiment: Experiment) -> list[Schedule]:
     return schedules
 
 
-def _group(device: Device, orders: dict[int, Order]) -> list[_Call]:
+def _group(grids: Sequence[Grid], orders: Sequence[Order]) -> list[_Call]:
     calls: list[_Call] = []
-    updates = {number: device.updates(gates.calibration) for number, (gates, _) in orders.items()}
-    footprints = {gates.target: gates for gates, _ in orders.values()}
-    channels = {target: gates.calibration.footprint(target) for target, gates in footprints.items()}
-    for number, (gates, experiment) in orders.items():
-        own = channels[gates.target]
-        lane = _Lane(own, {name: new for name, new in updates[number].items() if name in own})
-        fitting = (
-            call
-            for call in calls
-            if (call.shots, call.iq) == (experiment.shots, experiment.iq)
-            and call.admits(gates.target, lane)
-            and _same_surroundings(call, updates[number], lane)
-        )
-        call = next(fitting, None)
-        if call is None:
-            calls.append(call := _Call(experiment.shots, experiment.iq, dict(updates[number])))
-        call.lanes.setdefault(gates.target, lane).orders.append(number)
-        call.shared = {name: new for name, new in call.shared.items() if name not in own}
+    footprints: dict[Target, set[str]] = {}
+    for grid in grids:
+        gates, experiment = orders[grid.orders[0]]
+        target = gates.target
+        kind = (experiment.shots, experiment.iq, experiment.relaxation_time, grid.shape)
+        if target not in footprints:
+            footprints[target] = gates.calibration.footprint(target)
+        channels = footprints[target]
+        for call in calls:
+            is_alike = (call.shots, call.iq, call.relaxation_time, call.shape) == kind
+            if is_alike and call.admits(target, channels, grid):
+                break
+        else:
+            calls.append(call := _Call(*kind, shared=dict(grid.updates)))
+        call.lanes.setdefault(target, _Lane(channels, [])).grids.append(grid)
+        call.shared = {name: new for name, new in call.shared.items() if name not in channels}
     return calls
-
-
-def _same_surroundings(call: _Call, updates: Updates, lane: _Lane) -> bool:
-    """Whether the two agree on every config that no playing target owns."""
-    owned = lane.channels.union(*(other.channels for other in call.lanes.values()))
-    names = (call.shared.keys() | updates.keys()) - owned
-    return all(call.shared.get(name) == updates.get(name) for name in names)
 
 
 def _play_call(
     device: Device, call: _Call, orders: Sequence[Order], schedules: dict[int, list[Schedule]]
 ) -> dict[int, Answer]:
-    queues = [_interleaved(lane.orders, schedules) for lane in call.lanes.values()]
+    # A grid's first order stands for all of it: the sweepers make the others.
+    queues = [
+        _interleaved([grid.orders[0] for grid in lane.grids], schedules)
+        for lane in call.lanes.values()
+    ]
     rows = [[slot for slot in row if slot] for row in itertools.zip_longest(*queues)]
     sequences = []
     ids: dict[tuple[int, int], list[Any]] = {}
@@ -109,49 +131,67 @@ def _play_call(
         sequence, row_ids = merge([(orders[order][0], schedules[order][n]) for order, n in row])
         sequences.append(sequence)
         ids.update(zip(row, row_ids, strict=True))
+    grids = [grid for lane in call.lanes.values() for grid in lane.grids]
+    own_updates = [_within(lane.grids[0].updates, lane.channels) for lane in call.lanes.values()]
+    pause = {} if call.relaxation_time is None else {"relaxation_time": call.relaxation_time}
     results = device.send(
         sequences,
         pulses=[sum(schedules[order][n].pulses for order, n in row) for row in rows],
         targets=[[orders[order][0].target for order, _ in row] for row in rows],
-        sweepers=(),
+        sweepers=build_sweepers(grids),
         options={
+            **pause,
             "nshots": call.shots,
-            "updates": [
-                call.shared,
-                *(lane.updates for lane in call.lanes.values() if lane.updates),
-            ],
-            "averaging_mode": AveragingMode.SINGLESHOT,
+            "updates": [call.shared, *filter(None, own_updates)],
+            "averaging_mode": AveragingMode.CYCLIC if call.averaged else AveragingMode.SINGLESHOT,
             "acquisition_type": (
                 AcquisitionType.INTEGRATION if call.iq else AcquisitionType.DISCRIMINATION
             ),
         },
     )
-    return {
-        order: _read(
-            [[results.get(id_) for id_ in ids[order, n]] for n in range(len(schedules[order]))],
-            call,
-        )
-        for lane in call.lanes.values()
-        for order in lane.orders
-    }
+    answers: dict[int, Answer] = {}
+    for grid in grids:
+        first = grid.orders[0]
+        raw = [[results.get(id_) for id_ in ids[first, n]] for n in range(len(schedules[first]))]
+        answers.update(zip(grid.orders, _read(raw, call), strict=True))
+    return answers
 
 
 def _interleaved(orders: list[int], schedules: dict[int, list[Schedule]]) -> list[tuple[int, int]]:
-    """Candidates take turns, forth and back, so that drift treats them alike."""
-    longest = max(len(schedules[order]) for order in orders)
-    turns = ((n, orders[:: -1 if n % 2 else 1]) for n in range(longest))
-    return [(order, n) for n, turn in turns for order in turn if n < len(schedules[order])]
+    """Each (order, program). Candidates take turns, forth and back, so drift treats them alike."""
+    slots = []
+    for program in range(max(len(schedules[order]) for order in orders)):
+        for order in reversed(orders) if program % 2 else orders:
+            if program < len(schedules[order]):
+                slots.append((order, program))
+    return slots
 
 
-def _read(raw: list[list[Any]], call: _Call) -> Answer:
-    expected = (call.shots, 2) if call.iq else (call.shots,)
-    for shape in {np.shape(shots) for program in raw for shots in program} - {expected}:
-        return NoEstimate(f"The instruments returned data of shape {shape}, not {expected}.")
-    data = np.array(raw, dtype=float)
+def _read(raw: list[list[Any]], call: _Call) -> list[Answer]:
+    """The answer at each point of the sweep, from the results by program and qubit."""
+    points = math.prod(call.shape)
+    shots = () if call.averaged else (call.shots,)
+    expected = (*shots, *call.shape, 2) if call.iq else (*shots, *call.shape)
+    results = [result for program in raw for result in program]
+    for result in results:
+        # Some drivers give a lone mean as an array of one.
+        is_lone_mean = not expected and np.shape(result) == (1,)
+        if result is None or not (np.shape(result) == expected or is_lone_mean):
+            got = "no data" if result is None else f"data of shape {np.shape(result)}"
+            return [NoEstimate(f"The instruments returned {got}, not {expected}.")] * points
+    data = np.array(results, dtype=float).reshape(len(raw), -1, *shots, points, 2 if call.iq else 1)
     if not np.isfinite(data).all():
-        return NoEstimate("The instruments returned NaN.")
+        return [NoEstimate("The instruments returned NaN.")] * points
+    return [_answer(data[..., point, :], call) for point in range(points)]
+
+
+def _answer(data: NDArray[np.float64], call: _Call) -> NDArray[Any]:
+    """`data` is by program, qubit, shot unless averaged, and then I and Q or the one bit."""
     if call.iq:
         return data.swapaxes(1, 2)
+    if call.averaged:
+        ones = np.rint(data[:, 0, 0].clip(0, 1) * call.shots).astype(int)
+        return np.stack([call.shots - ones, ones], axis=1)
     qubits = data.shape[1]
-    states = np.einsum("pqs,q->ps", data > 0.5, 2 ** np.arange(qubits)[::-1])
+    states = np.einsum("pqs,q->ps", data[..., 0] > 0.5, 2 ** np.arange(qubits)[::-1])
     return np.stack([(states == state).sum(axis=1) for state in range(2**qubits)], axis=1)

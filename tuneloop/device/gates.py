@@ -110,20 +110,46 @@ class Gates:
         return item.model_copy(update={"duration": int(item.duration * rate + 1e-9) / rate})
 
     def rotation(self, angle: float, axis: float = 0.0, qubit: int = 0) -> Block:
-        """New pulses for a rotation of 0 to pi rad. Like Qibolab, it prefers RX90 to RX."""
+        """New pulses for a rotation of 0 to pi rad, as Qibolab's `natives.R()` makes them.
+
+        That is the first pulse of RX90, or else of RX, scaled and with `axis` (rad) as its phase.
+        The native's other elements and its stored phase do not play.
+        """
         has_half = self.calibration.native_path((self.target[qubit],), "RX90") is not None
-        gate, full = ("RX90", math.pi / 2) if has_half else ("RX", math.pi)
-        repeats = math.ceil(angle / full - 1e-9)
-        once = [
-            (channel, _turned(item, angle / full / max(repeats, 1), axis))
-            for channel, item in self.native(gate, qubit)
+        gate = "RX90" if has_half else "RX"
+        pulses = [item for _, item in self._on_drive(gate, qubit) if isinstance(item, Pulse)]
+        if not pulses:
+            raise BadInput(
+                f"The {gate} native of qubit {self.target[qubit]} has no pulse. "
+                "Add one to parameters.json."
+            )
+        if angle <= 1e-9:
+            return _block([])
+        amplitude, repeats = pulses[0].amplitude * angle / math.pi, 1
+        if has_half:
+            # Qibolab halves a pulse that would pass 1. Where the lab's limit is lower, so do we.
+            too_strong = abs(2 * amplitude) > self.calibration.limits.max_amplitude
+            amplitude, repeats = (amplitude, 2) if too_strong else (2 * amplitude, 1)
+        return _block([(self._drives[qubit], _turned(pulses[0], amplitude, axis))] * repeats)
+
+    def stored_flip(self, axis: float = 0.0, qubit: int = 0) -> Block:
+        """The RX native, whole and as it is stored, with `axis` (rad) added to its phases."""
+        elements = [
+            (channel, _turned(item, item.amplitude, item.relative_phase + axis))
+            if isinstance(item, Pulse)
+            else (channel, item)
+            for channel, item in self._on_drive("RX", qubit)
         ]
-        if any(channel != self._drives[qubit] for channel, _ in once):
+        return _block(elements)
+
+    def _on_drive(self, gate: str, qubit: int) -> list[Element]:
+        elements = self.native(gate, qubit)
+        if any(channel != self._drives[qubit] for channel, _ in elements):
             raise BadInput(
                 f"The {gate} native of qubit {self.target[qubit]} plays on a channel other "
                 f"than {self._drives[qubit]}. Keep it to the qubit's drive channel."
             )
-        return _block(once * repeats)
+        return elements
 
     def readout(self, qubit: int = 0) -> list[Element]:
         """The measurement, with a new acquisition id."""
@@ -172,6 +198,8 @@ class Gates:
         qubit = op.qubits[0]
         if op.gate == "rotate":
             return self.rotation(op.amount, (op.axis + frame) % math.tau, qubit)
+        if op.gate == "RX":
+            return self.stored_flip((op.axis + frame) % math.tau, qubit)
         duration = round_delay(self.calibration, op.amount)
         return _block([idle(self._drives[qubit], duration)] if duration else [])
 
@@ -233,14 +261,12 @@ def _block(elements: list[Element]) -> Block:
     return Block(elements, duration, sum(isinstance(item, Pulse) for _, item in elements))
 
 
-def _turned(item: Any, scale: float, axis: float) -> Any:
-    if not isinstance(item, Pulse):
-        return item
-    fields = {name: value for name, value in vars(item).items() if name != "id_"}
-    phase = item.relative_phase + axis
+def _turned(pulse: Any, amplitude: float, phase: float) -> Any:
+    """A pulse of the same shape, with an id of its own."""
+    fields = {name: value for name, value in vars(pulse).items() if name != "id_"}
     # Qibolab's Qblox driver fails on a phase that is nearly zero, but not quite.
-    turned = {"amplitude": item.amplitude * scale, "relative_phase": phase * (abs(phase) > 1e-7)}
-    return Pulse(**fields | turned)
+    phase = phase if abs(phase) > 1e-7 else 0.0
+    return Pulse(**fields | {"amplitude": amplitude, "relative_phase": phase})
 
 
 def _reacquired(item: Any) -> Any:

@@ -22,6 +22,8 @@ class Experiment:
     programs: Sequence[Program]
     shots: int
     iq: bool = False
+    relaxation_time: float | None = None
+    """The pause between shots in ns, if not the platform's."""
 
     def __post_init__(self) -> None:
         if not self.programs or self.shots < 1:

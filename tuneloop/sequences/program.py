@@ -14,7 +14,7 @@ Entangler = Literal["CZ", "iSWAP"]
 class Op(NamedTuple):
     """One gate. `amount` is an angle in rad or, for a wait, a time in ns."""
 
-    gate: Literal["rotate", "z", "wait", "CZ", "iSWAP"]
+    gate: Literal["rotate", "RX", "z", "wait", "CZ", "iSWAP"]
     qubits: tuple[int, ...]
     amount: float = 0.0
     axis: float = 0.0
@@ -31,6 +31,11 @@ def rotate(angle: float, axis: float = 0.0, qubit: int = 0) -> Op:
     if angle < 0:
         angle, axis = -angle, axis + math.pi
     return Op("rotate", (qubit,), angle, axis % math.tau)
+
+
+def stored_flip(axis: float = 0.0, qubit: int = 0) -> Op:
+    """The RX native as it is stored, `axis` rad from x. Beside an RX90, `rotate` never plays it."""
+    return Op("RX", (qubit,), math.pi, axis % math.tau)
 
 
 def virtual_z(angle: float, qubit: int = 0) -> Op:
