@@ -69,7 +69,7 @@ def test_kill_during_verification_loses_one_batch_at_most(chip):
         enter = Verifier._enter
 
         def dying(self, target, state, results):
-            if state.before:
+            if results[0][0].role != "pilot":
                 signal.raise_signal(signal.SIGKILL)
             enter(self, target, state, results)
 

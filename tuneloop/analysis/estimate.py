@@ -16,3 +16,8 @@ class Estimate:
     """Other quantities from the same data, by name. An exact one has a `stderr` of 0."""
     changes: Mapping[str, Any] = field(default_factory=dict)
     """Platform values that the data suggests, by path, such as a readout threshold."""
+    residuals: Mapping[str, "Estimate"] = field(default_factory=dict)
+    """Signed errors whose squares add up to the value, by name. Each is near linear in the knobs.
+
+    A name means the same quantity in every trial, whichever circuits measured it.
+    """

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -22,6 +23,8 @@ class Axis:
     """The spacing of allowed values, counted from 0."""
     periodic: bool = False
     """Whether 1 is the same as 0, as for a phase."""
+    swept: bool = False
+    """Whether instruments sweep it in real time, so that more values of it cost only shots."""
 
     def snap(self, value: float) -> float:
         """The nearest allowed value."""
@@ -38,6 +41,8 @@ class Observation:
     point: Point
     value: float
     stderr: float
+    residuals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Signed errors whose squares add up to the value, each with its standard error."""
 
     @property
     def failed(self) -> bool:
@@ -73,7 +78,7 @@ class Optimizer(ABC):
     def ask(self) -> list[Point]:
         """The points of the current generation that are still untold, on the grid; never none.
 
-        Asking twice gives the same points. The first generation is the start alone.
+        Asking twice gives the same points. The first point of all is the start.
         """
 
     @abstractmethod
@@ -83,6 +88,10 @@ class Optimizer(ABC):
     @abstractmethod
     def recommend(self) -> Recommendation:
         """The best guess so far. It never changes what `ask` returns."""
+
+    def generation_start(self) -> int:
+        """The number of the current generation's first trial."""
+        return len(self.observations)
 
     def converged(self) -> bool:
         """Whether the gain left is not worth another generation. `ask` works regardless."""

@@ -13,7 +13,8 @@ _MOST_AVERAGED = 40
 class Generational(Optimizer):
     """An optimizer that learns only from whole generations, so that a replay may stop anywhere.
 
-    The first generation is the start. A replay calls `_learn` and may never call `_propose`.
+    The first generation is usually the start alone. A replay calls `_learn` and may never call
+    `_propose`.
     """
 
     def __init__(self, axes: tuple[Axis, ...], seed: int, tolerance: float = 0.0) -> None:
@@ -22,6 +23,9 @@ class Generational(Optimizer):
         self._learned = 0
         """How many trials belong to finished generations."""
         self._proposed: list[Point] | None = [self.cube.start]
+
+    def _first_size(self) -> int:
+        return 1
 
     @abstractmethod
     def _size(self) -> int:
@@ -42,10 +46,13 @@ class Generational(Optimizer):
     def tell(self, observation: Observation) -> None:
         self.observations.append(observation)
         generation = self.observations[self._learned :]
-        if not self._learned or len(generation) == self._size():
+        if len(generation) == (self._size() if self._learned else self._first_size()):
             self._learn(generation)
             self._learned = len(self.observations)
             self._proposed = None
+
+    def generation_start(self) -> int:
+        return self._learned
 
     def recommend(self) -> Recommendation:
         """The middle of the trials that noise cannot tell from the best one."""

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 OptimizerSpec: TypeAlias = "str | BaseSampler | Callable[[int], BaseSampler]"
 
 NAMES: Mapping[str, str] = {
-    "surface": "Fits a quadratic to all trials; the fewest shots, for up to 10 knobs",
+    "gauss-newton": "Solves for the knobs from an objective's signed errors; the least lab time",
+    "surface": "Fits a quadratic to all trials of any cost, for up to 10 knobs",
     "nelder-mead": "A simplex that restarts when noise stalls it",
     "cma-es": "An evolution strategy, for many knobs or a rugged landscape",
     "tpe": "Optuna's Parzen estimator; searches the whole space",
@@ -45,6 +46,10 @@ def create_optimizer(
         from tuneloop.optimizers.nevergrad_methods import Nevergrad
 
         return Nevergrad(spec.removeprefix("nevergrad:"), axes, seed, tolerance)
+    if spec == "gauss-newton":
+        from tuneloop.optimizers.gauss_newton import GaussNewton
+
+        return GaussNewton(axes, seed, tolerance)
     if spec == "surface":
         from tuneloop.optimizers.surface import Surface
 

@@ -10,7 +10,7 @@ from tuneloop.runs.step import Step
 from tuneloop.runs.trials import StoredSearch
 
 if TYPE_CHECKING:
-    from tuneloop.tuning.verification import Comparison
+    from tuneloop.tuning.comparison import Comparison
 
 _MEDIAN_OF = 7
 _LOG_RATIO = 100
@@ -46,7 +46,7 @@ def stored_comparison(step: Step, target: str, record: str) -> "Comparison | Non
     stored = step.load(f"{record}.{max(rounds)}").get(target) if rounds else None
     if not stored or not stored["before"]:
         return None
-    from tuneloop.tuning.verification import Comparison
+    from tuneloop.tuning.comparison import Comparison
 
     return Comparison.model_validate(stored)
 

@@ -40,6 +40,8 @@ class Job:
     """From the step's calibration."""
     params: Mapping[str, float] = field(default_factory=dict)
     history: Sequence[Estimate] = ()
+    coarse: bool = False
+    """Whether a rough estimate will do."""
 
 
 @dataclass
@@ -64,7 +66,8 @@ def evaluate(
         return []
     session.device.reseed([*jobs[0].seed, _ROLES.index(jobs[0].role), len(jobs)])
     lockstep = _Lockstep(session, step, max_shots)
-    tasks = [_Task(lockstep, job) for job in jobs]
+    jobs_per_target = Counter(job.target for job in jobs)
+    tasks = [_Task(lockstep, job, rivals=jobs_per_target[job.target]) for job in jobs]
     answers: list[tuple[_Task, Any]] = [(task, None) for task in tasks]
     while waiting := [(task, asked) for task, data in answers if (asked := task.advance(data))]:
         answers = list(zip((task for task, _ in waiting), lockstep.play(waiting), strict=True))
@@ -76,6 +79,9 @@ class _Lockstep:
         self.session, self.step, self._max_shots = session, step, max_shots
         self._promised: Counter[Target] = Counter()
         self._broke: set[Target] = set()
+
+    def shots_left(self, target: Target) -> int | None:
+        return None if self._max_shots is None else self._max_shots - self.step.shots(target)
 
     def permit(self, task: "_Task", shots: int, *, later: bool = False) -> None:
         target = task.job.target
@@ -108,7 +114,9 @@ class _Lockstep:
 class _Task:
     """A job in progress."""
 
-    def __init__(self, lockstep: _Lockstep, job: Job) -> None:
+    def __init__(self, lockstep: _Lockstep, job: Job, rivals: int) -> None:
+        """`rivals` jobs, this one included, share what is left of the target's budget."""
+        shots_left = lockstep.shots_left(job.target)
         self.job, self._lockstep = job, lockstep
         self.evaluation = Evaluation()
         calibration = lockstep.step.calibration.with_changes(job.changes)
@@ -122,6 +130,8 @@ class _Task:
             _platform=lambda: lockstep.session.device.platform_for(
                 calibration, job.target, lambda shots: lockstep.permit(self, shots)
             ),
+            coarse=job.coarse,
+            max_shots=None if shots_left is None else shots_left // rivals,
         )
         self._measurement = job.objective.estimate(self.trial, borrow_noise=job.role == "trial")
 
@@ -172,4 +182,5 @@ def _plain(estimate: Estimate) -> Estimate:
         value=float(estimate.value),
         stderr=float(estimate.stderr),
         details={name: _plain(detail) for name, detail in estimate.details.items()},
+        residuals={name: _plain(residual) for name, residual in estimate.residuals.items()},
     )

@@ -38,6 +38,7 @@ class Objective:
     tolerance: float = 0.0
     verify_with: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    residuals: bool = False
 
     def __call__(self, trial: Trial, **options: Any) -> Any:
         """Call the function itself, so that one objective can `yield from` another."""
@@ -91,8 +92,11 @@ class Objective:
             raise TypeError(
                 f"it returned {result!r:.60}; return a number, (value, stderr) or an Estimate"
             )
-        if not all(map(math.isfinite, numbers)) or numbers[1:] < (0,) * len(numbers[1:]):
+        has_negative_error = isinstance(result, Estimate) and result.stderr < 0
+        if has_negative_error or not all(map(math.isfinite, numbers)):
             raise NoEstimate(f"The objective {self.name} gave {numbers}, which is no estimate.")
+        if self.residuals and not (isinstance(result, Estimate) and result.residuals):
+            raise TypeError("it is declared with residuals=True; return an Estimate that has some")
         return result if isinstance(result, Estimate) else float(result)
 
 
@@ -107,6 +111,7 @@ def objective(
     qubits: int | tuple[int, ...] = (),
     tolerance: float = 0.0,
     verify_with: str | None = None,
+    residuals: bool = False,
 ) -> Callable[[Function], Objective]: ...
 def objective(
     function: Function | None = None, /, *, qubits: int | tuple[int, ...] = (), **traits: Any
@@ -120,6 +125,7 @@ def objective(
         qubits: The sizes of target that it can measure; any by default.
         tolerance: A gain too small to be worth more shots.
         verify_with: The objective that judges the search's result; this one by default.
+        residuals: Whether its estimates have signed `residuals`, for the `gauss-newton` optimizer.
     """
 
     def declare(function: Function) -> Objective:

@@ -55,11 +55,9 @@ class Search:
             attributes["failure"] = outcome
         else:
             attributes["stderr"] = float(outcome.stderr)
-            attributes["details"] = {
-                name: {"value": float(d.value), "stderr": float(d.stderr), "unit": d.unit}
-                for name, d in outcome.details.items()
-                if math.isfinite(d.value + d.stderr)
-            }
+            attributes["details"] = _storable(outcome.details)
+            if outcome.residuals:
+                attributes["residuals"] = _storable(outcome.residuals)
         trial = create_trial(
             state=TrialState.FAIL if isinstance(outcome, str) else TrialState.COMPLETE,
             value=None if isinstance(outcome, str) else float(outcome.value),
@@ -80,9 +78,11 @@ class Search:
             return
         stderr = trial.user_attrs["stderr"]
         details = _DETAILS.validate_python(trial.user_attrs["details"])
+        residuals = _DETAILS.validate_python(trial.user_attrs.get("residuals", {}))
         self.failures.clear()
-        self.estimates.append(Estimate(trial.value, stderr, details=details))
-        self.optimizer.tell(Observation(point, self._sign * trial.value, stderr))
+        self.estimates.append(Estimate(trial.value, stderr, details=details, residuals=residuals))
+        signed = {name: (each.value, each.stderr) for name, each in residuals.items()}
+        self.optimizer.tell(Observation(point, self._sign * trial.value, stderr, signed))
 
     def recommend(self) -> dict[str, KnobResult]:
         best = self.optimizer.recommend()
@@ -100,6 +100,14 @@ class Search:
 
     def _values(self, point: Any) -> Values:
         return {knob.name: knob.from_unit(x) for knob, x in zip(self.knobs, point, strict=True)}
+
+
+def _storable(estimates: Mapping[str, Estimate]) -> dict[str, dict[str, Any]]:
+    return {
+        name: {"value": float(each.value), "stderr": float(each.stderr), "unit": each.unit}
+        for name, each in estimates.items()
+        if math.isfinite(each.value + each.stderr)
+    }
 
 
 def describe_knobs(knobs: Sequence[Knob]) -> list[Mapping[str, Any]]:

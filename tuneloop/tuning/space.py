@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tuneloop.device.calibration import Calibration, Target
@@ -10,6 +10,7 @@ from tuneloop.device.inspection import Inspector
 from tuneloop.device.limits import LimitExceeded
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, describe_choices
+from tuneloop.optimizers import Axis
 from tuneloop.tuning import bindings
 from tuneloop.tuning.bindings import Binding
 from tuneloop.tuning.knobs import Knob
@@ -24,6 +25,13 @@ class Space:
     calibration: Calibration
     knobs: tuple[Knob, ...]
     bindings: tuple[Binding, ...]
+
+    def axes(self) -> tuple[Axis, ...]:
+        """The knobs as an optimizer sees them."""
+        return tuple(
+            replace(knob.axis(), swept=_is_swept(knob, binding, self.calibration))
+            for knob, binding in zip(self.knobs, self.bindings, strict=True)
+        )
 
     def idle_knobs(self, target: Target) -> list[str]:
         """Those that move only an RX which never plays, since the qubit has an RX90."""
@@ -73,6 +81,12 @@ def _numbers_set(knob: Knob, binding: Binding, calibration: Calibration) -> list
     """The paths of the single numbers that a knob moves. Several knobs may share an envelope."""
     made = binding.changes(knob.low if knob.low != knob.start else knob.high, calibration)
     return [path for path, new in made.items() if isinstance(new, int | float)]
+
+
+def _is_swept(knob: Knob, binding: Binding, calibration: Calibration) -> bool:
+    """Whether a knob moves only pulse amplitudes and frequencies, which all drivers can sweep."""
+    made = binding.changes(knob.low if knob.low != knob.start else knob.high, calibration)
+    return all(path.endswith((".1.amplitude", ".frequency")) for path in made)
 
 
 def _binding(spec: KnobSpec, calibration: Calibration, target: Target) -> Binding:

@@ -95,7 +95,7 @@ class StageRunner:
         assert stage.space is not None
         space = bind_space(stage.space, self.step.calibration.with_changes(start.changes), target)
         seed = int(np.random.SeedSequence(self._seed(target)).generate_state(1)[0])
-        axes = tuple(knob.axis() for knob in space.knobs)
+        axes = space.axes()
         optimizer = create_optimizer(
             stage.chosen_optimizer(), axes, seed, stage.objective.tolerance
         )
@@ -141,21 +141,25 @@ class StageRunner:
         for climber in climbers:
             search, history = climber.search, tuple(climber.search.estimates)
             batch = search.ask()[: climber.trials - search.trials]
+            first = search.optimizer.generation_start()
+            # Candidates on the same circuits can share one program, as the points of a sweep.
+            objective = self.stage.objective
+            same_circuits = objective.residuals or (
+                not objective.may_play_itself and all(a.swept for a in search.optimizer.axes)
+            )
             for number, values in enumerate(batch, start=search.trials):
-                changes = climber.start.changes | climber.space.changes(values)
-                seed = self._seed(climber.target, number)
-                jobs.append(
-                    Job(
-                        self.stage.objective,
-                        climber.target,
-                        "trial",
-                        number,
-                        seed,
-                        changes,
-                        values,
-                        history,
-                    )
+                job = Job(
+                    objective,
+                    climber.target,
+                    role="trial",
+                    number=number,
+                    seed=self._seed(climber.target, first if same_circuits else number),
+                    changes=climber.start.changes | climber.space.changes(values),
+                    params=values,
+                    history=history,
+                    coarse=first == 0,
                 )
+                jobs.append(job)
                 asked.append((climber, values))
         evaluations = evaluate(self.session, self.step, jobs, self.allowance.max_shots)
         for (climber, values), result in zip(asked, evaluations, strict=True):

@@ -14,13 +14,14 @@ from tuneloop.optimizers import create_optimizer
 from tuneloop.runs.results import Outcome, TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
+from tuneloop.tuning.comparison import Comparison
 from tuneloop.tuning.measure import check_playable
 from tuneloop.tuning.objective import Objective
 from tuneloop.tuning.space import bind_space
 from tuneloop.tuning.stages import Allowance, Candidate, StageRunner
 from tuneloop.tuning.start import Start, folded
 from tuneloop.tuning.study_file import Study
-from tuneloop.tuning.verification import MIN_LOOKS, Comparison, Side, Verifier
+from tuneloop.tuning.verification import Side, Verifier
 from tuneloop.units import format_quantity
 
 SEARCH_SHARE = 0.6
@@ -39,7 +40,12 @@ def check_study(
         for stage in study.stages:
             if stage.space is not None:
                 space = bind_space(stage.space, calibration, target)
-                create_optimizer(stage.chosen_optimizer(), tuple(k.axis() for k in space.knobs), 0)
+                create_optimizer(stage.chosen_optimizer(), space.axes(), 0)
+                if stage.optimizer == "gauss-newton" and not stage.objective.residuals:
+                    raise BadInput(
+                        f"gauss-newton needs signed errors, and {stage.objective.name} gives only "
+                        "a cost. Choose another optimizer, such as surface."
+                    )
                 # Another knob's gain would carry an idle one's random value into the commit.
                 for name in [] if stage.objective.may_play_itself else space.idle_knobs(target):
                     raise stage.space.document.error(
@@ -202,17 +208,32 @@ def _judge(verified: Comparison, guarded: Comparison | None) -> tuple[Outcome, s
                 "failed",
                 f"Verification with {comparison.objective} failed. {comparison.failures[-1]}",
             )
-        if len(comparison.before) < MIN_LOOKS:
+        if not comparison.has_enough_looks:
             return "kept", f"Not verified with {comparison.objective}. {comparison.cut_short}"
     if verified.verdict != "better":
         return "kept", f"No proven gain: {_change(verified)}. {verified.cut_short or ''}".strip()
     if guarded is not None and guarded.verdict == "worse":
         return "kept", f"The gain would spoil the gate: {_change(guarded)}."
+    if guarded is not None and guarded.verdict == "unclear":
+        cause = guarded.cut_short or "Give the guard more shots."
+        return "kept", f"Not proven harmless: {_guard_result(guarded)}. {cause}"
     before, after = verified.means()
     reason = f"Verified: {_change(verified)}."
     if -4 * after.stderr < after.value < 0 < before.value and not verified.maximize:
         reason += " The new value is too small for these shots to tell from 0."
+    if guarded is not None:
+        reason += f" Guard: {_guard_result(guarded)}."
     return "proposed", reason
+
+
+def _guard_result(guarded: Comparison) -> str:
+    loss, level = guarded.largest_loss(), guarded.means()[0]
+    if not loss:
+        return f"{_change(guarded)}, which rules out any loss"
+    size = format_quantity(float(f"{loss:.2g}"), level.unit)
+    if loss < abs(level.value):
+        size = f"{math.ceil(100 * loss / abs(level.value))}%"
+    return f"{_change(guarded)}, which rules out a loss above {size}"
 
 
 def _change(comparison: Comparison) -> str:

@@ -74,6 +74,8 @@ class Stage:
     trials: int | None = None
 
     def chosen_optimizer(self) -> OptimizerSpec:
+        if self.optimizer is None and self.objective.residuals:
+            return "gauss-newton"
         return self.optimizer or default_optimizer(len(self.space.knobs) if self.space else 0)
 
     def optimizer_name(self) -> str:

@@ -33,6 +33,10 @@ class Trial:
     gates: "Gates" = field(repr=False)
     _play: Callable[[Experiment], NDArray[Any]] = field(repr=False)
     _platform: Callable[[], "Platform"] = field(repr=False)
+    coarse: bool = False
+    """Whether a rough estimate will do, as in a first generation that only looks for slopes."""
+    max_shots: int | None = None
+    """This estimate's share of the budget, if there is one."""
 
     def __getitem__(self, knob: str) -> float:
         return self.params[knob]
