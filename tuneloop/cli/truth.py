@@ -28,7 +28,7 @@ def true_errors(run: Run) -> str | None:
         errors.append(
             truth.circuit_error(platform, qubits[0])
             if single
-            else truth.pair_error(platform, (qubits[0], qubits[1]))
+            else truth.pair_circuit_error(platform, (qubits[0], qubits[1]))
         )
     best = (
         f", best reachable {truth.best_circuit_error(platform, qubits[0]):.2e}"

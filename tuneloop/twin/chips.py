@@ -180,7 +180,8 @@ def drive_pulses(half: Pulse, natives: str, transmon: Transmon | None) -> dict[s
     return {gate: p for gate, p in pulses.items() if natives in (gate, "both")} | {"RX12": upper}
 
 
-def _best_cz(bias: Bias, parameters: Parameters, pair: str, snz: bool) -> tuple[PairGate, Native]:
+def first_cz(bias: Bias, pair: str, snz: bool) -> dict[str, Pulse]:
+    """The upper qubit's flux pulse that takes 11 to 20 and back, by a first calculation."""
     low, high = sorted(pair.split("-"), key=bias.bare.__getitem__)
     transmon = bias.transmons[high]
     amplitude = volts_for(transmon, transmon.frequency + transmon.anharmonicity - bias.bare[low])
@@ -191,8 +192,13 @@ def _best_cz(bias: Bias, parameters: Parameters, pair: str, snz: bool) -> tuple[
         pulse = pulse.model_copy(
             update={"duration": 2.0 * round(length / 2) + 4, "envelope": envelope}
         )
+    return {high: pulse}
+
+
+def _best_cz(bias: Bias, parameters: Parameters, pair: str, snz: bool) -> tuple[PairGate, Native]:
+    low, high = sorted(pair.split("-"), key=bias.bare.__getitem__)
     gate = PairGate(bias.model, parameters.configs, (high, low), "CZ")
-    return gate, gate.best(pair_native((high, low), {high: pulse}))[0]
+    return gate, gate.best(pair_native((high, low), first_cz(bias, pair, snz)))[0]
 
 
 def _spoil(gate: PairGate, native: Native, rng: np.random.Generator, detuning: float) -> Native:

@@ -1,15 +1,18 @@
 """Integrates blocks: flux pulses, coupled transmons, and drives that overlap either."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from tuneloop.twin.arrays import Array, MatrixCache
 from tuneloop.twin.bias import Bias
 from tuneloop.twin.blocks import Block, Part
-from tuneloop.twin.chain import Tail, spread, transmit
+from tuneloop.twin.chain import spread, transmit
 from tuneloop.twin.hamiltonian import (
     RAD_PER_NS,
     drive_signal,
@@ -18,11 +21,14 @@ from tuneloop.twin.hamiltonian import (
     joint_operators,
 )
 from tuneloop.twin.model import CannotSimulate, Transmon
+from tuneloop.twin.physics.tails import tails_of
 from tuneloop.twin.propagators import Steps, evolve, merge_samples, with_margins
 
 MAX_JOINT_LEVELS = 729
 # Two carriers in one block beat; a step may span this much of the beat, in rad.
 _BEAT_STEP = 0.2
+# Four nodes follow a tail of 0.1% to about 1e-6; the error is that of a matrix element.
+_NODES, _INTERPOLATION_ERROR = 4, 1e-5
 
 _CACHE = MatrixCache(max_bytes=4_000_000)
 
@@ -39,8 +45,7 @@ def check_size(bias: Bias, names: Sequence[str]) -> None:
 def _flux_signal(transmon: Transmon, part: Part, rate: float) -> Array:
     volts = transmit(transmon.flux_chain, part.wave.samples.real, rate)
     time = (np.arange(len(volts)) - spread(transmon.flux_chain, rate)) / rate
-    tails = [stage for stage in transmon.flux_chain if isinstance(stage, Tail)]
-    for tail, charge in zip(tails, part.charges, strict=True):
+    for tail, charge in zip(tails_of(transmon), part.charges, strict=True):
         volts = volts - tail.amplitude * charge * np.exp(-time / tail.time)
     return volts
 
@@ -101,16 +106,62 @@ def _unitary(block: Block) -> Array:
     numbers, lowerings = joint_operators(block.bias.levels(block.names))
     frame = RAD_PER_NS * block.frame * numbers.sum(axis=0)
     times, shifts, drives, _ = _controls(block)
+    hamiltonians = at_rest + (shifts.T @ numbers - frame)[:, None] * np.eye(len(frame))
+    if drives.any():
+        lowered = np.tensordot(drives.T.conj() / 2, lowerings, 1)
+        hamiltonians = hamiltonians + lowered + lowered.conj().transpose(0, 2, 1)
     unitary = vectors
-    for time, shift, drive in zip(times, shifts.T, drives.T, strict=True):
-        hamiltonian = at_rest + np.diag(shift @ numbers - frame)
-        if drive.any():
-            lowered = np.tensordot(drive.conj() / 2, lowerings, 1)
-            hamiltonian = hamiltonian + lowered + lowered.conj().T
-        energies, states = np.linalg.eigh(hamiltonian)
+    for time, energies, states in zip(times, *np.linalg.eigh(hamiltonians), strict=True):
         unitary = (states * np.exp(-1j * time * energies)) @ (states.conj().T @ unitary)
     rewind = np.exp(0.5j * times.sum() * (idle_energies - frame))
     return np.asarray(rewind[:, None] * (vectors.T @ unitary) * rewind)
+
+
+def _integrated(blocks: Sequence[Block]) -> list[Array]:
+    keys = [(*_without_charges(block), *(p.charges for p in block.parts)) for block in blocks]
+    return _CACHE.fetch(
+        keys,
+        lambda missing: [
+            (_unitary if blocks[n].pairs else _superoperator)(blocks[n]) for n in missing
+        ],
+    )
+
+
+def _without_charges(block: Block) -> tuple[Hashable, ...]:
+    parts = ((p.name, p.wave.key, p.start, p.carrier, p.phase, p.mixer_phase) for p in block.parts)
+    return block.bias.serial, block.pairs, block.frame, *parts
+
+
+def _with_charges(block: Block, charges: Array) -> Block:
+    values = iter(charges.tolist())
+    parts = (
+        p._replace(charges=tuple(itertools.islice(values, len(p.charges)))) for p in block.parts
+    )
+    return block._replace(parts=tuple(parts))
+
+
+def _interpolated(blocks: Sequence[Block]) -> list[Array] | None:
+    """Blocks that differ only in what tails have left, from a few of them; None if that fails.
+
+    In a circuit, every flux pulse finds another charge on its line, and the propagator changes
+    only slightly with it.
+    """
+    charges = np.array([[charge for p in block.parts for charge in p.charges] for block in blocks])
+    if len(blocks) < 2 * _NODES ** charges.shape[1]:
+        return None
+    middle, reach = (charges.max(axis=0) + charges.min(axis=0)) / 2, np.ptp(charges, axis=0) / 2
+    places = (charges - middle) / np.maximum(reach, 1e-12)
+    nodes = chebpts1(_NODES)
+    grid = np.array(list(itertools.product(nodes, repeat=charges.shape[1])))
+    known = np.array(_integrated([_with_charges(blocks[0], middle + reach * at) for at in grid]))
+    weights = np.ones((len(blocks), 1))
+    for place in places.T:
+        own = chebvander(place, _NODES - 1) @ np.linalg.inv(chebvander(nodes, _NODES - 1))
+        weights = (weights[:, :, None] * own[:, None]).reshape(len(blocks), -1)
+    found = np.tensordot(weights, known, 1)
+    furthest = int(np.abs(places).sum(axis=1).argmax())
+    miss = np.abs(found[furthest] - _integrated([blocks[furthest]])[0]).max()
+    return list(found) if miss < _INTERPOLATION_ERROR else None
 
 
 def block_propagators(blocks: Sequence[Block]) -> list[Array]:
@@ -119,13 +170,11 @@ def block_propagators(blocks: Sequence[Block]) -> list[Array]:
     On one transmon, that is a superoperator over the block's whole length. On several, it is a
     unitary between eigenstates, less the idle evolution, to be applied at the block's midpoint.
     """
-    keys = [
-        (b.bias.serial, b.pairs, b.frame, *((p.name, p.wave.key, *p[2:]) for p in b.parts))
-        for b in blocks
-    ]
-    return _CACHE.fetch(
-        keys,
-        lambda missing: [
-            (_unitary if blocks[n].pairs else _superoperator)(blocks[n]) for n in missing
-        ],
-    )
+    alike = defaultdict(list)
+    for number, block in enumerate(blocks):
+        alike[_without_charges(block)].append(number)
+    found: dict[int, Array] = {}
+    for numbers in alike.values():
+        own = [blocks[number] for number in numbers]
+        found.update(zip(numbers, _interpolated(own) or _integrated(own), strict=True))
+    return [found[number] for number in range(len(blocks))]

@@ -22,7 +22,8 @@ GATES = {
     "CZ": np.diag([1, 1, 1, -1]).astype(complex),
     "iSWAP": np.array([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]),
 }
-_FIRST, _SECOND = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])
+EXCITED = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
+"""Each qubit's level in each computational state."""
 
 
 @dataclass
@@ -42,11 +43,21 @@ class PairGate:
         self._pair = found[0]
         self._bias = bias_at(self.model, self.configs)
         empty = Schedule(self.model, self.configs, [])
-        self._drives = [empty.channel_of(name, "drive") or "" for name in self.qubits]
+        self.drives = [empty.channel_of(name, "drive") or "" for name in self.qubits]
 
-    def _processes(self, natives: Sequence[Native]) -> tuple[Array, Array]:
-        """Each native's map on the four computational states, in the laboratory frame, and its
-        length in ns. The axes are: native, ket in, bra in, ket out, bra out."""
+    @property
+    def target(self) -> Array:
+        """The ideal gate. Phases that advance the carrier turn against Qibo's sense."""
+        return GATES[self.gate].conj() if self.model.phase_sign > 0 else GATES[self.gate]
+
+    def processes(
+        self, natives: Sequence[Native], charges: Mapping[str, Array] | None = None
+    ) -> Array:
+        """Each native's map on the four computational states, in the frames of the two drives and
+        without its virtual Zs. The axes are: native, ket in, bra in, ket out, bra out.
+
+        `charges` is what the tails of some flux lines hold as each native begins.
+        """
         rate, sequences = self.model.sampling_rate, []
         lengths = np.array([np.ceil(PulseSequence(n).duration * rate) / rate for n in natives])
         for native, length in zip(natives, lengths, strict=True):
@@ -55,6 +66,7 @@ class PairGate:
             sequences += 16 * [PulseSequence([*native, *reads])]
         unread = {f"qubits.{name}.resonator": None for name in self.qubits}
         schedule = Schedule(self.model.replace(unread), self.configs, sequences)
+        schedule.charges = {name: held.repeat(16, axis=0) for name, held in (charges or {}).items()}
         processes = np.zeros((len(sequences), 4, 4), complex)
         for evolution in prepare(schedule, [self._pair])[1]:
             if self.qubits[0] not in evolution.names:
@@ -69,59 +81,62 @@ class PairGate:
             for rows, state in evolution.states(initial):
                 matrices = evolution.to_matrices(state)
                 processes[rows] = matrices[:, index[:, None], index[None]].sum(axis=-1)
-        return processes.reshape(-1, 4, 4, 4, 4), lengths
+        carriers = [RAD_PER_NS * self.configs[channel].frequency for channel in self.drives]
+        frame = np.exp(1j * lengths[:, None] * (carriers @ EXCITED))[:, None, None]
+        return processes.reshape(-1, 4, 4, 4, 4) * frame[..., None] * frame[..., None, :].conj()
 
-    def _overlaps(self, natives: Sequence[Native]) -> tuple[Array, Array]:
+    def _overlaps(self, processes: Array) -> tuple[Array, Array]:
         """The gate's overlap with the ideal one, by output ket and bra, before any virtual Z;
         and the population that stays in the computational states."""
-        processes, lengths = self._processes(natives)
-        carriers = [RAD_PER_NS * self.configs[channel].frequency for channel in self._drives]
-        frame = np.exp(1j * lengths[:, None] * (carriers[0] * _FIRST + carriers[1] * _SECOND))
-        # Phases that advance the carrier turn against Qibo's sense: the chip plays the conjugate.
-        target = GATES[self.gate].conj() if self.model.phase_sign > 0 else GATES[self.gate]
-        overlaps = np.einsum("ac,bd,ncdab->nab", target.conj(), target, processes)
-        kept = np.einsum("nccaa->n", processes).real
-        return overlaps * frame[:, :, None] * frame[:, None].conj(), kept
+        overlaps = np.einsum("ac,bd,ncdab->nab", self.target.conj(), self.target, processes)
+        return overlaps, np.einsum("nccaa->n", processes).real
 
     def _errors(self, overlaps: Array, kept: Array, phases: Array) -> Array:
-        turn = np.exp(1j * self.model.phase_sign * phases @ np.array([_FIRST, _SECOND]))
+        turn = np.exp(1j * self.model.phase_sign * phases @ EXCITED)
         overlap = np.einsum("na,nab,nb->n", turn, overlaps, turn.conj()).real
         return np.asarray(1 - (overlap + kept) / 20)
 
-    def error(self, native: Native) -> float:
-        """The average infidelity, with leakage and decoherence, spectators in the ground state."""
-        phases = [
+    def phases(self, native: Native) -> list[float]:
+        """The total of the native's virtual Zs on each of the two drives, in rad."""
+        return [
             sum(
                 each.phase
                 for channel, each in native
                 if channel == drive and each.kind == "virtualz"
             )
-            for drive in self._drives
+            for drive in self.drives
         ]
-        return float(self._errors(*self._overlaps([native]), np.array([phases]))[0])
+
+    def error(self, native: Native) -> float:
+        """The average infidelity, with leakage and decoherence, spectators in the ground state."""
+        overlaps = self._overlaps(self.processes([native]))
+        return float(self._errors(*overlaps, np.array([self.phases(native)]))[0])
 
     def errors_at_best_phases(self, natives: Sequence[Native]) -> tuple[Array, Array]:
         """Each native's error with the best two virtual Zs, and those."""
-        overlaps, kept = self._overlaps(natives)
+        return self._at_best_phases(self.processes(natives))
+
+    def _at_best_phases(self, processes: Array) -> tuple[Array, Array]:
+        overlaps, kept = self._overlaps(processes)
         # From further away, the sweeps can settle on a false peak with both phases pi off.
         phases = -np.angle(overlaps[:, [2, 1], 0])
-        turn = np.exp(1j * phases @ np.array([_FIRST, _SECOND]))
+        turn = np.exp(1j * phases @ EXCITED)
         for _ in range(6):
-            for k, excited in enumerate((_FIRST, _SECOND)):
+            for k, excited in enumerate(EXCITED):
                 pull = np.einsum(
                     "na,nab,nb->n", turn * excited, overlaps, turn.conj() * (1 - excited)
                 )
                 phases[:, k] -= np.angle(pull)
-                turn = np.exp(1j * phases @ np.array([_FIRST, _SECOND]))
+                turn = np.exp(1j * phases @ EXCITED)
         phases = self.model.phase_sign * phases % (2 * np.pi)
         return self._errors(overlaps, kept, phases), phases
 
     def with_phases(self, native: Native, phases: Sequence[float]) -> Native:
         """The native with these totals in the virtual Zs that it has on the two drives."""
-        wanted = dict(zip(self._drives, map(float, phases), strict=True))
+        wanted = dict(zip(self.drives, map(float, phases), strict=True))
         return [
             (channel, each.model_copy(update={"phase": wanted.pop(channel, 0.0)}))
-            if each.kind == "virtualz" and channel in self._drives
+            if each.kind == "virtualz" and channel in self.drives
             else (channel, each)
             for channel, each in native
         ]

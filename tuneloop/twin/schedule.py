@@ -97,6 +97,8 @@ class Schedule:
         """The length of each row in ns."""
         self.wander: Mapping[str, Array] = {}
         """For some transmons, how far the frequency is off in each sequence, in Hz."""
+        self.charges: Mapping[str, Array] = {}
+        """For some flux lines, what each tail holds when each sequence begins; else nothing."""
         self._set_biases()
         tables: dict[str, list[Table]] = {role: [] for role in _ALLOWED}
         order = np.argsort(batch.channel, kind="stable")

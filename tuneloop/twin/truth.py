@@ -15,6 +15,7 @@ from tuneloop.twin.controller import twin_of
 from tuneloop.twin.gates import best_pulse, bias_at, pulse_errors
 from tuneloop.twin.pairs import GATES, Native, PairGate
 from tuneloop.twin.physics.gate_circuits import QubitGates, best_in_circuits, error_in_circuits
+from tuneloop.twin.physics.pair_circuits import GateInCircuits
 
 
 def _half_turn(platform: Platform, qubit: int | str) -> tuple[Bias, Pulse, float]:
@@ -86,14 +87,20 @@ def best_circuit_error(
     return best_in_circuits(bias, str(qubit), gates, frequency=frequency)[1]
 
 
-def _pair_gate(platform: Platform, pair: Sequence[int | str]) -> tuple[PairGate, Native]:
+def _pair_gate(
+    platform: Platform, pair: Sequence[int | str], *, in_circuits: bool = False
+) -> tuple[PairGate, Native]:
     stored = platform.natives.two_qubit
     for (first, second), natives in stored.items():
         if sorted(map(str, pair)) == sorted((str(first), str(second))):
             for gate in GATES:
                 if native := getattr(natives, gate):
                     model, configs = twin_of(platform).present, platform.parameters.configs
-                    return PairGate(model, configs, (str(first), str(second)), gate), list(native)
+                    names = (str(first), str(second))
+                    if not in_circuits:
+                        return PairGate(model, configs, names, gate), list(native)
+                    own = [_qubit_gates(platform, name, rx_for_pi=False)[1] for name in names]
+                    return GateInCircuits(model, configs, names, gate, own), list(native)
             raise BadInput(f"Pair {first},{second} has neither a CZ nor an iSWAP. Add one.")
     raise unknown("pair", ",".join(map(str, pair)), [f"{a},{b}" for a, b in stored])
 
@@ -111,3 +118,34 @@ def best_pair_error(platform: Platform, pair: Sequence[int | str]) -> float:
     """
     gate, native = _pair_gate(platform, pair)
     return gate.best(native)[1]
+
+
+def pair_circuit_error(platform: Platform, pair: Sequence[int | str]) -> float:
+    """The error that the pair's CZ, or else its iSWAP, adds to random circuits.
+
+    Between two gates each qubit plays one to three pulses, drawn as for `circuit_error`. Their own
+    error is taken off. ZZ during them, and the tails of earlier flux pulses, count.
+
+    Args:
+        platform: A platform on the twin.
+        pair: The two qubits' names, in either order.
+
+    Returns:
+        The error per gate, with leakage and decoherence. It is the same every time.
+
+    Raises:
+        BadInput: The platform is not a twin, or the pair has no such gate.
+
+    Example:
+        >>> print(pair_circuit_error(platform, (0, 1)), best_pair_circuit_error(platform, (0, 1)))
+    """
+    gate, native = _pair_gate(platform, pair, in_circuits=True)
+    return gate.error(native)
+
+
+def best_pair_circuit_error(
+    platform: Platform, pair: Sequence[int | str], *, duration: bool = True
+) -> float:
+    """The least `pair_circuit_error` over the knobs of `best_pair_error`, or all but `duration`."""
+    gate, native = _pair_gate(platform, pair, in_circuits=True)
+    return gate.best(native, duration=duration)[1]

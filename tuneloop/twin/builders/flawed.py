@@ -1,6 +1,7 @@
 """Random chips with the flaws of real ones, for tests and benchmarks."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -75,36 +76,76 @@ def flawed_chip(
     Example:
         >>> chip = flawed_chip(Path("chip"), seed=1, family="good", start="drift")
     """
+    check_choices(family, start)
+    if qubits < 1:
+        raise BadInput(f"A chip cannot have {qubits} qubits. Ask for one or more.")
+    chip = draw_chip(
+        seed,
+        family=family,
+        start=start,
+        qubits=qubits,
+        natives=natives,
+        readout_error=readout_error,
+    )
+    return chip.write(folder)
+
+
+def check_choices(family: str, start: str) -> None:
+    """Raise `BadInput` for a family or a start that does not exist."""
     for what, name, choices in (("family", family, FAMILIES), ("start", start, STARTS)):
         if name not in choices:
             raise unknown(f"chip {what}", name, choices)
-    if qubits < 1:
-        raise BadInput(f"A chip cannot have {qubits} qubits. Ask for one or more.")
-    kind, names = FAMILIES[family], [str(number) for number in range(qubits)]
-    streams = [np.random.default_rng([seed, number, 1]) for number in range(qubits)]
+
+
+class DrawnChip(NamedTuple):
+    """A chip with its single-qubit natives, before it is written."""
+
+    bias: Bias
+    probes: dict[str, Probe]
+    half_pulses: dict[str, Pulse]
+    parameters: dict[str, Any]
+
+    def write(self, folder: Path) -> Path:
+        configs = self.parameters["configs"]
+        calibration = chip_calibration(self.bias, self.probes, configs, measured=True)
+        return write_platform(folder, self.bias.model, self.parameters, calibration)
+
+
+def draw_chip(
+    seed: int,
+    *,
+    family: str,
+    start: str,
+    qubits: int,
+    natives: str = "RX",
+    readout_error: float | None = None,
+    connect: Callable[[Model], Model] = lambda model: model,
+) -> DrawnChip:
+    """The work of `flawed_chip`. `connect` may move and couple the qubits before they are tuned."""
+    kind = FAMILIES[family]
+    streams = {str(number): np.random.default_rng([seed, number, 1]) for number in range(qubits)}
     shape = Pulse(
         duration=kind.duration, amplitude=1.0, envelope=Drag(rel_sigma=REL_SIGMA, beta=0.0)
     )
     transmons: dict[str, Transmon] = {}
-    probes: dict[str, Probe] = {}
-    for number, (name, rng) in enumerate(zip(names, streams, strict=True)):
+    for name, rng in streams.items():
         transmon = draw_transmon(rng, rng.uniform(4.6e9, 5.6e9), rng.uniform(*kind.t1), shape)
-        transmon = _add_flaws(rng, transmon, kind, shape)
+        transmons[name] = _add_flaws(rng, transmon, kind, shape)
+    model = connect(Model(seed=seed, qubits=transmons))
+    probes: dict[str, Probe] = {}
+    for number, (name, rng) in enumerate(streams.items()):
         drawn = rng.uniform(*kind.readout_error)
-        transmons[name], probes[name] = add_readout(rng, transmon, number, readout_error or drawn)
-    model = Model(seed=seed, qubits=transmons)
-    bias = Bias(model, {})
-    configs: dict[str, Any] = {}
-    parameters = chip_parameters(configs)
-    stored = parameters["native_gates"]["single_qubit"]
-    for name, rng in zip(names, streams, strict=True):
-        configs |= qubit_configs(bias, name, probes[name], detuning=0.0)
-        half = _half_pulse(rng, bias, name, shape, share=STARTS[start])
-        stored[name] = qubit_natives(
-            name, drive_pulses(half, natives, transmons[name]), probes[name]
-        )
-    calibration = chip_calibration(bias, probes, configs, measured=True)
-    return write_platform(folder, model, parameters, calibration)
+        error = readout_error or drawn
+        transmons[name], probes[name] = add_readout(rng, model.qubits[name], number, error)
+    bias = Bias(model.model_copy(update={"qubits": transmons}), {})
+    chip = DrawnChip(bias, probes, {}, chip_parameters({}))
+    for name, rng in streams.items():
+        chip.parameters["configs"] |= qubit_configs(bias, name, probes[name], detuning=0.0)
+        chip.half_pulses[name] = _half_pulse(rng, bias, name, shape, share=STARTS[start])
+        pulses = drive_pulses(chip.half_pulses[name], natives, transmons[name])
+        stored = qubit_natives(name, pulses, probes[name])
+        chip.parameters["native_gates"]["single_qubit"][name] = stored
+    return chip
 
 
 def _add_flaws(

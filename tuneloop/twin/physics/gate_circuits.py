@@ -38,7 +38,7 @@ SHARES = np.repeat([0.8 / 4, 0.2 / 4], 4)
 _SETTLING_GATES, _COUNTED_GATES = 24, 8
 # An echo that outlasts three gates is left out of the fourth; each more costs eight times as much.
 _LONGEST_HISTORY = 3
-_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def error_in_circuits(bias: Bias, qubit: str, gates: QubitGates) -> float:
     ideal = np.zeros((len(GATES), 4, 4))
     ideal[:, 0, 0], ideal[:, 1:, 1:] = 1, Rotation.from_rotvec(axes).inv().as_matrix()
     operators = np.zeros((4, levels, levels), complex)
-    operators[:, :2, :2] = [np.eye(2) / 2, *_PAULIS]
+    operators[:, :2, :2] = [np.eye(2) / 2, *PAULIS]
     terms = np.tile(operators.reshape(4, -1).T, (len(maps), 1, 1)) / len(maps)
     sizes = []
     for count in (_SETTLING_GATES, _COUNTED_GATES):

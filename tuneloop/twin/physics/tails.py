@@ -5,31 +5,34 @@ import numpy as np
 from tuneloop.twin.arrays import Array, ranks, run_starts
 from tuneloop.twin.chain import Tail
 from tuneloop.twin.hamiltonian import RAD_PER_NS, frequency_at
+from tuneloop.twin.model import Transmon
 from tuneloop.twin.schedule import Schedule
 
 # What a tail leaves is so small that the frequency is a parabola over it.
 _PROBE_VOLTS = 1e-4
 
 
-def _tails(schedule: Schedule, name: str) -> list[Tail]:
-    chain = schedule.biases[0].transmons[name].flux_chain
-    return [stage for stage in chain if isinstance(stage, Tail)]
+def tails_of(transmon: Transmon) -> list[Tail]:
+    """The tails of a transmon's flux line, in order."""
+    return [stage for stage in transmon.flux_chain if isinstance(stage, Tail)]
 
 
 def line_charges(schedule: Schedule, name: str, flux: Array) -> tuple[Array, Array]:
     """The charge of each tail (columns) before and after each of a transmon's flux pulses."""
-    pulses, tails = schedule.pulses[flux], _tails(schedule, name)
+    pulses, tails = schedule.pulses[flux], tails_of(schedule.biases[0].transmons[name])
     times = np.array([tail.time * schedule.rate for tail in tails])
     waves, wave = np.unique(pulses.wave, return_inverse=True)
     samples = [schedule.waves[each].samples.real for each in waves]
     added = np.array([[t.charge(each, schedule.rate)[-1] for t in tails] for each in samples])
     before, after = np.zeros((len(flux), len(tails))), added[wave]
     position = ranks(run_starts(pulses.row))
-    for rank in range(1, position.max() + 1):
+    initial = schedule.charges.get(name, np.zeros((schedule.sequences, len(tails))))
+    for rank in range(position.max() + 1):
         now = np.flatnonzero(position == rank)
-        wait, length = pulses.start[now] - pulses.end[now - 1], pulses.end[now] - pulses.start[now]
-        before[now] = after[now - 1] * np.exp(-wait[:, None] / times)
-        after[now] += before[now] * np.exp(-length[:, None] / times)
+        left = after[now - 1] if rank else initial[pulses.row[now] % schedule.sequences]
+        wait = pulses.start[now] - (pulses.end[now - 1] if rank else 0)
+        before[now] = left * np.exp(-wait[:, None] / times)
+        after[now] += before[now] * np.exp((pulses.start[now] - pulses.end[now])[:, None] / times)
     return before, after
 
 
@@ -42,7 +45,8 @@ def tail_phases(
     """
     pulses = schedule.pulses[flux]
     name = schedule.names[pulses.transmon[0]]
-    tails, transmon = _tails(schedule, name), schedule.biases[0].transmons[name]
+    transmon = schedule.biases[0].transmons[name]
+    tails = tails_of(transmon)
     rates = np.array([1 / (tail.time * schedule.rate) for tail in tails])
     volts = -charges * np.array([tail.amplitude for tail in tails])
     resting = schedule.resting(name, "volts")[schedule.bias[pulses.row]]

@@ -9,6 +9,8 @@ qubits:
     t2: 51.5 us
     slow_noise: 10.14 kHz
     flux_noise: 2.0e-05
+    wander: 10 kHz
+    thermal_population: 0.01
     sweetspot: -0.0291
     flux_per_volt: 0.678
     asymmetry: 0.14
@@ -22,6 +24,17 @@ qubits:
       critical_amplitude: 0.22499999999999998
       phase: 0.655 rad
       noise: 0.001791
+    drive_chain:
+    - kind: compression
+      saturation: 1.18
+    - kind: echo
+      amplitude: 0.02
+      phase: 1.3 rad
+      delay: 8 ns
+    flux_chain:
+    - kind: tail
+      amplitude: 0.0005
+      time: 250 ns
   '1':
     frequency: 5.42794 GHz
     anharmonicity: -216 MHz
@@ -30,6 +43,8 @@ qubits:
     t2: 42.4 us
     slow_noise: 13.42 kHz
     flux_noise: 2.0e-05
+    wander: 12 kHz
+    thermal_population: 0.012
     sweetspot: 0.0223
     flux_per_volt: 0.673
     asymmetry: 0.11
@@ -44,6 +59,17 @@ qubits:
       critical_amplitude: 0.21999999999999997
       phase: 2.977 rad
       noise: 0.001952
+    drive_chain:
+    - kind: compression
+      saturation: 0.74
+    - kind: echo
+      amplitude: 0.02
+      phase: -1.7 rad
+      delay: 11 ns
+    flux_chain:
+    - kind: tail
+      amplitude: -0.0005
+      time: 320 ns
   '2':
     frequency: 4.52203 GHz
     anharmonicity: -231.9 MHz
@@ -53,6 +79,8 @@ qubits:
     t2: 65.2 us
     slow_noise: 6.76 kHz
     flux_noise: 2.0e-05
+    wander: 8 kHz
+    thermal_population: 0.008
     sweetspot: 0.0586
     flux_per_volt: 0.652
     asymmetry: 0.21
@@ -67,6 +95,17 @@ qubits:
       critical_amplitude: 0.245
       phase: 1.743 rad
       noise: 0.001877
+    drive_chain:
+    - kind: compression
+      saturation: 0.98
+    - kind: echo
+      amplitude: 0.02
+      phase: 1.5 rad
+      delay: 7 ns
+    flux_chain:
+    - kind: tail
+      amplitude: 0.0005
+      time: 180 ns
   '3':
     frequency: 5.39067 GHz
     anharmonicity: -226.2 MHz
@@ -75,6 +114,8 @@ qubits:
     t2: 36.4 us
     slow_noise: 9.33 kHz
     flux_noise: 2.0e-05
+    wander: 10 kHz
+    thermal_population: 0.015
     sweetspot: 0.0313
     flux_per_volt: 0.678
     asymmetry: 0.23
@@ -89,6 +130,17 @@ qubits:
       critical_amplitude: 0.295
       phase: 1.25 rad
       noise: 0.00302
+    drive_chain:
+    - kind: compression
+      saturation: 0.73
+    - kind: echo
+      amplitude: 0.02
+      phase: -1.4 rad
+      delay: 12 ns
+    flux_chain:
+    - kind: tail
+      amplitude: -0.0005
+      time: 280 ns
   '4':
     frequency: 6.31517 GHz
     anharmonicity: -201.3 MHz
@@ -97,6 +149,8 @@ qubits:
     t2: 50.9 us
     slow_noise: 9.39 kHz
     flux_noise: 2.0e-05
+    wander: 11 kHz
+    thermal_population: 0.01
     sweetspot: -0.0089
     flux_per_volt: 0.662
     asymmetry: 0.29
@@ -110,6 +164,17 @@ qubits:
       critical_amplitude: 0.21749999999999997
       phase: -2.806 rad
       noise: 0.002078
+    drive_chain:
+    - kind: compression
+      saturation: 1.29
+    - kind: echo
+      amplitude: 0.02
+      phase: 1.8 rad
+      delay: 9 ns
+    flux_chain:
+    - kind: tail
+      amplitude: 0.0005
+      time: 220 ns
 couplings:
   0-1:
     strength: 8.79 MHz
