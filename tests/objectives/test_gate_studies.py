@@ -1,10 +1,10 @@
 """The built-in single-qubit studies, judged by the twin's true error."""
 
 import pytest
+from support.demo import flawless_demo
 
 import tuneloop
 from benchmarks.chip_runs import excess_error
-from tuneloop.twin import install_demo
 from tuneloop.twin.chips import random_chip
 
 
@@ -66,7 +66,7 @@ def test_amplitude_takes_back_the_planted_error(lab):
     ],
 )
 def test_optimizers_on_random_sequences(lab, objective, optimizer, trials):
-    chip = install_demo("demo", lab / "demo")
+    chip = flawless_demo(lab / "demo")
     assert excess_error(chip) > 2
     result = tuneloop.optimize(
         "drag", 0, platform=chip, objective=objective, optimizer=optimizer, trials=trials, seed=0

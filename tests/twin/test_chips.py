@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qibolab import PulseSequence, create_platform
+from support.demo import flawless_demo
 
 from tuneloop.errors import BadInput
 from tuneloop.twin import DEMOS, Simulation, install_demo, load_platform, truth
@@ -54,7 +55,8 @@ def test_qibolab_finds_an_installed_demo_by_name(tmp_path, monkeypatch, name):
     install_demo(name, tmp_path / "platforms" / "chip")
     monkeypatch.setenv("QIBOLAB_PLATFORMS", str(tmp_path / "platforms"))
     chip = create_platform("chip")
-    assert all(excited(chip, qubit) > 0.98 for qubit in chip.qubits)
+    for name, qubit in twin_of(chip).model.qubits.items():
+        assert excited(chip, int(name)) > 0.98 - qubit.thermal_population
     assert all(truth.pair_error(chip, pair) > 0.01 for pair in chip.pairs)
 
 
@@ -65,7 +67,7 @@ def test_an_unknown_demo_is_refused(tmp_path):
 
 @pytest.fixture(scope="module")
 def tuned_demo(tmp_path_factory):
-    chip = load_platform(install_demo("demo", tmp_path_factory.mktemp("demo")))
+    chip = load_platform(flawless_demo(tmp_path_factory.mktemp("demo")))
     model, configs, changes = twin_of(chip).model, chip.parameters.configs, {}
     assert truth.gate_error(chip, 0) > 4 * truth.best_gate_error(chip, 0)
     for qubit, natives in chip.natives.single_qubit.items():

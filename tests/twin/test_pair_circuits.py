@@ -1,5 +1,8 @@
 """A pair's error in circuits against circuits played on the twin, and chips of flawed pairs."""
 
+import random
+from functools import cache
+
 import numpy as np
 import pytest
 from qibolab import PulseSequence
@@ -15,6 +18,8 @@ from tuneloop.twin.controller import twin_of
 from tuneloop.twin.gates import bias_at
 
 PAIR = (0, 1)
+ANGLES = [np.pi / 2] * 4 + [np.pi]
+PULSES = [[rotate(a, k * np.pi / 2, q) for a in ANGLES for k in range(4)] for q in PAIR]
 
 
 @pytest.fixture(scope="module")
@@ -22,16 +27,20 @@ def drifted(tmp_path_factory):
     return flawed_pairs(tmp_path_factory.mktemp("pair"), 1, start="drift")
 
 
+@cache
+def matrix(op):
+    flip = np.array([[0, np.exp(-1j * op.axis)], [np.exp(1j * op.axis), 0]])
+    turn = np.cos(op.amount / 2) * np.eye(2) - 1j * np.sin(op.amount / 2) * flip
+    return np.kron(np.eye(2), turn) if op.qubits[0] else np.kron(turn, np.eye(2))
+
+
 def random_circuit(rng, cycles, with_gates):
     """A program, and the probabilities that it should give."""
     program, state = [], np.eye(4, dtype=complex)[0]
     for _ in range(cycles):
-        for qubit in (0, 1) * rng.integers(1, 4):
-            angle, axis = np.pi / rng.choice([2, 1], p=[0.8, 0.2]), rng.integers(4) * np.pi / 2
-            program.append(rotate(angle, axis, qubit))
-            flip = np.array([[0, np.exp(-1j * axis)], [np.exp(1j * axis), 0]])
-            turn = np.cos(angle / 2) * np.eye(2) - 1j * np.sin(angle / 2) * flip
-            state = np.kron(*[turn, np.eye(2)][:: 1 - 2 * qubit]) @ state
+        for qubit in (0, 1) * rng.randint(1, 3):
+            program.append(rng.choice(PULSES[qubit]))
+            state = matrix(program[-1]) @ state
         if with_gates:
             program.append(cz())
             state[3] *= -1
@@ -49,7 +58,7 @@ def played(chip, programs):
 
 
 def loss_per_cycle(chip, with_gates):
-    rng, fidelities = np.random.default_rng(0), []
+    rng, fidelities = random.Random(0), []
     for cycles in (4, 16):
         drawn = (random_circuit(rng, cycles, with_gates) for _ in range(3000))
         programs, ideal = zip(*[each for each in drawn if each[1].max() > 0.9][:160], strict=True)
@@ -66,7 +75,7 @@ def test_the_error_in_circuits_is_what_the_gate_adds_to_their_decay(drifted):
 
 
 def test_interpolated_flux_pulses_match_integrated_ones(drifted, monkeypatch):
-    rng = np.random.default_rng(0)
+    rng = random.Random(0)
     programs = [random_circuit(rng, 12, with_gates=True)[0] for _ in range(4)]
     found = played(drifted, programs)
     monkeypatch.setattr(flux, "_interpolated", lambda blocks: None)
