@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from support.processes import cli, cli_json
 
 import tuneloop
-from tuneloop.modeling.qasm import read_qasm
+from tuneloop.modeling.circuits.qasm import read_qasm
 from tuneloop.twin.chips import random_chip
 
 HEADER = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
@@ -136,10 +136,12 @@ def test_a_proposal_takes_the_leakage_away_and_is_not_written(lab):
         ("qreg q[2];\ncx q[0];", "does not take"),
         ("qreg q[2];\nrx(theta) q[0];", "Bind the parameters"),
         ("qreg q[2];\nrx(1/0) q[0];", "line 4"),
-        ("qreg q[2];\nreset q[0];", "Only plain gates"),
+        ("qreg q[2];\nx q[0];\nreset q[0];", "line 5: A reset follows a gate"),
+        ("qreg q[2]; creg c[1];\nif (c==1) x q[0];", "Only plain gates"),
+        ("qreg q[2];\nx $0;", "mixed with declared"),
         ("qreg q[2]; creg c[2];\nmeasure q -> c;\nx q[0];", "Measure only at the end"),
         ("qreg q[2]; gate loop a { loop a; }\nloop q[0];", "line 4"),
-        ("opaque delay(t) a;\nqreg q[2];", "declares delay as opaque"),
+        ("opaque kick(t) a;\nqreg q[2];\nkick(1) q;", "kick is opaque"),
         ("qreg q[3];", "has 3 qubits and the target 2"),
         ("qreg q[2];\ncz q[0],q[1];", "no CZ native"),
         ("", "declares no qubits"),

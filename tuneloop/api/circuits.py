@@ -20,8 +20,9 @@ from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.errors import BadInput, NoEstimate
-from tuneloop.modeling import circuits
 from tuneloop.modeling.chip import require_target
+from tuneloop.modeling.circuits import outcomes
+from tuneloop.modeling.circuits.transpiling import Transpiled, read_circuit, transpile
 from tuneloop.modeling.stored import ModelSource, load_belief
 from tuneloop.runs.figures import Figure, Series, save_figures
 from tuneloop.runs.folder import Request, Run, find_run
@@ -76,14 +77,15 @@ def run_circuit(
     """Run a Qibo circuit or an OpenQASM file in a platform's natives, and count its outcomes.
 
     Args:
-        qubits: The platform's qubit for each of the circuit's: `0`, or `(0, 1, 2)`.
+        qubits: The platform's qubit for each of the circuit's: `0`, or `(0, 1, 2)`. A gate between
+            qubits that are no pair is routed, over other qubits too where it has to be.
         model: A `learn` run or a model file to simulate on. Then nothing is played.
         proposal: A run, such as a design, whose proposed values stand in for the platform's.
     """
     if not 1 <= shots <= MAX_SHOTS:
         raise BadInput(f"Cannot take {shots} shots. Ask for 1 to {MAX_SHOTS:,}.")
     is_file = isinstance(circuit, str | os.PathLike)
-    live = {"circuit": circuits.read_circuit(circuit)}
+    live = {"circuit": circuit}
     subject = Path(circuit).stem if isinstance(circuit, str | os.PathLike) else "circuit"
     arguments = {"circuit": str(circuit) if is_file else f"{IN_MEMORY}Circuit", "shots": shots}
     if proposal is not None:
@@ -120,27 +122,29 @@ def plan_circuit(
     spec = StepSpec(kind="circuit", name=request.subject, targets=[target], definition=definition)
 
     def play(session: Session, step: Step) -> list[TargetResult]:
-        gates = Gates(step.calibration.with_changes(changes), target)
+        qubits = transpiled.qubits
+        gates = Gates(step.calibration.with_changes(changes), qubits)
         (answer,) = batching.play(session.device, [(gates, experiment)])
         if isinstance(answer, NoEstimate):
             return [TargetResult(target=label(target), outcome="failed", reason=str(answer))]
-        step.add_raw([RawRecord(target, spec.name, "measure", 0, changes, experiment, answer)])
-        counts = circuits.by_outcome(answer.reshape((2,) * len(target)), transpiled.measured)
+        step.add_raw([RawRecord(qubits, spec.name, "measure", 0, changes, experiment, answer)])
+        counts = outcomes.by_outcome(answer.reshape((2,) * len(qubits)), transpiled.measured)
         step.save(_HISTOGRAM, {"counts": counts})
         save_figures(step, {label(target): [_histogram(counts)]})
         where = "a twin of the platform" if request.simulate else "the platform"
-        return [_result(target, counts, f"Played on {where}.")]
+        return [_result(target, counts, " ".join([f"Played on {where}.", *transpiled.notes]))]
 
     return lambda session: session.step(spec, partial(play, session))
 
 
 def _prepare(
     request: Request, calibration: Calibration, live: dict[str, Any] | None
-) -> tuple[Target, dict[str, Any], circuits.Transpiled]:
+) -> tuple[Target, dict[str, Any], Transpiled]:
     arguments, targets = with_live(request, live), resolve(calibration, request.targets)
     if len(targets) > 1:
         raise BadInput("A circuit runs on one group of qubits. Give it as --qubits 0,1 or (0, 1).")
     (target,) = targets
+    circuit = read_circuit(arguments["circuit"], calibration.sampling_rate)
     changes: dict[str, Any] = {}
     if "proposal" in arguments:
         start = Start.model_validate(arguments["proposal"])
@@ -148,9 +152,9 @@ def _prepare(
         for part in within or [target]:
             calibration = start.applied(calibration, part)
             changes |= start.changes(part)
-    check_playable(calibration, target)
-    circuit = circuits.read_circuit(arguments["circuit"])
-    return target, changes, circuits.transpile(circuit, calibration, target)
+    transpiled = transpile(circuit, calibration, target)
+    check_playable(calibration, transpiled.qubits)
+    return target, changes, transpiled
 
 
 def _on_model(
@@ -158,21 +162,22 @@ def _on_model(
 ) -> Result:
     target, changes, transpiled = _prepare(request, calibration, live)
     belief = load_belief(request.arguments["model"], calibration)
-    require_target(belief.model, calibration, target)
-    bits, levels = circuits.simulate(
-        belief.model, calibration.with_changes(changes), target, transpiled.program
+    qubits = transpiled.qubits
+    require_target(belief.model, calibration, qubits)
+    bits, levels = outcomes.simulate(
+        belief.model, calibration.with_changes(changes), qubits, transpiled.program
     )
     odds = bits.ravel().clip(0)
     drawn = np.random.default_rng(request.seed).multinomial(
         request.arguments["shots"], odds / odds.sum()
     )
-    counts = circuits.by_outcome(drawn.reshape(bits.shape), transpiled.measured)
-    populations = circuits.by_outcome(levels, transpiled.measured)
+    counts = outcomes.by_outcome(drawn.reshape(bits.shape), transpiled.measured)
+    populations = outcomes.by_outcome(levels, transpiled.measured)
     populations = {state: share for state, share in populations.items() if share > _VISIBLE}
-    leakage = max(0.0, 1 - float(levels[(slice(2),) * len(target)].sum()))
-    used = {tuple(target[n] for n in op.qubits) for op in transpiled.program}
+    leakage = max(0.0, 1 - float(levels[(slice(2),) * len(qubits)].sum()))
+    used = {tuple(qubits[n] for n in op.qubits) for op in transpiled.program}
     guessed = sorted(label(t) for t in used if belief.guessed and not belief.uncertainty(t))
-    reason = f"Simulated on {belief.origin}."
+    reason = " ".join([f"Simulated on {belief.origin}.", *transpiled.notes])
     reason += f" It has not learned {' or '.join(guessed)}, and only guesses there." * bool(guessed)
     result = _result(target, counts, reason, [("leakage", Estimate(leakage, 0.0))])
     return leave_run(

@@ -1,0 +1,1 @@
+"""Circuits from Qibo and OpenQASM, in the natives of a platform."""
