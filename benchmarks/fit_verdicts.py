@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.awkward_sweeps import AWKWARD
 from benchmarks.synthetic_sweeps import CASES, Chance
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols.judging import fit_sweep
@@ -25,7 +26,7 @@ class Verdicts:
 
 
 def verdicts(name, seeds):
-    protocol = load_protocol(name)
+    protocol, draw = load_protocol(name.partition(",")[0]), (CASES | AWKWARD)[name]
 
     def fitted(case):
         try:
@@ -33,7 +34,7 @@ def verdicts(name, seeds):
         except NoEstimate:
             return None
 
-    cases = [CASES[name](Chance(seed)) for seed in seeds]
+    cases = [draw(Chance(seed)) for seed in seeds]
     start = time.process_time()
     accepted = [(case, fit) for case in cases if (fit := fitted(case))]
     milliseconds = 1e3 * (time.process_time() - start) / len(cases)
@@ -42,24 +43,25 @@ def verdicts(name, seeds):
         for case, fit in accepted
         for result, truth in case.truth.items()
     ]
-    noise = sum(fitted(CASES[name](Chance(seed, dead=True))) is not None for seed in seeds)
+    noise = sum(fitted(draw(Chance(seed, dead=True))) is not None for seed in seeds)
     return Verdicts(noise, len(accepted), np.array(sigmas), milliseconds)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("protocols", nargs="*", default=list(CASES))
+    parser.add_argument("protocols", nargs="*", default=[*CASES, *AWKWARD])
     parser.add_argument("--sweeps", type=int, default=500, help="of each kind, for each protocol")
     parser.add_argument("--first-seed", type=int, default=100_000)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.sweeps)
-    print("| Protocol | Noise accepted | Good accepted | Within 2 errors | ms per fit |")
-    print("|---|---|---|---|---|")
+    print("| Protocol | Noise accepted | Good accepted | Within 2 errors | Past 5 | ms per fit |")
+    print("|---|---|---|---|---|---|")
     for name in arguments.protocols:
         found = verdicts(name, seeds)
         print(
             f"| `{name}` | {found.noise_accepted} | {found.good_accepted} "
-            f"| {np.mean(found.sigmas < 2):.0%} | {found.milliseconds:.0f} |",
+            f"| {np.mean(found.sigmas < 2):.0%} | {np.sum(found.sigmas > 5)} "
+            f"| {found.milliseconds:.0f} |",
             flush=True,
         )
 

@@ -91,14 +91,14 @@ def classify(c):
     return Case(sweep, {"assignment_fidelity": fidelity})
 
 
-def _line(frequency, centre, width):
+def lorentzian(frequency, centre, width):
     return 0.5 / (1 + (2 * (frequency - centre) / width) ** 2)
 
 
 def qubit_spectroscopy(c):
     frequency = 5 * GHZ + np.linspace(-80, 80, 161) * MHZ
     centre = 5 * GHZ + c.between(-65, 65) * MHZ
-    line = c.between(0.5, 1) * _line(frequency, centre, c.between(2.5, 15) * MHZ)
+    line = c.between(0.5, 1) * lorentzian(frequency, centre, c.between(2.5, 15) * MHZ)
     return Case(c.qubit(line, frequency=frequency), {"frequency": centre})
 
 
@@ -106,7 +106,7 @@ def qubit_flux(c):
     bias, frequency = np.linspace(-0.06, 0.06, 21), 5 * GHZ + np.linspace(-60, 20, 61) * MHZ
     spot, top = c.between(-0.025, 0.025), 5 * GHZ + c.between(-10, 10) * MHZ
     squid = np.sqrt(np.cos(np.pi * c.between(0.7, 1.3) * (bias[:, None] - spot)))
-    line = _line(frequency, (top + 220 * MHZ) * squid - 220 * MHZ, c.between(2.5, 6) * MHZ)
+    line = lorentzian(frequency, (top + 220 * MHZ) * squid - 220 * MHZ, c.between(2.5, 6) * MHZ)
     return Case(
         c.qubit(line, bias=bias, frequency=frequency), {"sweetspot": spot, "frequency": top}
     )
@@ -165,7 +165,7 @@ def avoided_crossing(c):
     half = c.sign() * c.between(2, 5) * GHZ * (bias[:, None] - crossing) / 2
     split, level = np.hypot(half, coupling), 5 * GHZ + c.between(-10, 10) * MHZ
     lines = sum(
-        (1 - side * half / split) / 2 * _line(frequency, level + half + side * split, 4 * MHZ)
+        (1 - side * half / split) / 2 * lorentzian(frequency, level + half + side * split, 4 * MHZ)
         for side in (-1, 1)
     )
     sweep = c.qubit(lines, bias=bias, frequency=frequency)

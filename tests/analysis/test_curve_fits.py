@@ -10,10 +10,11 @@ from qibo.quantum_info import random_density_matrix
 from tuneloop.analysis.exchange import fit_chevron
 from tuneloop.analysis.flux_maps import fit_flux_arc
 from tuneloop.analysis.iq_plane import fit_classifier, project, rotated
+from tuneloop.analysis.notch import fit_notch
 from tuneloop.analysis.oscillation import fit_oscillation, fit_rabi, fit_ramsey, wrapped
 from tuneloop.analysis.pulse_trains import fit_common_centre
 from tuneloop.analysis.relaxation import fit_exponential
-from tuneloop.analysis.resonance import fit_lorentzian, fit_notch, fit_resonator
+from tuneloop.analysis.resonance import fit_lorentzian, fit_resonator
 from tuneloop.analysis.tomography import bases, reconstruct
 from tuneloop.errors import NoEstimate
 

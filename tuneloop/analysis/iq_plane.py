@@ -31,6 +31,11 @@ def project(points: NDArray[Any]) -> Array:
     return np.asarray(-along if along[0] > 0 else along, dtype=float)
 
 
+def between_states(readings: NDArray[Any], ground: complex, excited: complex) -> Array:
+    """Where readings lie on the way from the mean reading of 0 to that of 1."""
+    return np.asarray(np.real((readings - ground) / (excited - ground)), dtype=float)
+
+
 def rotated(shots: Complex, angle: float) -> Array:
     """What Qibolab compares with the threshold: above it, a shot reads 1."""
     return np.asarray(np.real(shots * np.exp(1j * angle)), dtype=float)

@@ -14,6 +14,7 @@ from scipy.optimize import leastsq
 from scipy.special import fdtrc
 
 from tuneloop.analysis.estimate import Estimate
+from tuneloop.analysis.refusals import Unresolved
 from tuneloop.errors import NoEstimate
 
 Array = NDArray[np.float64]
@@ -32,6 +33,8 @@ class Fit:
 
     results: Mapping[str, Estimate]
     curve: Callable[..., Array] | None = None
+    notes: tuple[str, ...] = ()
+    """Sentences for the verdict: what the fit left out, or had to assume."""
 
     def __getitem__(self, name: str) -> Estimate:
         return self.results[name]
@@ -68,6 +71,16 @@ def _weights(matrix: Array, y: Array) -> Array:
     return np.linalg.solve(gram, (transposed @ y)[..., None])[..., 0].astype(float, copy=False)
 
 
+def residuals_of(matrix: Array, y: Array) -> Array:
+    """What is left of `y` by the best weighted sum of the matrix's columns."""
+    return y - matrix @ _weights(matrix, y)
+
+
+def cost_of(matrix: Array, y: Array) -> float:
+    """The sum of the squares of `residuals_of`."""
+    return float(np.sum(residuals_of(matrix, y) ** 2))
+
+
 def rank_starts(shapes: Shapes, y: Array, starts: ArrayLike) -> Array:
     """Rows of starting parameters, the best-fitting first."""
     rows = np.asarray(starts, dtype=float)
@@ -88,18 +101,19 @@ def every_combination(*axes: ArrayLike) -> Array:
 
 
 class Solution:
-    """The least-squares optimum nearest to `start`."""
+    """The least-squares optimum nearest to `start`. Without `search`, `start` is that optimum."""
 
-    def __init__(self, shapes: Shapes, y: Array, start: ArrayLike) -> None:
+    def __init__(self, shapes: Shapes, y: Array, start: ArrayLike, *, search: bool = True) -> None:
         def residuals(shifted: Array) -> Array:
-            matrix = _matrix(shapes, shifted - shift)
-            return y - matrix @ _weights(matrix, y)
+            return residuals_of(_matrix(shapes, shifted - shift), y)
 
         self._shapes, self._y = shapes, y
         first = np.asarray(start, dtype=float)
         # MINPACK's steps are relative to each value, so none may start near zero.
         shift = np.where(np.abs(first) < 1, 2.0, 0.0)
-        found = leastsq(residuals, first + shift, full_output=True, ftol=1e-7, maxfev=150)[0]
+        found = first + shift
+        if search:
+            found = leastsq(residuals, found, full_output=True, ftol=1e-7, maxfev=150)[0]
         self.parameters: Array = np.atleast_1d(found) - shift
         if not np.isfinite(self.parameters).all():
             raise NoEstimate("the fit did not converge")
@@ -112,6 +126,7 @@ class Solution:
         self.cost = max(float(self.residuals @ self.residuals), 1e-20 * float(y @ y))
         self.variance = self.cost / self.freedom
         self._influence: Array | None = None
+        self._leverage: Array = np.zeros(len(y))
 
     def estimate(self, quantity: Callable[..., Any], unit: str = "") -> Estimate:
         """A function of the parameters and then the weights, with its standard error."""
@@ -124,9 +139,10 @@ class Solution:
         gradient = np.array([quantity(*(point + step)) - value for step in np.diag(steps)]) / steps
         pull = gradient @ self._influence_of_points()
         # Shot noise is not the same at every point: take the larger of the plain error and
-        # the one that weighs each point by its own residual.
+        # the one that weighs each point by its own residual. The curve bends toward the points
+        # that decide it, so their residuals understate their noise by their leverage.
         plain = self.variance * pull @ pull
-        local = np.sum((pull * self.residuals) ** 2) * len(self._y) / self.freedom
+        local = np.sum((pull * self.residuals) ** 2 / np.maximum(1 - self._leverage, 0.05))
         return Estimate(value, float(np.sqrt(max(plain, local))), unit)
 
     def _influence_of_points(self) -> Array:
@@ -141,23 +157,35 @@ class Solution:
             left, singular, right = np.linalg.svd(jacobian / norms, full_matrices=False)
             # A floor, not a cut: what the data leaves open must get a huge error, not none.
             self._influence = (right.T / np.maximum(singular, 1e-9)) @ left.T / norms[:, None]
+            self._leverage = np.sum(left**2, axis=1)
         return self._influence
+
+    @property
+    def misfit(self) -> float:
+        """The part of `cost` that is shape which the model missed, and 0 if none is proven.
+
+        Noise changes from point to point, so this is what neighbouring residuals share.
+        """
+        shared = float(self.residuals[1:] @ self.residuals[:-1])
+        return shared if shared > 3 * self.cost / np.sqrt(len(self._y)) else 0.0
+
+    def gain_over(self, background: Array | None = None) -> float:
+        """How much lower `cost` is than that of a mere `background`, by default a constant."""
+        plain = np.ones((len(self._y), 1)) if background is None else background
+        return cost_of(plain, self._y) - self.cost
 
     def require_signal(self, what: str, places: float, background: Array | None = None) -> None:
         """Refuse unless the curve beats a mere `background` by more than luck in so many `places`.
 
         `background` has one shape per column, and is a constant by default.
         """
-        y = self._y
-        plain = np.ones((len(y), 1)) if background is None else background
-        gain = float(np.sum((y - plain @ _weights(plain, y)) ** 2)) - self.cost
-        extra = max(1, len(y) - self.freedom - plain.shape[1])
+        gain = self.gain_over(background)
+        plain_shapes = 1 if background is None else background.shape[1]
+        extra = max(1, len(self._y) - self.freedom - plain_shapes)
         chance = fdtrc(extra, self.freedom, max(gain, 0) / extra / self.variance)
         if not chance * places < FALSE_ALARM:
-            raise NoEstimate(f"no {what} stands out from the noise")
-        # Noise changes from point to point; what neighbours share is shape that the model missed.
-        shared = float(self.residuals[1:] @ self.residuals[:-1])
-        if shared > _MOST_MISFIT * gain and shared > 3 * self.cost / np.sqrt(len(y)):
+            raise Unresolved(f"no {what} stands out from the noise", needs="signal")
+        if self.misfit > _MOST_MISFIT * gain:
             raise NoEstimate(f"the data varies, but not as one {what} would")
 
     def beats(self, rival: "Solution", sigmas: float) -> bool:
@@ -176,13 +204,19 @@ def weighted_sum(shapes: Sequence[Any], weights: Array) -> Array:
     return np.asarray(sum(w * shape for w, shape in zip(weights, shapes, strict=True)), dtype=float)
 
 
-def require_inside(found: Estimate, swept: Array, what: str, margin: float = 0.0) -> None:
+def require_inside(
+    found: Estimate, swept: Array, what: str, margin: float = 0.0, axis: str = ""
+) -> None:
     """Refuse a position that was extrapolated, or that the sweep barely narrows down."""
     low, high = swept.min(), swept.max()
     if not low + margin <= found.value <= high - margin:
-        side = "lower" if found.value < (low + high) / 2 else "upper"
-        raise NoEstimate(
-            f"the {what} lies at or past the {side} end of the sweep; widen or move it"
+        below = found.value < (low + high) / 2
+        side = "lower" if below else "upper"
+        raise Unresolved(
+            f"the {what} lies at or past the {side} end of the sweep; widen or move it",
+            needs="lower" if below else "higher",
+            axis=axis,
+            near=found.value,
         )
     if not found.stderr < (high - low) / 10:
-        raise NoEstimate(f"the {what} is too uncertain; take more shots")
+        raise Unresolved(f"the {what} is too uncertain; take more shots", needs="shots")

@@ -17,6 +17,7 @@ from tuneloop.analysis.least_squares import (
     solve,
     weighted_sum,
 )
+from tuneloop.analysis.refusals import Unresolved
 from tuneloop.analysis.relaxation import best_envelope
 from tuneloop.errors import NoEstimate
 
@@ -92,14 +93,20 @@ def fit_oscillation(
     # Periods count only while the envelope lasts: a bare decay also fits a slow cosine.
     seen = periods * min(np.ptp(u), 2.5 / max(damping, 1e-9))
     if seen < least_periods:
-        raise NoEstimate(f"only {seen:.1f} of a period shows; sweep further or oscillate faster")
+        raise Unresolved(
+            f"only {seen:.1f} of a period shows; sweep further or oscillate faster", needs="wider"
+        )
     if periods * _finest_step(u) > 0.45:
-        raise NoEstimate("there are barely two points per period; sweep in finer steps")
+        raise Unresolved(
+            "there are barely two points per period; sweep in finer steps", needs="finer"
+        )
     if damping < -1.5:
         raise NoEstimate("the oscillation grows along the sweep, which no qubit's does")
     period = solution.estimate(lambda periods, *_: scale / abs(periods))
     if not period.stderr < 0.1 * period.value:
-        raise NoEstimate("the period is too uncertain; take more shots or sweep further")
+        raise Unresolved(
+            "the period is too uncertain; take more shots or sweep further", needs="shots"
+        )
     sense, (_, cosine, sine) = np.sign(solution.parameters[0]), solution.weights
 
     def phase_at_zero(periods: float, _: float, __: float, c: float, s: float) -> float:
@@ -131,13 +138,59 @@ def fit_rabi(swept: ArrayLike, signal: ArrayLike, *, most_lag: float = 0.15) -> 
     That allows for `most_lag`, in periods, such as a pulse's edges cause.
     """
     # Less than a period will do: a Rabi sweep hardly fades, and often ends soon after its turn.
-    fit = fit_oscillation(swept, signal, least_periods=0.75)
     x, y = checked(swept, signal, least=10)
+    try:
+        fit = fit_oscillation(x, y, least_periods=0.75)
+    except NoEstimate:
+        if (short := _first_turn_alone(x, y, most_lag)) is None:
+            raise
+        return short
     fit = _chirped(x, y, fit) or fit
     if abs(fit["first_turn"].value / fit["period"].value - 0.5) < most_lag:
         return fit
     return Fit(
         {name: found for name, found in fit.results.items() if name != "first_turn"}, fit.curve
+    )
+
+
+def _first_turn_alone(x: Array, y: Array, most_lag: float) -> Fit | None:
+    """A Rabi sweep that ends soon after its first turn, if the signal is seen to come back.
+
+    So little of a cosine cannot give a phase, a damping and a period. But it starts from rest.
+    """
+    scale = np.abs(x).max()
+    u = x / scale
+    if np.abs(u).min() > 0.25:
+        return None
+
+    def shapes_at(u: Array, turn: Any, lag: Any = 0.0) -> list[Any]:
+        return [1, np.cos(np.pi * (u - lag) / (turn - lag))]
+
+    try:
+        solution = solve(lambda turn: shapes_at(u, turn), y, np.linspace(0.5, 1.5, 11)[:, None])
+        lagging = Solution(lambda *p: shapes_at(u, *p), y, [solution.parameters[0], 0.0])
+        solution = lagging if lagging.beats(solution, sigmas=3) else solution
+        solution.require_signal("oscillation", 10)
+    except NoEstimate:
+        return None
+    turn = solution.estimate(lambda turn, *_: turn)
+    lag = solution.parameters[1] if solution is lagging else 0.0
+    if not 0.45 < turn.value < 1 - 3 * turn.stderr or turn.stderr > 0.05 * turn.value:
+        return None
+    if abs(lag) > 2 * most_lag * (turn.value - lag):
+        return None
+    # A signal that only saturates looks the same up to the turn, and then stays there.
+    saturating = solve(
+        lambda turn, lag: shapes_at(np.clip(u, -abs(turn), abs(turn)), turn, lag),
+        y,
+        [(turn.value, lag)],
+    )
+    if not solution.beats(saturating, sigmas=2):
+        return None
+    period = solution.estimate(lambda *p: 2 * scale * (p[0] - (p[1] if lag else 0)))
+    return Fit(
+        {"first_turn": Estimate(turn.value * scale, turn.stderr * scale), "period": period},
+        lambda x: weighted_sum(shapes_at(x / scale, *solution.parameters), solution.weights),
     )
 
 
@@ -212,14 +265,17 @@ def fit_ramsey(delay: ArrayLike, offset: ArrayLike, signal: ArrayLike) -> Fit:
     best.require_signal("fringe", 1 / _finest_step(u))
     for rival in rivals:
         if abs(rival.parameters[0] - best.parameters[0]) > 1 and not best.beats(rival, sigmas=4):
-            raise NoEstimate(
-                "two detunings fit the fringes alike; take more shots, or run qubit-spectroscopy"
+            raise Unresolved(
+                "two detunings fit the fringes alike; take more shots, or run qubit-spectroscopy",
+                needs="shots",
             )
     power, solution = best_envelope(lambda p: Solution(shapes(p), y, best.parameters))
     periods, damping = solution.parameters
     lasting = np.minimum(u, 2.5 / max(damping, 1e-9))
     if np.max(np.abs(periods - offsets / hertz) * lasting) < LEAST_PERIODS:
-        raise NoEstimate("under one period shows before the fringes fade; raise the detuning")
+        raise Unresolved(
+            "under one period shows before the fringes fade; raise the detuning", needs="narrower"
+        )
     detuning = solution.estimate(lambda periods, *_: periods * hertz, "Hz")
     return Fit(
         {"detuning": detuning} | _decay_time(solution, scale),

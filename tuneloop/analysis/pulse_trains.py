@@ -1,5 +1,6 @@
 """Trains of several lengths against a pulse parameter: their fringes agree where it is right."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,19 @@ from tuneloop.analysis.least_squares import (
     require_inside,
     weighted_sum,
 )
+from tuneloop.analysis.refusals import Unresolved
 from tuneloop.errors import NoEstimate
 
 
-def fit_common_centre(swept: ArrayLike, repeats: ArrayLike, signal: ArrayLike) -> Fit:
+def fit_common_centre(
+    swept: ArrayLike, repeats: ArrayLike, signal: ArrayLike, *, peaks: bool | None = None
+) -> Fit:
     """The `centre` of cos(rate * repeats * (x - centre)), fading with `repeats`.
 
     The long trains give the precision, and the short ones tell which of their fringes is meant.
-    `rate` is in rad per repeat and unit of x.
+    `rate` is in rad per repeat and unit of x. Trains of odd lengths also agree half a period
+    away, upside down. `peaks` says whether the signal is highest at the centre, if that is known.
+    If it is not, the one of the two places that lies inside the sweep is taken.
     """
     x, counts, y = checked(swept, repeats, signal, least=7)
     if len(np.unique(counts)) < 2 or counts.min() < 0:
@@ -53,17 +59,33 @@ def fit_common_centre(swept: ArrayLike, repeats: ArrayLike, signal: ArrayLike) -
         key=lambda solution: solution.cost,
     )
     solution.require_signal("fringe pattern", len(starts) / 10)
-    middle, turn, _ = solution.parameters
-    centre = solution.estimate(lambda centre, *_: low + span * centre)
-    if not 0 <= middle <= 1:
-        # Fringes far from their centre repeat, so they do not say on which side it lies.
-        raise NoEstimate("the best value lies outside the sweep; widen it, or start closer")
-    require_inside(centre, x, "best value")
+    middle, turn, damping = solution.parameters
     if abs(turn) < 2:
-        raise NoEstimate("the longest train shows too little of a fringe; widen the sweep")
+        raise Unresolved(
+            "the longest train shows too little of a fringe; widen the sweep", needs="wider"
+        )
+    spacing, flips = _repeat_of_pattern(np.unique(counts), abs(turn) / longest)
+    copies = {n: middle + n * spacing for n in range(-50, 51)}
+    if flips and peaks is not None:
+        upright = (solution.weights[1] > 0) == peaks
+        copies = {n: place for n, place in copies.items() if (n % 2 == 0) == upright}
+    inside = [place for place in copies.values() if 0 <= place <= 1]
+    if not inside:
+        # Fringes far from their centre repeat, so they do not say on which side it lies.
+        raise Unresolved(
+            "the best value lies outside the sweep; widen it, or start closer", needs="wider"
+        )
+    if len(inside) > 1:
+        raise NoEstimate("the trains agree at two values; add a train of another length")
     for rival in rivals:
-        if abs((rival.parameters[0] - middle) * turn) > 2 and not solution.beats(rival, sigmas=4):
-            raise NoEstimate("two values fit the fringes alike; add shorter trains or more shots")
+        apart = abs(math.remainder(rival.parameters[0] - middle, spacing))
+        if apart * abs(turn) > 2 and not solution.beats(rival, sigmas=4):
+            raise Unresolved(
+                "two values fit the fringes alike; add shorter trains or more shots", needs="shots"
+            )
+    solution = Solution(shapes, y, [inside[0], turn, damping])
+    centre = solution.estimate(lambda centre, *_: low + span * centre)
+    require_inside(centre, x, "best value")
     rate = solution.estimate(lambda _, turn, *__: abs(turn) / span / longest, "rad")
     return Fit(
         {"centre": centre, "rate": rate},
@@ -71,3 +93,11 @@ def fit_common_centre(swept: ArrayLike, repeats: ArrayLike, signal: ArrayLike) -
             shapes_at((x - low) / span, repeats / longest, *solution.parameters), solution.weights
         ),
     )
+
+
+def _repeat_of_pattern(lengths: Array, rate: float) -> tuple[float, bool]:
+    """The distance at which all the fringes agree again, and whether they are upside down there."""
+    whole = np.rint(lengths).astype(int)
+    common = max(1, int(np.gcd.reduce(whole)))
+    all_odd = bool(np.all(whole // common % 2 == 1))
+    return (math.pi if all_odd else math.tau) / (rate * common), all_odd

@@ -15,6 +15,7 @@ from tuneloop.analysis.least_squares import (
     solve,
     weighted_sum,
 )
+from tuneloop.analysis.refusals import Unresolved
 from tuneloop.errors import NoEstimate
 
 
@@ -45,11 +46,19 @@ def fit_exponential(delay: ArrayLike, signal: ArrayLike, *, dephasing: bool = Fa
     solution.require_signal("decay", 10)
     time = solution.estimate(lambda slowness, *_: longest / decayed(slowness), "ns")
     if time.value > 1.5 * longest:
-        raise NoEstimate("the decay has barely begun at the longest delay; sweep longer delays")
-    if time.value < np.unique(x)[2] / 2:
-        raise NoEstimate("the decay is over within the first points; sweep shorter delays")
+        raise Unresolved(
+            "the decay has barely begun at the longest delay; sweep longer delays", needs="wider"
+        )
+    if time.value < (np.unique(x)[2] - x[0]) / 2:
+        raise Unresolved(
+            "the decay is over within the first points; sweep shorter delays", needs="narrower"
+        )
     if not time.stderr < 0.3 * time.value:
-        raise NoEstimate("the decay time is too uncertain; take more shots or longer delays")
+        raise Unresolved(
+            "the decay time is too uncertain; take more shots or longer delays",
+            needs="shots",
+            near=time.value,
+        )
     return Fit(
         {"decay_time": time},
         lambda x: weighted_sum(shapes_at(x, power, *solution.parameters), solution.weights),
