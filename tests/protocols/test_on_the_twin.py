@@ -112,7 +112,7 @@ def test_ramsey_takes_no_alias_for_a_drive_that_is_far_off(tuned, detuning):
 
 @pytest.mark.parametrize(
     ("factor", "reason"),
-    [(0.7, "outside"), (1.35, "outside"), (0.6, "rabi first"), (2, "rabi first")],
+    [(0.7, "outside"), (0.6, "rabi first"), (2, "rabi first")],
 )
 def test_flipping_refuses_a_pulse_that_is_far_off(tuned, factor, reason):
     plant(tuned, f"{RX}.amplitude", factor * value(tuned, f"{RX}.amplitude"))

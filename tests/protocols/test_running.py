@@ -110,7 +110,7 @@ def test_refitting_a_committed_run_keeps_its_record(chip):
         ("chevron --pair 0,1", "has no CZ native"),
         ("state-tomography --qubit 0 --set state=bell", "needs two qubits"),
         ("rabi --qubit 0 --set max_amplitude=0.9", "over max_amplitude"),
-        ("qubit-flux --qubit 0 --set bias_span=0.9", "over max_flux"),
+        ("punchout --qubit 0 --set max_amplitude=0.9", "over max_amplitude"),
     ],
 )
 def test_bad_input_plays_and_writes_nothing(chip, lab, arguments, message):

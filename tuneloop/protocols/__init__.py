@@ -2,23 +2,30 @@
 
 from tuneloop.analysis.least_squares import Fit
 from tuneloop.analysis.oscillation import fit_oscillation
+from tuneloop.analysis.refusals import Unresolved
 from tuneloop.analysis.relaxation import fit_exponential
 from tuneloop.analysis.resonance import fit_lorentzian
 from tuneloop.protocols.as_objective import protocol_results
 from tuneloop.protocols.drawing import lines
 from tuneloop.protocols.protocol import Acquisition, Protocol, QubitSettings, Settings
 from tuneloop.protocols.qibocal_bridge import qibocal_result
+from tuneloop.protocols.ranges import Plan, RangeSettings, Window, find_range
 from tuneloop.protocols.scan import Scan, then_measure
 from tuneloop.protocols.sweep import Sweep
 
 __all__ = [
     "Acquisition",
     "Fit",
+    "Plan",
     "Protocol",
     "QubitSettings",
+    "RangeSettings",
     "Scan",
     "Settings",
     "Sweep",
+    "Unresolved",
+    "Window",
+    "find_range",
     "fit_exponential",
     "fit_lorentzian",
     "fit_oscillation",

@@ -33,6 +33,8 @@ class Settings(Schema):
 
     shots: Shots = 200
     """At each point."""
+    relaxation_time: Annotated[Duration, Field(ge=0, le=1e8)] | None = None
+    """The pause between shots; the platform's by default."""
 
 
 class QubitSettings(Settings):

@@ -13,6 +13,8 @@ from tuneloop.errors import BadInput, NoEstimate
 
 READINGS = {"probability": "", "i": "V", "q": "V", "signal": "V", "phase": "rad"}
 """The columns that hold what was read, with their units. Any other column is a swept axis."""
+POPULATION, POPULATION_ERROR = "population", "population_error"
+"""Columns that are worked out from the readings for the figures. No fit depends on them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,8 @@ class Sweep:
     """Columns of equal length, by name."""
 
     columns: Mapping[str, Array]
+    notes: tuple[str, ...] = ()
+    """Sentences for the verdict on how it was taken: earlier sweeps, or a limit that cut it."""
 
     @classmethod
     def on_grid(cls, readings: ArrayLike, **axes: ArrayLike) -> "Sweep":
@@ -61,7 +65,14 @@ class Sweep:
         if not rows.any():
             wanted = " and ".join(f"{name} {value:g}" for name, value in values.items())
             raise NoEstimate(f"the data has no row with {wanted}")
-        return Sweep({name: column[rows] for name, column in self.columns.items()})
+        return self.rows(rows)
+
+    def rows(self, chosen: Any) -> "Sweep":
+        """The rows that a mask, a slice or a list of positions picks."""
+        return Sweep({name: column[chosen] for name, column in self.columns.items()}, self.notes)
+
+    def with_columns(self, **added: Array) -> "Sweep":
+        return Sweep({**self.columns, **added}, self.notes)
 
     @property
     def counts(self) -> Array:

@@ -1,12 +1,14 @@
 """Bias the higher qubit across the lower one, for their coupling."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from tuneloop.analysis.flux_maps import fit_avoided_crossing
+from tuneloop.analysis.crossing import fit_avoided_crossing
 from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.device.gates import Gates
+from tuneloop.errors import BadInput
 from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import colour_map
 from tuneloop.protocols.drive_pulse import weak_tone
@@ -21,43 +23,80 @@ from tuneloop.protocols.protocol import (
     Span,
     Time,
 )
-from tuneloop.protocols.scan import Scan, around, frequencies, over_channel, then_measure
+from tuneloop.protocols.ranges import (
+    Outcome,
+    RangeSettings,
+    TonePlan,
+    Window,
+    as_the_fit_asks,
+    find_range,
+)
+from tuneloop.protocols.scan import Scan, over_channel, then_measure
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.units import Number
 
 
-class CrossingSettings(QubitSettings):
+class CrossingSettings(QubitSettings, RangeSettings):
     shots: Shots = 100
+    """At each bias and frequency."""
     bias: Number | None = None
     """The higher qubit's offset at the centre; by default reckoned from the pair's native."""
     bias_span: Amplitude | None = None
-    """An eighth of the way from the present offset to `bias` by default."""
+    """Of the first sweep; an eighth of the way from the present offset to `bias` by default."""
     biases: Points = 31
+    """The number of biases."""
     span: Span = 80e6
+    """Of the first sweep, about the lower qubit's frequency."""
     points: Points = 61
+    """The number of frequencies."""
     amplitude: Amplitude | None = None
+    """By default the drive broadens the line to a few steps."""
     duration: Time | None = None
+    """Of the tone; by default it stops just short of a pi pulse."""
 
 
 def acquire(gates: Gates, settings: CrossingSettings) -> Acquisition:
     low, high = by_frequency(gates)
+    flux, drive = values.channel(gates, "flux", high), values.channel(gates, "drive", low)
+
+    def sweep_once(plan: TonePlan) -> Acquisition:
+        biases, swept = plan["bias"].values, plan["frequency"].values
+        tone = weak_tone(
+            gates,
+            2 * plan.step,
+            amplitude=settings.amplitude,
+            duration=settings.duration,
+            qubit=low,
+        )
+        sweepers = [over_channel("offset", flux, biases), over_channel("frequency", drive, swept)]
+        sequence = then_measure(gates, [(drive, tone)], qubit=low)
+        readings = yield Scan([sequence], sweepers, plan.shots, settings.iq)
+        return Sweep.on_grid(readings, bias=biases, frequency=swept)
+
     resting = values.config(gates, "flux", "offset", high)
     centre = resting + crossing_step(gates) if settings.bias is None else settings.bias
-    biases = around(centre, settings.bias_span or abs(centre - resting) / 8, settings.biases)
+    bias_span = settings.bias_span or abs(centre - resting) / 8
+    if not bias_span:
+        raise BadInput("`bias` is the present offset. Give the setting `bias_span` too.")
+    bias = Window.around(centre, bias_span, settings.biases, most_points=3 * settings.biases)
     line = values.config(gates, "drive", "frequency", low)
-    swept = frequencies(line, settings.span, settings.points)
-    rate = 2 * (swept[1] - swept[0])
-    tone = weak_tone(
-        gates, rate, amplitude=settings.amplitude, duration=settings.duration, qubit=low
+    frequency = Window.around(line, settings.span, settings.points, unit="Hz")
+    return find_range(
+        gates,
+        TonePlan({"bias": bias, "frequency": frequency}, settings.shots, step=frequency.step),
+        sweep_once=sweep_once,
+        fit=lambda sweep: fit(sweep, settings),
+        attempts=settings.attempts,
+        revise=_revise,
     )
-    drive = values.channel(gates, "drive", low)
-    sweepers = [
-        over_channel("offset", values.channel(gates, "flux", high), biases),
-        over_channel("frequency", drive, swept),
-    ]
-    sequence = then_measure(gates, [(drive, tone)], qubit=low)
-    readings = yield Scan([sequence], sweepers, settings.shots, settings.iq)
-    return Sweep.on_grid(readings, bias=biases, frequency=swept)
+
+
+def _revise(plan: TonePlan, outcome: Outcome, sweep: Sweep) -> TonePlan:
+    if not isinstance(outcome, Fit) and (outcome.needs, outcome.axis) == ("finer", "frequency"):
+        # A narrow gap needs a narrow line, and not the whole span.
+        window = plan["frequency"].scaled(1 / 3)
+        return replace(plan.with_windows(frequency=window), step=window.step)
+    return as_the_fit_asks(plan, outcome, sweep)
 
 
 def fit(sweep: Sweep, settings: CrossingSettings) -> Fit:

@@ -6,9 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tuneloop.analysis.least_squares import Fit
-from tuneloop.analysis.relaxation import fit_exponential
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.coherence import DecaySettings, refocused_wait
+from tuneloop.protocols.coherence import DecaySettings, fit_decay_time, refocused_wait
 from tuneloop.protocols.drawing import lines
 from tuneloop.protocols.protocol import Acquisition, Protocol
 from tuneloop.protocols.sweep import Sweep
@@ -18,7 +17,9 @@ _AXES = {"cpmg": [math.pi / 2], "xy4": [0.0, math.pi / 2, 0.0, math.pi / 2]}
 
 class DecouplingSettings(DecaySettings):
     pattern: Literal["cpmg", "xy4"] = "cpmg"
+    """`cpmg` flips about one axis, and `xy4` about two in turn."""
     pulses: Annotated[int, Field(ge=1, le=512)] = 8
+    """The number of pi pulses during the wait."""
 
     @model_validator(mode="after")
     def _whole_cycles(self) -> Self:
@@ -33,8 +34,7 @@ def acquire(gates: Gates, settings: DecouplingSettings) -> Acquisition:
 
 
 def fit(sweep: Sweep, settings: DecouplingSettings) -> Fit:
-    found = fit_exponential(sweep["delay"], sweep.signal, dephasing=True)
-    return Fit({"t2": found["decay_time"]}, found.curve)
+    return fit_decay_time(sweep, "t2", dephasing=True)
 
 
 cpmg = Protocol(

@@ -11,22 +11,40 @@ from tuneloop.device.gates import Gates
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import lines
-from tuneloop.protocols.protocol import Acquisition, Points, Protocol, Settings, Span
-from tuneloop.protocols.scan import Scan, frequencies, over_channel, then_measure
+from tuneloop.protocols.probe_window import probe_window
+from tuneloop.protocols.protocol import Acquisition, Points, Protocol, Span
+from tuneloop.protocols.ranges import (
+    Plan,
+    RangeSettings,
+    find_range,
+)
+from tuneloop.protocols.scan import Scan, over_channel, then_measure
 from tuneloop.protocols.sweep import Sweep
 
 
-class DispersiveSettings(Settings):
+class DispersiveSettings(RangeSettings):
     span: Span = 12e6
+    """Of the first sweep."""
     points: Points = 61
+    """The number of frequencies."""
 
 
 def acquire(gates: Gates, settings: DispersiveSettings) -> Acquisition:
-    swept = frequencies(values.config(gates, "probe", "frequency"), settings.span, settings.points)
-    sequences = [gates.readout(), then_measure(gates, gates.rotation(math.pi).elements)]
-    sweeper = over_channel("frequency", values.channel(gates, "probe"), swept)
-    readings = yield Scan(sequences, [sweeper], settings.shots)
-    return Sweep.on_grid(readings, state=[0, 1], frequency=swept)
+    def sweep_once(plan: Plan) -> Acquisition:
+        swept = plan["frequency"].values
+        sequences = [gates.readout(), then_measure(gates, gates.rotation(math.pi).elements)]
+        sweeper = over_channel("frequency", values.channel(gates, "probe"), swept)
+        readings = yield Scan(sequences, [sweeper], plan.shots)
+        return Sweep.on_grid(readings, state=[0, 1], frequency=swept)
+
+    window = probe_window(gates, settings.span, settings.points)
+    return find_range(
+        gates,
+        Plan({"frequency": window}, settings.shots),
+        sweep_once=sweep_once,
+        fit=lambda sweep: fit(sweep, settings),
+        attempts=settings.attempts,
+    )
 
 
 def fit(sweep: Sweep, settings: DispersiveSettings) -> Fit:

@@ -15,16 +15,25 @@ from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import lines
 from tuneloop.protocols.drive_pulse import drive_pulses
 from tuneloop.protocols.protocol import Acquisition, Points, Protocol, QubitSettings, Shots
-from tuneloop.protocols.scan import Scan, around, then_measure
+from tuneloop.protocols.ranges import (
+    Plan,
+    RangeSettings,
+    Window,
+    find_range,
+    unless_blank,
+)
+from tuneloop.protocols.scan import Scan, then_measure
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.sequences import rotate
 
 
-class DragSettings(QubitSettings):
+class DragSettings(QubitSettings, RangeSettings):
     shots: Shots = 80
+    """At each beta, for each train."""
     span: Annotated[float, Field(gt=0)] | None = None
     """About the present beta. By default it covers that and the textbook value of either sign."""
     points: Points = 17
+    """The number of betas."""
 
 
 def _present_beta(gates: Gates) -> float:
@@ -49,25 +58,42 @@ def acquire(gates: Gates, settings: DragSettings) -> Acquisition:
     textbook = calibration.sampling_rate * 1e9 / (4 * math.pi * abs(values.anharmonicity(gates)))
     present = _present_beta(gates)
     centre = present if settings.span else present / 2
-    betas = around(centre, settings.span or abs(present) + 6 * textbook, settings.points)
+    window = Window.around(centre, settings.span or abs(present) + 6 * textbook, settings.points)
     # A Gaussian pair of pi/2 pulses tilts by this much (rad) per unit of beta.
     tilt = math.pi**2 / 4 / (main.area(calibration.sampling_rate) * calibration.sampling_rate)
-    most = min(400, 0.9 / (tilt * (betas[1] - betas[0])))
-    # With one train twice another, no side fringe looks like the centre upside down.
-    repeats = max(1, round(most / 6)) * np.array([1, 2, 6])
-    pair = [rotate(math.pi / 2), rotate(-math.pi / 2)]
-    shaped = [Gates(calibration.with_changes(_with_beta(gates, b)), gates.target) for b in betas]
-    sequences = [
-        then_measure(gates, candidate.schedule(pair * count).elements)
-        for count in repeats
-        for candidate in shaped
-    ]
-    readings = yield Scan(sequences, [], settings.shots, settings.iq)
-    return Sweep.on_grid(readings, repeats=repeats, beta=betas)
+
+    def sweep_once(plan: Plan) -> Acquisition:
+        betas = plan["beta"].values
+        pairs_allowed = (calibration.limits.max_pulses_per_sequence - 6) / 2
+        most = min(400, pairs_allowed, 0.9 / (tilt * plan["beta"].step))
+        # With one train twice another, no side fringe looks like the centre upside down.
+        repeats = max(1, round(most / 6)) * np.array([1, 2, 6])
+        pair = [rotate(math.pi / 2), rotate(-math.pi / 2)]
+        shaped = [
+            Gates(calibration.with_changes(_with_beta(gates, b)), gates.target) for b in betas
+        ]
+        sequences = [
+            then_measure(gates, candidate.schedule(pair * count).elements)
+            for count in repeats
+            for candidate in shaped
+        ]
+        readings = yield Scan(sequences, [], plan.shots, settings.iq)
+        return Sweep.on_grid(readings, repeats=repeats, beta=betas)
+
+    return find_range(
+        gates,
+        Plan({"beta": window}, settings.shots),
+        sweep_once=sweep_once,
+        fit=lambda sweep: fit(sweep, settings),
+        attempts=settings.attempts,
+        revise=unless_blank,
+    )
 
 
 def fit(sweep: Sweep, settings: DragSettings) -> Fit:
-    found = fit_common_centre(sweep["beta"], sweep["repeats"], sweep.signal)
+    # At the right beta the qubit is back in 0. Which side of an IQ signal that is, nothing says.
+    peaks = False if "probability" in sweep else None
+    found = fit_common_centre(sweep["beta"], sweep["repeats"], sweep.signal, peaks=peaks)
     return Fit({"beta": found["centre"]}, found.curve)
 
 

@@ -15,16 +15,28 @@ from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import lines
 from tuneloop.protocols.drive_pulse import drive_pulses, new_pi_pulse
 from tuneloop.protocols.protocol import Acquisition, Points, Protocol, QubitSettings, Shots
-from tuneloop.protocols.scan import Scan, around, over_pulses, then_measure
+from tuneloop.protocols.ranges import (
+    Plan,
+    RangeSettings,
+    Window,
+    find_range,
+    unless_blank,
+)
+from tuneloop.protocols.scan import Scan, over_pulses, then_measure
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.units import Number
 
+_WIDEST_REACH = 0.33
+"""As a share of the amplitude. Further out, twice a pi pulse could lie in the sweep with it."""
 
-class FlippingSettings(QubitSettings):
+
+class FlippingSettings(QubitSettings, RangeSettings):
     shots: Shots = 50
+    """At each amplitude, for each train."""
     span: Annotated[Number, Field(gt=0, le=0.6)] = 0.3
-    """As a share of the amplitude: 30% reaches 15% to either side."""
+    """Of the first sweep, as a share of the amplitude: 30% reaches 15% to either side."""
     points: Points = 25
+    """The number of amplitudes."""
     flips: Annotated[int, Field(ge=5, le=999)] | None = None
     """The half turns of the longest train; by default as many as the steps can follow."""
 
@@ -36,14 +48,33 @@ def acquire(gates: Gates, settings: FlippingSettings) -> Acquisition:
     most = settings.flips or min(999, 0.3 * (settings.points - 1) / settings.span)
     # Odd numbers of half turns, so that every train peaks at the right amplitude.
     flips = np.unique(2 * np.floor(np.geomspace(max(1, most / 12), most, 3) / 2).astype(int) + 1)
-    amplitudes = main.pi_amplitude * around(1, settings.span, settings.points)
     # Made of pi/2 pulses, as the gates are.
     half = gates.rotation(math.pi / 2).elements
     pulse = next(item for _, item in half if hasattr(item, "envelope"))
-    sequences = [then_measure(gates, [(drive, pulse)] * (2 * count)) for count in flips]
-    sweeper = over_pulses("amplitude", [pulse], amplitudes / 2)
-    readings = yield Scan(sequences, [sweeper], settings.shots, settings.iq)
-    return Sweep.on_grid(readings, flips=flips, amplitude=amplitudes)
+
+    def sweep_once(plan: Plan) -> Acquisition:
+        amplitudes = plan["amplitude"].values
+        sequences = [then_measure(gates, [(drive, pulse)] * (2 * count)) for count in flips]
+        sweeper = over_pulses("amplitude", [pulse], amplitudes / 2)
+        readings = yield Scan(sequences, [sweeper], plan.shots, settings.iq)
+        return Sweep.on_grid(readings, flips=flips, amplitude=amplitudes)
+
+    present, reach = main.pi_amplitude, _WIDEST_REACH * abs(main.pi_amplitude)
+    window = Window.around(
+        present,
+        settings.span * abs(present),
+        settings.points,
+        bounds=(present - reach, present + reach),
+        most_points=2001,
+    )
+    return find_range(
+        gates,
+        Plan({"amplitude": window}, settings.shots),
+        sweep_once=sweep_once,
+        fit=lambda sweep: fit(sweep, settings),
+        attempts=settings.attempts,
+        revise=unless_blank,
+    )
 
 
 def fit(sweep: Sweep, settings: FlippingSettings) -> Fit:

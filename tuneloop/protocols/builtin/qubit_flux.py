@@ -1,6 +1,10 @@
 """Follow the qubit's line against its flux bias, to the sweet spot."""
 
-from tuneloop.analysis.flux_maps import fit_flux_arc
+from dataclasses import replace
+
+import numpy as np
+
+from tuneloop.analysis.flux_maps import find_flank, fit_flux_arc
 from tuneloop.analysis.least_squares import Fit
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
@@ -17,35 +21,98 @@ from tuneloop.protocols.protocol import (
     Span,
     Time,
 )
-from tuneloop.protocols.scan import Scan, around, frequencies, over_channel, then_measure
+from tuneloop.protocols.ranges import (
+    Outcome,
+    RangeSettings,
+    TonePlan,
+    Window,
+    as_the_fit_asks,
+    find_range,
+)
+from tuneloop.protocols.scan import Scan, over_channel, then_measure
 from tuneloop.protocols.sweep import Sweep
 
+_WIDEST_REACH = 1e9
+"""From the drive's frequency, in Hz."""
 
-class FluxSettings(QubitSettings):
+
+class FluxSettings(QubitSettings, RangeSettings):
     shots: Shots = 60
+    """At each bias and frequency."""
     bias_span: Amplitude = 0.2
+    """Of the first sweep, about the present offset."""
     biases: Points = 25
+    """The number of biases."""
     span: Span = 120e6
-    """A third of it lies above the drive's frequency, since the arc bends down."""
+    """Of the first sweep. A third of it lies above the drive's frequency: the arc bends down."""
     points: Points = 61
+    """The number of frequencies."""
     amplitude: Amplitude | None = None
+    """By default the drive broadens the line to a few steps."""
     duration: Time | None = None
+    """Of the tone; by default it stops just short of a pi pulse."""
 
 
 def acquire(gates: Gates, settings: FluxSettings) -> Acquisition:
-    biases = around(values.config(gates, "flux", "offset"), settings.bias_span, settings.biases)
-    centre = values.config(gates, "drive", "frequency") - settings.span / 6
-    swept = frequencies(centre, settings.span, settings.points)
-    rate = 2 * (swept[1] - swept[0])
-    tone = weak_tone(gates, rate, amplitude=settings.amplitude, duration=settings.duration)
-    drive = values.channel(gates, "drive")
-    sweepers = [
-        over_channel("offset", values.channel(gates, "flux"), biases),
-        over_channel("frequency", drive, swept),
-    ]
-    sequence = then_measure(gates, [(drive, tone)])
-    readings = yield Scan([sequence], sweepers, settings.shots, settings.iq)
-    return Sweep.on_grid(readings, bias=biases, frequency=swept)
+    flux, drive = values.channel(gates, "flux"), values.channel(gates, "drive")
+
+    def sweep_once(plan: TonePlan) -> Acquisition:
+        biases, swept = plan["bias"].values, plan["frequency"].values
+        tone = weak_tone(
+            gates, 2 * plan.step, amplitude=settings.amplitude, duration=settings.duration
+        )
+        sweepers = [over_channel("offset", flux, biases), over_channel("frequency", drive, swept)]
+        sequence = then_measure(gates, [(drive, tone)])
+        readings = yield Scan([sequence], sweepers, plan.shots, settings.iq)
+        return Sweep.on_grid(readings, bias=biases, frequency=swept)
+
+    qubit = values.config(gates, "drive", "frequency")
+    frequency = Window(
+        low=qubit - 2 * settings.span / 3,
+        high=qubit + settings.span / 3,
+        points=settings.points,
+        anchor=qubit,
+        unit="Hz",
+        bounds=(
+            qubit - max(_WIDEST_REACH, settings.span),
+            qubit + max(_WIDEST_REACH, settings.span),
+        ),
+        most_points=round(1.5 * settings.points),
+    )
+    bias = Window.around(
+        values.config(gates, "flux", "offset"), settings.bias_span, settings.biases
+    )
+    return find_range(
+        gates,
+        TonePlan({"frequency": frequency, "bias": bias}, settings.shots, step=frequency.step),
+        sweep_once=sweep_once,
+        fit=lambda sweep: fit(sweep, settings),
+        attempts=settings.attempts,
+        revise=_revise,
+    )
+
+
+def _revise(plan: TonePlan, outcome: Outcome, sweep: Sweep) -> TonePlan:
+    """Follow the qubit's line uphill, if the map shows a flank of its arc."""
+    if isinstance(outcome, Fit):
+        return plan
+    bias, frequency = plan["bias"], plan["frequency"]
+    flank = find_flank(sweep["bias"], sweep["frequency"], sweep.readings)
+    is_steep = flank is not None and abs(flank.slope) * bias.span > 8 * frequency.step
+    if flank is None or not is_steep or outcome.axis == "frequency" or outcome.needs == "shots":
+        revised = as_the_fit_asks(plan, outcome, sweep)
+    else:
+        reach = 2 * bias.span
+        ends = sorted(flank.bias + np.sign(flank.slope) * np.array([0, reach]))
+        # A parabola whose top is at the far end rises by half as much as its tangent.
+        rise = abs(flank.slope) * reach / 2
+        revised = plan.with_windows(
+            bias=bias.between(*ends),
+            frequency=frequency.between(
+                flank.frequency - rise / 10, max(flank.frequency + rise, frequency.high)
+            ),
+        )
+    return replace(revised, step=revised["frequency"].step)
 
 
 def fit(sweep: Sweep, settings: FluxSettings) -> Fit:

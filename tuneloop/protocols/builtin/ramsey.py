@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.analysis.oscillation import fit_oscillation, fit_ramsey
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols import platform_values as values
-from tuneloop.protocols.coherence import SHORTEST_DELAY
+from tuneloop.protocols.calibration_points import fit_before_calibration_points
+from tuneloop.protocols.coherence import SHORTEST_DELAY, delay_window
 from tuneloop.protocols.drawing import lines
 from tuneloop.protocols.protocol import (
     Acquisition,
@@ -23,6 +25,12 @@ from tuneloop.protocols.protocol import (
     Span,
     Time,
 )
+from tuneloop.protocols.ranges import (
+    Outcome,
+    Plan,
+    RangeSettings,
+    find_range,
+)
 from tuneloop.protocols.scan import Scan, Stretch, durations, over_channel, then_measure
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.runs.figures import Figure
@@ -30,71 +38,131 @@ from tuneloop.units import format_quantity
 
 _UNKNOWN_T2_STAR = 8_000.0
 _PERIODS = 4.3
+_SHORTEST_SWEEP = 100.0
+"""In ns. Four periods in less would set the drive too far from the qubit."""
+_MOST_STEP_RATIO = 16
+"""Between two runs. The finer one then lasts two steps of the coarser, which tells its aliases."""
 
 
-class RamseySettings(QubitSettings):
-    shots: Shots = 100
+class RamseySettings(QubitSettings, RangeSettings):
+    shots: Shots = 80
+    """At each delay and drive frequency."""
     max_delay: Time | None = None
-    """Twice the last T2* by default."""
+    """Of the first sweep; twice the last T2* by default."""
     points: Points = 32
+    """The number of delays in each run."""
     offset: Span | None = None
     """How far the drive is set to either side; by default enough for about four periods."""
     max_detuning: Span = 10e6
     """A larger error is refused."""
 
 
+def _runs_of_delays(gates: Gates, settings: RamseySettings, longest: float) -> list[Array]:
+    """The long run, and the shorter ones that rule out its aliases."""
+    calibration, points = gates.calibration, settings.points
+    runs = [durations(calibration, SHORTEST_DELAY, longest, points)]
+    coarse, period = runs[0][1] - runs[0][0], 1e9 / settings.max_detuning
+    steps: list[float] = []
+    if coarse > (following := 0.36 * period):
+        # Down to a step that follows any detuning which could be accepted.
+        ratio = min(_MOST_STEP_RATIO, points / 2)
+        count = math.ceil(math.log(coarse / following) / math.log(ratio))
+        steps += np.geomspace(coarse, following, count + 1)[1:].tolist()
+    if coarse > 0.12 * period:
+        # The aliases of this one lie where the pulses no longer reach the qubit.
+        steps.append(0.08 * period)
+    ends = (SHORTEST_DELAY + step * (points - 1) for step in steps)
+    return runs + [durations(calibration, SHORTEST_DELAY, end, points) for end in ends]
+
+
 def acquire(gates: Gates, settings: RamseySettings) -> Acquisition:
-    calibration, drive = gates.calibration, values.channel(gates, "drive")
+    drive, present = values.channel(gates, "drive"), values.config(gates, "drive", "frequency")
+
+    def sweep_once(plan: Plan) -> Acquisition:
+        longest = plan["delay"].high
+        offset = settings.offset or _PERIODS * 1e9 / max(longest, _SHORTEST_SWEEP)
+        offsets = round(offset) * np.array([-1.0, 1.0])
+        half = gates.rotation(math.pi / 2).elements
+        # The runs have as many delays each, so one call steps through them side by side.
+        runs = [Stretch(delays) for delays in _runs_of_delays(gates, settings, longest)]
+        sequences = [then_measure(gates, [*half, run.delay(drive), *half], run) for run in runs]
+        sweepers = [
+            over_channel("frequency", drive, present + offsets),
+            [sweeper for run in runs for sweeper in run.sweepers()],
+        ]
+        readings = yield Scan(sequences, sweepers, plan.shots, settings.iq)
+        parts = (
+            Sweep.on_grid(own, drive=[present], run=[number], offset=offsets, delay=run.durations)
+            for number, (run, own) in enumerate(zip(runs, readings, strict=True))
+        )
+        return Sweep.joined(*parts)
+
+    def revise(plan: Plan, outcome: Outcome, sweep: Sweep) -> Plan:
+        window = plan["delay"]
+        if not isinstance(outcome, Fit):
+            if outcome.needs == "shots":  # Other delays have other aliases.
+                return plan.with_windows(delay=window.scaled(0.83)).with_more_shots()
+            return plan.with_windows(delay=window.scaled(1 / 5)) if window.high > 2000 else plan
+        if settings.max_delay or abs(outcome["detuning"].value) > settings.max_detuning:
+            return plan
+        if (time := outcome.results.get("t2_star")) is None:
+            return plan.with_windows(delay=window.scaled(5)) if window.high >= first.high else plan
+        if time.stderr > 0.15 * time.value and not 1 < window.high / time.value < 5:
+            return plan.with_windows(delay=window.scaled(2 * time.value / window.span))
+        return plan
+
     longest = settings.max_delay or 2 * (values.recorded(gates, "t2") or _UNKNOWN_T2_STAR)
-    coarse = durations(calibration, SHORTEST_DELAY, longest, settings.points)
-    runs = [(settings.offset or _PERIODS * 1e9 / longest, coarse)]
-
-    def add_run(offset: float, step: float, points: int) -> None:
-        reach = SHORTEST_DELAY + step * (points - 1)
-        runs.append((offset, durations(calibration, SHORTEST_DELAY, reach, points)))
-
-    # Long delays in coarse steps give precision, and aliases. A short run in fine steps, far
-    # detuned, picks the right one; the closer the aliases lie, the longer it has to be.
-    step, period = coarse[1] - coarse[0], 1e9 / settings.max_detuning
-    if step > 0.36 * period:
-        points = max(settings.points // 4, min(400, round(19 * max(1, step / 2000) ** (2 / 3))))
-        add_run(settings.max_detuning / 4, 0.36 * period, points)
-    # That run has aliases too. Those of the last lie where the pulses no longer reach the qubit.
-    if step > 0.12 * period:
-        add_run(settings.max_detuning, 0.08 * period, 10)
-    half, parts = gates.rotation(math.pi / 2).elements, []
-    for offset, delays in runs:
-        offsets, stretch = round(offset) * np.array([-1.0, 1.0]), Stretch(delays)
-        sequence = then_measure(gates, [*half, stretch.delay(drive), *half], stretch)
-        detuned = values.config(gates, "drive", "frequency") + offsets
-        sweepers = [over_channel("frequency", drive, detuned), stretch.sweepers()]
-        readings = yield Scan([sequence], sweepers, settings.shots, settings.iq)
-        parts.append(Sweep.on_grid(readings, offset=offsets, delay=delays))
-    return Sweep.joined(*parts)
+    first = delay_window(longest, settings.points)
+    return find_range(
+        gates,
+        Plan({"delay": first}, settings.shots),
+        sweep_once=sweep_once,
+        fit=lambda sweep: fit(sweep, settings),
+        attempts=settings.attempts,
+        revise=revise,
+    )
 
 
 def fit(sweep: Sweep, settings: RamseySettings) -> Fit:
-    if "offset" in sweep and np.ptp(sweep["offset"]) > 0:
-        found = fit_ramsey(sweep["delay"], sweep["offset"], sweep.signal)
-        results = {"detuning": found["detuning"]}
-    else:  # One fringe, as other programs record it, says nothing about the sign.
-        found = fit_oscillation(sweep["delay"], sweep.signal)
-        frequency = 1e9 / found["period"].value
-        stderr = frequency * found["period"].stderr / found["period"].value
-        results = {"fringe_frequency": Estimate(frequency, stderr, "Hz")}
-    if "decay_time" in found.results:
-        results["t2_star"] = found["decay_time"]
-    return Fit(results, found.curve)
+    if "offset" not in sweep or not np.ptp(sweep["offset"]):
+        return fit_before_calibration_points(sweep, "delay", _fit_one_fringe)
+    found = fit_ramsey(sweep["delay"], sweep["offset"], sweep.signal)
+    results = {"detuning": found["detuning"]}
+    if "drive" in sweep:
+        qubit = float(sweep["drive"][0]) + found["detuning"].value
+        results["qubit_frequency"] = replace(found["detuning"], value=qubit)
+    return Fit(results | _t2_star(found), found.curve)
+
+
+def _fit_one_fringe(sweep: Sweep) -> Fit:
+    """One fringe, as other programs record it, says nothing about the sign."""
+    found = fit_oscillation(sweep["delay"], sweep.signal)
+    frequency = 1e9 / found["period"].value
+    stderr = frequency * found["period"].stderr / found["period"].value
+    return Fit(
+        {"fringe_frequency": Estimate(frequency, stderr, "Hz")} | _t2_star(found), found.curve
+    )
+
+
+def _t2_star(found: Fit) -> dict[str, Estimate]:
+    return {"t2_star": found["decay_time"]} if "decay_time" in found.results else {}
 
 
 def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
     """The long run and the short ones apart, since their delays differ so much."""
-    (figure,) = lines("delay", "ns", by="offset", by_unit="Hz")(sweep, found)
-    reaches = sorted({max(series.x) for series in figure.series}, reverse=True)
-    return [
-        figure.model_copy(update={"series": [s for s in figure.series if max(s.x) == reach]})
-        for reach in reaches
-    ]
+    if "run" not in sweep and "offset" in sweep:
+        # A sweep without the column has an offset of its own for each run, the smallest first.
+        sweep = sweep.with_columns(run=np.abs(sweep["offset"]))
+    runs = sweep["run"] if "run" in sweep else np.zeros(len(sweep["delay"]))
+    drawn: list[Figure] = []
+    for run in np.unique(runs):
+        reach = format_quantity(float(f"{sweep['delay'][runs == run].max():.2g}"), "ns")
+        title = f"First {reach}, to rule out aliases" if drawn else "Ramsey fringes"
+        only = {"run": run} if "run" in sweep else {}
+        drawn += lines("delay", "ns", by="offset", by_unit="Hz", title=title, only=only)(
+            sweep, found
+        )
+    return drawn
 
 
 def propose(found: Fit, gates: Gates, settings: RamseySettings) -> Changes:
@@ -116,7 +184,7 @@ ramsey = Protocol(
     axes={"offset": "Hz", "delay": "ns"},
     acquire=acquire,
     fit=fit,
-    results=("detuning", "t2_star", "fringe_frequency"),
+    results=("detuning", "qubit_frequency", "t2_star", "fringe_frequency"),
     figures=figures,
     propose=propose,
 )

@@ -3,11 +3,10 @@
 import math
 
 from tuneloop.analysis.least_squares import Fit
-from tuneloop.analysis.relaxation import fit_exponential
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.protocols import platform_values as values
-from tuneloop.protocols.coherence import DecaySettings, refocused_wait
+from tuneloop.protocols.coherence import DecaySettings, fit_decay_time, refocused_wait
 from tuneloop.protocols.drawing import lines
 from tuneloop.protocols.protocol import Acquisition, Protocol
 from tuneloop.protocols.sweep import Sweep
@@ -18,8 +17,7 @@ def acquire(gates: Gates, settings: DecaySettings) -> Acquisition:
 
 
 def fit(sweep: Sweep, settings: DecaySettings) -> Fit:
-    found = fit_exponential(sweep["delay"], sweep.signal, dephasing=True)
-    return Fit({"t2_echo": found["decay_time"]}, found.curve)
+    return fit_decay_time(sweep, "t2_echo", dephasing=True)
 
 
 def propose(found: Fit, gates: Gates, settings: DecaySettings) -> Changes:
