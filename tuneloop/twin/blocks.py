@@ -1,7 +1,7 @@
 """Finds the pulses that must be integrated together, and the transmons that they couple.
 
-A *block* is a flux pulse, or any pulses that overlap in time on a transmon that both reach.
-Every other pulse is a plain drive on one transmon.
+A *block* is a flux pulse, a drive at a neighbour's frequency, or any pulses that overlap in time on
+a transmon that both reach. Every other pulse is a plain drive on one transmon.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from tuneloop.twin.arrays import Array, distinct, fingerprint, run_starts
 from tuneloop.twin.bias import Bias
 from tuneloop.twin.chain import Mixer, Tail, has_stage
 from tuneloop.twin.hamiltonian import RAD_PER_NS, frequency_at
+from tuneloop.twin.physics.cross_drive import find_cross_drives
 from tuneloop.twin.physics.tails import line_charges
 from tuneloop.twin.schedule import Schedule
 from tuneloop.twin.waves import Wave
@@ -95,6 +96,7 @@ class Blocks:
         found = [np.zeros(0, int), *(self.flux[name] for name in coupler)]
         mixed = np.array([bias.links[pair].mixed for bias in schedule.biases])
         for name, other in ((first, second), (second, first)):
+            found.append(find_cross_drives(schedule, self.own[name], name, other))
             if mixed.any():
                 found.append(
                     self.own[name][mixed[schedule.bias[schedule.pulses.row[self.own[name]]]]]

@@ -21,6 +21,7 @@ from tuneloop.twin.hamiltonian import (
     joint_operators,
 )
 from tuneloop.twin.model import CannotSimulate, Transmon
+from tuneloop.twin.physics.cross_drive import share_drive
 from tuneloop.twin.physics.tails import tails_of
 from tuneloop.twin.propagators import Steps, evolve, merge_samples, with_margins
 
@@ -69,7 +70,9 @@ def _controls(block: Block) -> tuple[Array, Array, Array, float]:
         if part.carrier:
             signal = drive_signal(transmons[part.name], part.wave.samples, rate, part.mixer_phase)
             angle = RAD_PER_NS * (part.carrier - block.frame) * time[span] + part.phase
-            drives[block.names.index(part.name), span] += signal.repeat(split) * np.exp(-1j * angle)
+            signal = signal.repeat(split) * np.exp(-1j * angle)
+            for name, share in share_drive(block.bias, part.name, part.carrier).items():
+                drives[block.names.index(name), span] += share * signal
         else:
             signal = _flux_signal(transmons[part.name], part, rate).repeat(split)
             for k, name in enumerate(block.names):
