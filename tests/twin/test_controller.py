@@ -163,7 +163,7 @@ def drive(**fields):
         (wait(-4) + drive(), {}, "negative"),
         (square("0/acquisition", 0.1, 4), {}, "cannot play on the acquisition channel"),
         (PulseSequence([("0/flux", virtual_z(1)[0][1])]), {}, "cannot play on the flux channel"),
-        (drive(), {"acquisition_type": AcquisitionType.RAW}, "raw traces"),
+        (drive(), {"acquisition_type": AcquisitionType.RAW}, "traces are averaged"),
         (drive(), {"fast_reset": True}, "fast reset"),
         (drive(), {"nshots": 0}, "one or more"),
         (drive(), {"nshots": 10**9}, "at most"),

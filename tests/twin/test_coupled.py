@@ -57,7 +57,7 @@ def test_zz_acts_at_rest_when_it_is_above_the_floor(floor, felt):
     model = two_qubits(zz_floor=floor)
     zz = 2 * 8e6**2 * (1 / (800e6 + 220e6) - 1 / (800e6 - 220e6))
     ramsey = turn(HALF, beta=0.36) + wait(2000) + turn(HALF, HALF, beta=0.36)
-    shift = levels(model, flip("1") | ramsey)[1] - levels(model, ramsey)[1]
+    shift = (joint_levels(model, flip("1") | ramsey) - joint_levels(model, ramsey))[1].sum()
     assert abs(shift) == pytest.approx(felt * abs(np.sin(2e-9 * np.pi * zz * 2050)) / 2, abs=0.01)
 
 

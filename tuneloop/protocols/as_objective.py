@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from qibolab import AcquisitionType, AveragingMode
 
 from tuneloop.analysis.estimate import Estimate
+from tuneloop.device import paths
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols.judging import fit_sweep
 from tuneloop.protocols.loading import ProtocolSpec, load_protocol
-from tuneloop.protocols.playing import merged_sequences, read_scan
+from tuneloop.protocols.playing import execution_options, merged_sequences, read_scan
 from tuneloop.protocols.running import Acquiring
 from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.sweep import Sweep
@@ -64,12 +64,14 @@ def protocol_results(
 
 
 def _sweep_alone(trial: _Trial, scan: Scan) -> Any:
+    document = trial.gates.calibration.document
+    places = {paths.split(document, path): value for path, value in scan.changes.items()}
+    updates = [{channel: {name: value}} for (_, channel, name), value in places.items()]
     results = trial.platform.execute(
         merged_sequences([scan]),
         [list(parallel) for parallel in scan.sweepers],
         nshots=scan.shots,
-        relaxation_time=scan.relaxation_time,
-        averaging_mode=AveragingMode.CYCLIC,
-        acquisition_type=AcquisitionType.INTEGRATION if scan.iq else AcquisitionType.DISCRIMINATION,
+        updates=updates,
+        **execution_options(scan),
     )
     return read_scan(scan, results)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from qibolab import Acquisition, PulseSequence, Readout
+from qibolab import Acquisition, AcquisitionType, AveragingMode, PulseSequence, Readout
 
 from tuneloop.device import batching
 from tuneloop.device.batching import Answer
@@ -23,7 +23,9 @@ def inspect(gates: Gates, request: object) -> None:
     """Raise `LimitExceeded` if the request may not be played."""
     sequences: Sequence[Sequence[Element]]
     if isinstance(request, Scan):
-        inspector, sequences = Inspector(gates.calibration, request.sweepers), request.sequences
+        inspector = Inspector(gates.calibration.with_changes(request.changes), request.sweepers)
+        inspector.check_changes(request.changes)
+        sequences = request.sequences
         for sequence in sequences:
             _acquisition(sequence)
     elif isinstance(request, Experiment):
@@ -51,7 +53,16 @@ def play(device: Device, orders: Sequence[tuple[Gates, Request]]) -> list[Answer
 def _groups(scans: dict[int, tuple[Gates, Scan]]) -> list[list[int]]:
     groups: list[tuple[tuple[Any, ...], set[str], list[int]]] = []
     for number, (gates, scan) in scans.items():
-        form = (scan.shape[1:], scan.shots, scan.iq, scan.relaxation_time)
+        form: tuple[Any, ...] = (
+            scan.shape[1:],
+            scan.shots,
+            scan.iq,
+            scan.relaxation_time,
+            scan.returns,
+        )
+        # A module has one scope for all of its qubits.
+        if scan.alone or scan.changes or scan.returns == "trace":
+            form = (number,)
         channels = gates.calibration.footprint(gates.target)
         channels.update(channel for sequence in scan.sequences for channel, _ in sequence)
         group = next((g for g in groups if g[0] == form and channels.isdisjoint(g[1])), None)
@@ -73,16 +84,25 @@ def _play_together(device: Device, orders: Sequence[tuple[Gates, Scan]]) -> list
     first = scans[0]
     nested = zip(*(scan.sweepers for scan in scans), strict=True)
     results = device.execute(
-        orders[0][0].calibration,
+        orders[0][0].calibration.with_changes(first.changes),
         merged_sequences(scans),
         [[sweeper for own in level for sweeper in own] for level in nested],
         targets=[gates.target for gates, _ in orders],
         shots=first.shots,
-        iq=first.iq,
-        average=True,
-        relaxation_time=first.relaxation_time,
+        **execution_options(first),
     )
     return [read_scan(scan, results) for scan in scans]
+
+
+def execution_options(scan: Scan) -> dict[str, Any]:
+    """What `Platform.execute` has to be told of a scan, beside its shots and configs."""
+    acquisition = AcquisitionType.INTEGRATION if scan.iq else AcquisitionType.DISCRIMINATION
+    averaging = AveragingMode.SINGLESHOT if scan.returns == "shots" else AveragingMode.CYCLIC
+    return {
+        "acquisition_type": AcquisitionType.RAW if scan.returns == "trace" else acquisition,
+        "averaging_mode": averaging,
+        "relaxation_time": scan.relaxation_time,
+    }
 
 
 def _acquisition(sequence: Sequence[Element]) -> Any:
@@ -95,7 +115,9 @@ def _acquisition(sequence: Sequence[Element]) -> Any:
 def read_scan(scan: Scan, results: dict[Any, Any]) -> Answer:
     """A scan's answer, from the results of a call in which it was played."""
     raw = [results.get(_acquisition(sequence), ()) for sequence in scan.sequences]
-    expected = scan.shape[1:] + (2,) * scan.iq
+    shots = (scan.shots,) if scan.returns == "shots" else ()
+    samples = np.shape(raw[0])[-2:-1] if scan.returns == "trace" else ()
+    expected = shots + scan.shape[1:] + samples + (2,) * scan.iq
     for shape in {np.shape(part) for part in raw} - {expected, expected or (1,)}:
         return NoEstimate(f"The instruments returned data of shape {shape}, not {expected}.")
     data: NDArray[Any] = np.array(raw, dtype=float).reshape(len(raw), *expected)

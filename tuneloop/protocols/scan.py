@@ -1,12 +1,12 @@
 """What a protocol asks to be played: pulse sequences under Qibolab's sweepers."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from qibolab import Delay, Parameter, Sweeper
 
 from tuneloop.analysis.least_squares import Array
@@ -29,10 +29,21 @@ class Scan:
     iq: bool = True
     relaxation_time: float | None = None
     """In ns, where the platform's own would be wasted."""
+    returns: Literal["mean", "shots", "trace"] = "mean"
+    """`shots` adds an axis for them after the first. `trace` adds one of raw samples at the end."""
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    """Configs by path, such as `configs.0/flux.offset`, that differ for this scan only."""
+    alone: bool = False
+    """Whether no other target may play at the same time."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         return len(self.sequences), *(min(map(len, parallel)) for parallel in self.sweepers)
+
+
+Answered = TypeVar("Answered")
+Scanning = Generator[Scan, NDArray[Any], Answered]
+"""A part of an acquisition that plays scans. Use it with `yield from`."""
 
 
 class Stretch:

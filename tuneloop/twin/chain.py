@@ -107,14 +107,28 @@ class Tail(Schema):
         return np.asarray(samples + self.amplitude * (samples - self.charge(samples, rate)[:-1]))
 
 
-Stage = Awg | Bandwidth | Mixer | Compression | Echo | Tail
+class Fir(Schema):
+    """Each sample and those before it, weighted by `coefficients`, the latest first."""
+
+    kind: Literal["fir"] = "fir"
+    coefficients: tuple[Number, ...] = Field(min_length=1, max_length=1000)
+
+    def spread(self, rate: float) -> int:
+        """How many samples a pulse grows by on each side; those in front are silent."""
+        return len(self.coefficients) - 1
+
+    def apply(self, samples: Array, rate: float) -> Array:
+        return np.pad(np.convolve(samples, self.coefficients), (self.spread(rate), 0))
+
+
+Stage = Awg | Bandwidth | Mixer | Compression | Echo | Tail | Fir
 DriveStage = Annotated[Awg | Bandwidth | Mixer | Compression | Echo, Field(discriminator="kind")]
-FluxStage = Annotated[Awg | Bandwidth | Compression | Tail, Field(discriminator="kind")]
+FluxStage = Annotated[Awg | Bandwidth | Compression | Tail | Fir, Field(discriminator="kind")]
 
 
 def spread(chain: Sequence[Stage], rate: float) -> int:
     """How many samples `transmit` adds on each side."""
-    return sum(stage.spread(rate) for stage in chain if isinstance(stage, Bandwidth | Echo))
+    return sum(stage.spread(rate) for stage in chain if isinstance(stage, Bandwidth | Echo | Fir))
 
 
 def has_stage(chain: Sequence[Stage], kind: type[Stage]) -> bool:

@@ -74,8 +74,9 @@ class Twin(Controller):
         options: ExecutionParameters,
         sweepers: list[list[Sweeper]],
     ) -> dict[UUID, Array]:
-        if options.acquisition_type is AcquisitionType.RAW:
-            raise CannotSimulate("The twin has no raw traces. Use integration or discrimination.")
+        raw = options.acquisition_type is AcquisitionType.RAW
+        if raw and not options.averaging_mode.average:
+            raise CannotSimulate("The twin's raw traces are averaged. Use the CYCLIC mode.")
         if options.fast_reset:
             raise CannotSimulate("The twin does not model fast reset. Turn it off.")
         shots, averaged = options.nshots or 0, options.averaging_mode.average
@@ -89,6 +90,8 @@ class Twin(Controller):
             )
         durations = simulation.schedule.durations + (options.relaxation_time or 0)
         self.advance(float(shots * durations.sum()) * 1e-9)
+        if raw:
+            return simulation.traces(shots, self._rng)
         classified = options.acquisition_type is AcquisitionType.DISCRIMINATION
         return simulation.sample(shots, self._rng, classified=classified, averaged=averaged)
 

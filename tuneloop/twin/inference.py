@@ -161,6 +161,8 @@ class Inference:
             return transmon.model_copy(update={"error_0": error, "error_1": error})
         probe = Probe(float(samples.mean()), carrier, tone.duration)
         resonator = matched_resonator(transmon, probe, 1.5e6)
+        delay = getattr(self._config(name, "acquisition"), "delay", 0.0)
+        resonator = resonator.model_copy(update={"time_of_flight": delay if delay > 0 else None})
         transmon = transmon.model_copy(update={"resonator": resonator})
         # Put the blobs on either side of the platform's own threshold, as far apart as measured.
         ground, excited = (

@@ -16,7 +16,7 @@ MODEL_FILE = "model.yaml"
 _UNITS = {
     "Hz": "frequency anharmonicity rabi_frequency slow_noise wander coupling linewidth strength "
     "to_first to_second cutoff zz_floor",
-    "ns": "t1 t2 t1_12 noise_time time delay",
+    "ns": "t1 t2 t1_12 noise_time time delay time_of_flight",
     "rad": "phase skew crosstalk_phase",
 }
 
@@ -42,6 +42,10 @@ class Resonator(Schema):
     offset: tuple[Number, Number] = (0.0, 0.0)
     noise: Number = Field(default=1e-3, gt=0)
     """Standard deviation of one shot's I and Q after 1 us of integration."""
+    time_of_flight: Duration | None = Field(default=None, ge=0)
+    """When a probe comes back. Without it, every acquisition opens at just the right time."""
+    ring_up: bool = False
+    """Whether the resonator takes time to fill and to empty, or is always in its steady state."""
 
 
 class CrossDrive(Schema):

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from tuneloop.twin.arrays import Array
-from tuneloop.twin.model import Resonator, Transmon
+from tuneloop.twin.arrays import Array, distinct
+from tuneloop.twin.model import CannotSimulate, Resonator, Transmon
+from tuneloop.twin.physics.traces import transmitted_traces
 from tuneloop.twin.schedule import Schedule
 
 LEVELS = 4
@@ -42,6 +43,18 @@ def pulls(transmon: Transmon, resonator: Resonator, frequency: Array) -> Array:
     return np.diff(np.copysign(repulsion, apart), axis=1, prepend=0)
 
 
+def _power(resonator: Resonator, probe: Array) -> Array:
+    return np.asarray(np.abs(probe / resonator.critical_amplitude) ** 4)
+
+
+def _detunings(transmon: Transmon, frequency: Array, probe: Array, carrier: Array) -> Array:
+    """How far each probe (rows) lies from the resonance of each level, in linewidths."""
+    resonator = transmon.resonator
+    assert resonator is not None
+    pulled = pulls(transmon, resonator, frequency) / (1 + _power(resonator, probe)[:, None])
+    return np.asarray((carrier[:, None] - resonator.frequency - pulled) / resonator.linewidth)
+
+
 def respond(
     transmon: Transmon, frequency: Array, probe: Array, carrier: Array, time: Array
 ) -> Response:
@@ -55,9 +68,7 @@ def respond(
     if resonator is None:
         centres = np.tile(np.arange(LEVELS) > 0, (len(probe), 1)).astype(complex)
         return Response(mixing, centres, np.full(len(probe), _IDEAL_NOISE))
-    power = np.abs(probe / resonator.critical_amplitude) ** 4
-    pulled = pulls(transmon, resonator, frequency) / (1 + power[:, None])
-    detuning = (carrier[:, None] - resonator.frequency - pulled) / resonator.linewidth
+    power, detuning = _power(resonator, probe), _detunings(transmon, frequency, probe, carrier)
     transmitted = probe[:, None] * (1 - resonator.depth / (1 + 2j * detuning))
     centres = resonator.gain * np.exp(1j * resonator.phase) * transmitted
     # A decay in the first half of the integration puts the shot in the blob below.
@@ -86,10 +97,70 @@ def responses(schedule: Schedule) -> tuple[Response, Array]:
         transmon = schedule.biases[0].transmons[name]
         frequency = schedule.resting(name, "frequency")[schedule.bias[reads.row[own]]]
         parts.append(respond(transmon, frequency, probe[own], reads.carrier[own], time[own]))
-        config: Any = schedule.configs.get(schedule.channel_of(name, "acquisition") or "")
+        config = _acquisition_config(schedule, name)
+        if transmon.resonator and _is_shaped(transmon.resonator, config):
+            _integrate_traces(schedule, np.flatnonzero(own), time[own], parts[-1])
         if transmon.resonator is None:
             bits.append(parts[-1].reads_one(0.0, 0.5))
         else:
             angle, threshold = (getattr(config, key, 0) or 0 for key in ("iq_angle", "threshold"))
             bits.append(parts[-1].reads_one(angle, threshold))
     return Response(*map(np.concatenate, zip(*parts, strict=True))), np.concatenate(bits)
+
+
+def _acquisition_config(schedule: Schedule, name: str) -> Any:
+    return schedule.configs.get(schedule.channel_of(name, "acquisition") or "")
+
+
+def _lateness(resonator: Resonator, config: Any) -> float:
+    """How long after the probe's arrival the acquisition opens, in ns."""
+    if resonator.time_of_flight is None:
+        return 0.0
+    return float(getattr(config, "delay", 0.0)) - resonator.time_of_flight
+
+
+def _is_shaped(resonator: Resonator, config: Any) -> bool:
+    """Whether the integrated signal differs from the steady state's."""
+    weighted = getattr(config, "kernel", None) is not None
+    return resonator.ring_up or weighted or _lateness(resonator, config) != 0
+
+
+def level_traces(schedule: Schedule, read: int) -> Array:
+    """The noiseless trace of one acquisition for each level (rows), as I + iQ without a carrier."""
+    reads, rate = schedule.reads[read : read + 1], schedule.rate
+    name = schedule.names[reads.transmon[0]]
+    transmon = schedule.biases[0].transmons[name]
+    if (resonator := transmon.resonator) is None:
+        raise CannotSimulate(f"A raw trace needs a resonator. Give one to {name} in the model.")
+    probe = np.zeros(1, complex)
+    if reads.end[0] > reads.start[0]:
+        probe = schedule.waves[reads.wave[0]].samples * np.exp(1j * reads.phase[0])
+    frequency = schedule.biases[schedule.bias[reads.row[0]]].resting[name].frequency
+    (detuning,) = _detunings(transmon, np.array([frequency]), probe.mean()[None], reads.carrier)
+    passed = transmitted_traces(
+        resonator,
+        detuning,
+        probe,
+        opens=round(_lateness(resonator, _acquisition_config(schedule, name)) * rate),
+        length=max(int(schedule.windows[read] * rate), 1),
+        rate=rate,
+    )
+    gain = resonator.gain * np.exp(1j * resonator.phase)
+    return np.asarray(gain * passed + complex(*resonator.offset))
+
+
+def _integrate_traces(schedule: Schedule, own: Array, time: Array, response: Response) -> None:
+    """Put weighted means of the traces in place of the steady state, for one qubit's reads."""
+    reads = schedule.reads[own]
+    config = _acquisition_config(schedule, schedule.names[reads.transmon[0]])
+    kernel = getattr(config, "kernel", None)
+    example, kind = distinct(reads.wave, reads.phase, reads.carrier, time, schedule.bias[reads.row])
+    centres, noise = [], []
+    for n in example:
+        weights = np.ones(max(int(time[n] * schedule.rate), 1), complex)
+        if kernel is not None:
+            weights = np.append(kernel, np.zeros(len(weights)))[: len(weights)]
+        centres.append(level_traces(schedule, own[n])[:, : len(weights)] @ weights / len(weights))
+        noise.append(np.sqrt(np.mean(np.abs(weights) ** 2)))
+    response.centres[:] = np.array(centres)[kind]
+    response.noise[:] *= np.maximum(noise, 1e-9)[kind]

@@ -23,6 +23,7 @@ from tuneloop.twin.instructions import (
     Instructions,
 )
 from tuneloop.twin.model import CannotSimulate, Model
+from tuneloop.twin.physics.predistortion import with_filters
 
 _ALLOWED = {
     "drive": (DELAY, PULSE, VIRTUAL_Z),
@@ -30,7 +31,7 @@ _ALLOWED = {
     "probe": (DELAY, PULSE),
     "acquisition": (DELAY, READOUT, ACQUISITION),
 }
-_UNMODELLED_SETTINGS = {"filters": [], "scale_q": 1.0, "phase_q": 0.0}
+_UNMODELLED_SETTINGS = {"scale_q": 1.0, "phase_q": 0.0}
 
 
 class Table:
@@ -158,7 +159,8 @@ class Schedule:
         swept = [v for (_, name), v in self.instructions.settings.items() if name == "offset"]
         example, kind = distinct(np.zeros(self.instructions.points), *swept)
         self.biases = bias_of(
-            self.model, [{name: float(v[n]) for name, v in offsets.items()} for n in example]
+            with_filters(self.model, self.configs),
+            [{name: float(v[n]) for name, v in offsets.items()} for n in example],
         )
         self.bias = np.repeat(kind, self.sequences)
         """For each row, an index into `biases`."""

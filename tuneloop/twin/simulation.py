@@ -14,8 +14,8 @@ from tuneloop.twin.arrays import Array, ranks, run_starts
 from tuneloop.twin.blocks import Blocks
 from tuneloop.twin.flux import block_propagators
 from tuneloop.twin.joint import Evolution, find_groups
-from tuneloop.twin.model import Model
-from tuneloop.twin.readout import LEVELS, Response, responses
+from tuneloop.twin.model import CannotSimulate, Model
+from tuneloop.twin.readout import LEVELS, Response, level_traces, responses
 from tuneloop.twin.schedule import Schedule
 from tuneloop.twin.timeline import Timeline
 
@@ -225,6 +225,25 @@ class Simulation:
             values = _scatter(centres, response.noise[:, None], rng)
         ordered = np.moveaxis(values[self._order], self._order.ndim, 1)
         return dict(zip(self._ids, ordered, strict=True))
+
+    def traces(self, shots: int, rng: np.random.Generator) -> dict[UUID, Array]:
+        """Raw traces, averaged over the shots: I and Q at each sample of the window."""
+        schedule, found = self.schedule, {}
+        for acquisition, reads in zip(self._ids, self._order, strict=True):
+            if np.ptp(schedule.windows[reads]):
+                raise CannotSimulate("Raw traces must be equally long. Do not sweep their window.")
+            means = []
+            for read in reads.ravel().tolist():
+                by_blob = level_traces(schedule, read)
+                blobs = self._levels[read] @ self._readout[0].mixing[read]
+                means.append(rng.multinomial(shots, blobs / blobs.sum()) @ by_blob / shots)
+            name = schedule.names[schedule.reads.transmon[reads.flat[0]]]
+            resonator = schedule.model.transmons[name].resonator
+            assert resonator is not None
+            # `noise` is that of the mean over a microsecond.
+            noise = np.array(resonator.noise * np.sqrt(1000 * schedule.rate / shots))
+            found[acquisition] = _scatter(np.reshape(means, (*reads.shape, -1)), noise, rng)
+        return found
 
 
 def _scatter(centres: Array, noise: Array, rng: np.random.Generator) -> Array:

@@ -92,7 +92,7 @@ class GateInCircuits(PairGate):
 
     def _usual_charges(self, native: Native, name: str) -> Array:
         """A line's tails as a gate begins: a standard deviation above and below their mean."""
-        rate, tails = self.model.sampling_rate, tails_of(self.model.transmons[name])
+        rate, tails = self.model.sampling_rate, tails_of(self._bias.transmons[name])
         samples = [
             wave_of(each, rate).samples.real
             if each.kind == "pulse"
@@ -114,7 +114,7 @@ class GateInCircuits(PairGate):
     def _usual_processes(self, natives: Sequence[Native]) -> Array:
         charges = {
             name: np.concatenate([self._usual_charges(native, name) for native in natives])
-            for name, transmon in self.model.transmons.items()
+            for name, transmon in self._bias.transmons.items()
             if tails_of(transmon)
         }
         if not charges:

@@ -10,11 +10,25 @@ from tuneloop.twin.schedule import Schedule
 
 # What a tail leaves is so small that the frequency is a parabola over it.
 _PROBE_VOLTS = 1e-4
+# Tails whose times are relatively closer than this are left at first order, which stays finite.
+_SAME_TIME = 3e-4
 
 
 def tails_of(transmon: Transmon) -> list[Tail]:
-    """The tails of a transmon's flux line, in order."""
-    return [stage for stage in transmon.flux_chain if isinstance(stage, Tail)]
+    """The tails of a transmon's flux line, in order, as if each acted alone on what was played.
+
+    What one tail leaves also passes through the others, which scales its amplitude. That is how a
+    predistortion filter cancels a tail, and not only to first order.
+    """
+    tails = [stage for stage in transmon.flux_chain if isinstance(stage, Tail)]
+    scaled = []
+    for tail in tails:
+        amplitude = tail.amplitude
+        for other in tails:
+            if abs(other.time - tail.time) > _SAME_TIME * tail.time:
+                amplitude *= 1 + other.amplitude * other.time / (other.time - tail.time)
+        scaled.append(tail.model_copy(update={"amplitude": amplitude}))
+    return scaled
 
 
 def line_charges(schedule: Schedule, name: str, flux: Array) -> tuple[Array, Array]:

@@ -23,6 +23,7 @@ qubits:
       critical_amplitude: 0.2475
       phase: -1.516 rad
       noise: 0.001974
+      time_of_flight: 200 ns
   '1':
     frequency: 4.8295 GHz
     anharmonicity: -232.6 MHz
@@ -44,6 +45,7 @@ qubits:
       critical_amplitude: 0.22749999999999998
       phase: -2.575 rad
       noise: 0.001955
+      time_of_flight: 200 ns
 couplers:
   coupler_0:
     frequency: 7 GHz

@@ -24,6 +24,7 @@ qubits:
       critical_amplitude: 0.22499999999999998
       phase: 0.655 rad
       noise: 0.001791
+      time_of_flight: 200 ns
     drive_chain:
     - kind: compression
       saturation: 1.18
@@ -59,6 +60,7 @@ qubits:
       critical_amplitude: 0.21999999999999997
       phase: 2.977 rad
       noise: 0.001952
+      time_of_flight: 200 ns
     drive_chain:
     - kind: compression
       saturation: 0.74
@@ -95,6 +97,7 @@ qubits:
       critical_amplitude: 0.245
       phase: 1.743 rad
       noise: 0.001877
+      time_of_flight: 200 ns
     drive_chain:
     - kind: compression
       saturation: 0.98
@@ -130,6 +133,7 @@ qubits:
       critical_amplitude: 0.295
       phase: 1.25 rad
       noise: 0.00302
+      time_of_flight: 200 ns
     drive_chain:
     - kind: compression
       saturation: 0.73
@@ -164,6 +168,7 @@ qubits:
       critical_amplitude: 0.21749999999999997
       phase: -2.806 rad
       noise: 0.002078
+      time_of_flight: 200 ns
     drive_chain:
     - kind: compression
       saturation: 1.29
