@@ -44,6 +44,19 @@ class Result:
         return self.cost.shots
 
     @property
+    def lab_time(self) -> float | None:
+        """What a lab would wait, in ns, by the cost model of the driver `cost.driver`.
+
+        None for a run that an earlier release made.
+        """
+        return self.cost.lab_time if self.cost.driver or not self.cost.calls else None
+
+    @property
+    def elapsed(self) -> float | None:
+        """What its steps took here, in ns, by the clock; None where that was not recorded."""
+        return self.cost.elapsed or None
+
+    @property
     def rehearsal(self) -> bool:
         """Whether it ran with `simulate`, so that what it committed went to a twin's copy."""
         return self._run.record.request.simulate
@@ -68,6 +81,8 @@ class Result:
             "calls": self.cost.calls,
             "pulses": self.cost.pulses,
             "device_time": self.cost.device_time,
+            "lab_time": self.lab_time,
+            "elapsed": self.elapsed,
             "targets": [target.to_json() for target in self.targets],
         }
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from qibolab import AcquisitionType, AveragingMode, PulseSequence
 from tuneloop.device.calibration import Target
 from tuneloop.device.candidate_sweeps import Grid, build_sweepers, find_grids
 from tuneloop.device.device import Device, Updates
+from tuneloop.device.drivers.driver import CannotCompile
 from tuneloop.device.gates import Gates, Schedule
 from tuneloop.device.inspection import Inspector
 from tuneloop.device.limits import LimitExceeded
@@ -82,7 +83,7 @@ def play(device: Device, orders: Sequence[Order]) -> list[Answer]:
     swept = find_grids(device, plain, orders, schedules)
     # A call has one sweep, so sweeps of several shapes can cost more calls than they save.
     for call in min(_group(swept, orders), _group(plain, orders), key=len):
-        answers |= _play_call(device, call, orders, schedules)
+        answers |= _play_or_isolate(device, call, orders, schedules)
     return [answers[number] for number in range(len(orders))]
 
 
@@ -114,6 +115,23 @@ def _group(grids: Sequence[Grid], orders: Sequence[Order]) -> list[_Call]:
         call.lanes.setdefault(target, _Lane(channels, [])).grids.append(grid)
         call.shared = {name: new for name, new in call.shared.items() if name not in channels}
     return calls
+
+
+def _play_or_isolate(
+    device: Device, call: _Call, orders: Sequence[Order], schedules: dict[int, list[Schedule]]
+) -> dict[int, Answer]:
+    """If the driver refuses a call, each target tries alone, so that only the cause fails."""
+    try:
+        return _play_call(device, call, orders, schedules)
+    except CannotCompile as error:
+        if len(call.lanes) == 1:
+            (lane,) = call.lanes.values()
+            return {order: NoEstimate(str(error)) for grid in lane.grids for order in grid.orders}
+    answers: dict[int, Answer] = {}
+    for target, lane in call.lanes.items():
+        alone = replace(call, lanes={target: lane})
+        answers |= _play_or_isolate(device, alone, orders, schedules)
+    return answers
 
 
 def _play_call(

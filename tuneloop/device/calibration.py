@@ -46,6 +46,8 @@ class Calibration(BaseModel):
     sampling_rate: float
     """Samples per ns."""
     limits: Limits
+    oscillators: dict[str, str] = {}
+    """For each channel that is mixed up from a local oscillator, the name of that one's config."""
 
     def get(self, path: str) -> Any:
         """The value at a dotted path, or None."""

@@ -1,4 +1,6 @@
-"""What playing costs."""
+"""What playing costs, and the prices that turn counts into lab time."""
+
+from dataclasses import dataclass
 
 from pydantic import BaseModel
 
@@ -13,6 +15,31 @@ class Cost(BaseModel, frozen=True):
     """Drive and flux pulses sent, however often each is repeated."""
     device_time: float = 0.0
     """In ns: sequences and relaxation, without the time that instruments take to load."""
+    programs: int = 0
+    """Uploads that the driver makes of the calls."""
+    lines: int = 0
+    """What the driver compiles: lines of Q1ASM on Qblox, elements of sequences on the others."""
+    lab_time: float = 0.0
+    """In ns: `device_time`, and the calls, programs and lines at the driver's prices."""
+    elapsed: float = 0.0
+    """In ns, by the computer's clock: everything, tuneloop's own fits included."""
+    driver: str = ""
+    """The driver whose prices `lab_time` goes by."""
 
     def __add__(self, other: "Cost") -> "Cost":
-        return Cost(**{name: value + getattr(other, name) for name, value in self})
+        sums = {name: value + getattr(other, name) for name, value in self}
+        return Cost(**sums | {"driver": self.driver or other.driver})
+
+
+@dataclass(frozen=True)
+class Prices:
+    """A driver's cost model. All times are in ns."""
+
+    time_per_call: float = 0.0
+    time_per_program: float = 0.0
+    time_per_line: float = 0.0
+
+    def overhead(self, *, calls: int, programs: int, lines: int) -> float:
+        """The time in ns that a lab waits while nothing plays."""
+        loading = calls * self.time_per_call + programs * self.time_per_program
+        return loading + lines * self.time_per_line

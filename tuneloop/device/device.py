@@ -1,22 +1,37 @@
 """A connected platform. Every shot goes through here, within the limits, and is counted."""
 
 import copy
+import dataclasses
 import json
 import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from contextlib import nullcontext
+from typing import Any, NamedTuple
 
 import numpy as np
-from qibolab import AcquisitionType, AveragingMode, Parameters, Platform, PulseSequence, Sweeper
+from numpy.typing import ArrayLike, NDArray
+from qibolab import (
+    AcquisitionType,
+    AveragingMode,
+    Parameter,
+    Parameters,
+    Platform,
+    PulseSequence,
+    Sweeper,
+)
 
 from tuneloop import signals
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.cost import Cost
-from tuneloop.device.drivers import driver_of
+from tuneloop.device.drivers import driver_named, recognize_controller
+from tuneloop.device.drivers.driver import Call, Driver, Setup
+from tuneloop.device.drivers.faults import as_refusal, refusal
+from tuneloop.device.drivers.qblox import Qblox
 from tuneloop.device.inspection import Inspector
 from tuneloop.errors import BadInput, InstrumentError
+from tuneloop.qibolab_internals import Controller
 from tuneloop.twin.controller import Twin, find_twin
 
 RETRY_WAITS_S = (0.2, 1.0)
@@ -38,6 +53,30 @@ class Device:
         self.calibration = calibration
         """The platform as it was opened."""
         self.meter: Meter = lambda cost, shots: None
+        controllers = (i for i in platform.instruments.values() if isinstance(i, Controller))
+        self._controller = next(controllers, None)
+        self._is_twin = isinstance(self._controller, Twin)
+        self._adapts = not self._is_twin or recognize_controller(platform) is not None
+        """A bare twin plays requests as they are. Their plans only price them."""
+        limits = calibration.limits
+        self.driver = driver_named(limits.driver or (Qblox.name if self._is_twin else None))
+        """The driver that calls are adapted to, or at least priced by."""
+        own = {name: getattr(limits, name) for name in vars(self.driver.prices)}
+        self.prices = dataclasses.replace(
+            self.driver.prices, **{name: ns for name, ns in own.items() if ns is not None}
+        )
+
+    def can_sweep(self, parameter: Parameter, values: ArrayLike) -> bool:
+        """Whether a sweeper over these values would run inside one program.
+
+        Any other sweeper plays too, but each of its points costs as much as another sequence,
+        or for a frequency or an offset, as another call.
+        """
+        return self.driver.can_sweep(parameter, values)
+
+    def playable(self, parameter: Parameter, values: ArrayLike) -> NDArray[np.float64]:
+        """The values that really play when a sweeper asks for these."""
+        return (self.driver if self._adapts else Driver()).playable(parameter, values)
 
     def connect(self) -> None:
         try:
@@ -125,41 +164,76 @@ class Device:
         sweepers: Sweepers,
         options: dict[str, Any],
     ) -> dict[Any, Any]:
-        """Play inspected sequences, given each one's pulses and targets, in the fewest calls."""
-        results: dict[Any, Any] = {}
-        points = math.prod(min(map(len, parallel)) for parallel in sweepers)
-        shots = options["nshots"] * points
+        """Play inspected sequences, given each one's pulses and targets, in the least lab time.
+
+        The results are those of `Platform.execute`, whatever the driver needed in its place.
+
+        Raises:
+            CannotCompile: The driver cannot play this.
+            InstrumentError: The instruments stopped answering.
+        """
         relaxation = options.get("relaxation_time")
         pause = self.platform.settings.relaxation_time if relaxation is None else relaxation
-        prepare, settled = driver_of(self.platform).prepare, options | {"relaxation_time": pause}
-        pause += _swept_duration(sweepers)
-        for call in _calls(pulses, self.calibration.limits.max_pulses_per_call):
-            prepared = prepare(list(sequences[call]), sweepers, settled)
-            results |= self._with_retries(prepared, sweepers, options)
-            shares: dict[Target, int] = {}
-            for target in (target for group in targets[call] for target in group):
-                shares[target] = shares.get(target, 0) + shots
-            cost = Cost(
-                shots=shots * len(sequences[call]),
-                calls=1,
-                pulses=sum(pulses[call]),
-                device_time=shots * sum(sequence.duration + pause for sequence in sequences[call]),
-            )
-            self.meter(cost, shares)
+        options = options | {"relaxation_time": round(pause)}
+        everyone = list(dict.fromkeys(target for group in targets for target in group))
+        joins = not (self._is_twin and self._adapts)
+        setup = Setup(self.calibration, everyone, self.prices, joins=joins)
+        requests = [
+            Call(sequences[part], sweepers, options, sources=range(len(sequences))[part])
+            for part in _calls(pulses, self.calibration.limits.max_pulses_per_call)
+        ]
+        plans = [self.driver.plan(request, setup) for request in requests]
+        for plan in plans:
+            # A twin that is only priced as Qblox is not held to its limits.
+            if plan.refusal and self.calibration.limits.driver:
+                raise refusal(self.driver, plan.refusal)
+        waits = pause + _swept_duration(sweepers)
+        tally = _Tally(pulses, targets, [sequence.duration + waits for sequence in sequences])
+        results: dict[Any, Any] = {}
+        for request, plan in zip(requests, plans, strict=True):
+            answers: dict[Any, Any] = {}
+            for call in plan.calls if self._adapts else [request]:
+                answers |= self._with_retries(call)
+                self._charge(call, [call] if self._adapts else plan.calls, tally)
+            results |= plan.gather(answers) if self._adapts else answers
         return results
 
-    def _with_retries(
-        self, sequences: list[PulseSequence], sweepers: Sweepers, options: dict[str, Any]
-    ) -> dict[Any, Any]:
+    def _charge(self, played: Call, priced: Sequence[Call], tally: "_Tally") -> None:
+        shots = played.options["nshots"] * math.prod(played.shape)
+        shares: dict[Target, int] = {}
+        for target in (target for source in played.sources for target in tally.targets[source]):
+            shares[target] = shares.get(target, 0) + shots
+        programs, lines = sum(c.programs for c in priced), sum(c.lines for c in priced)
+        device_time = shots * sum(tally.periods[source] for source in played.sources)
+        overhead = self.prices.overhead(calls=len(priced), programs=programs, lines=lines)
+        cost = Cost(
+            shots=shots * len(played.sources),
+            calls=1,
+            pulses=sum(tally.pulses[source] for source in played.sources),
+            device_time=device_time,
+            programs=programs,
+            lines=lines,
+            lab_time=device_time + overhead,
+            driver=self.driver.name,
+        )
+        self.meter(cost, shares)
+
+    def _with_retries(self, call: Call) -> dict[Any, Any]:
+        sequences = [
+            s if isinstance(s, PulseSequence) else PulseSequence(s) for s in call.sequences
+        ]
+        sweepers = [list(parallel) for parallel in call.sweepers]
+        options = {**call.options, "updates": self._typed(call.options.get("updates", ()))}
         waits = iter(RETRY_WAITS_S)
         while True:
             try:
-                return dict(
-                    self.platform.execute(sequences, [list(p) for p in sweepers], **options)
-                )
+                with self.driver.playing(self._controller) if self._adapts else nullcontext():
+                    return dict(self.platform.execute(sequences, sweepers, **options))
             except BadInput:
                 raise
             except Exception as error:
+                if refused := as_refusal(error, self.driver if self._adapts else Driver()):
+                    raise refused from error
                 fault = f"{type(error).__name__}: {error}"
                 if (wait := next(waits, None)) is None:
                     raise InstrumentError(
@@ -168,6 +242,18 @@ class Device:
                     ) from error
                 _log.warning("The instruments failed (%s); trying again.", fault)
                 time.sleep(wait)
+
+    def _typed(self, updates: Sequence[Updates]) -> list[Updates]:
+        """Updates with filters and arrays as objects. Qibolab would pass their JSON on as it is."""
+
+        def typed(name: str, fields: dict[str, Any]) -> dict[str, Any]:
+            if not any(isinstance(value, list | dict | str) for value in fields.values()):
+                return fields
+            config = self.platform.config(name)
+            checked = type(config).model_validate(dict(config) | fields)
+            return {field: getattr(checked, field) for field in fields}
+
+        return [{name: typed(name, fields) for name, fields in each.items()} for each in updates]
 
     def platform_for(
         self, calibration: Calibration, target: Target, permit: Callable[[int], None]
@@ -194,6 +280,15 @@ class Device:
         stand_in.connect = stand_in.disconnect = lambda: None
         platform: Platform = stand_in
         return platform
+
+
+class _Tally(NamedTuple):
+    """What is counted of each requested sequence."""
+
+    pulses: Sequence[int]
+    targets: Sequence[Sequence[Target]]
+    periods: Sequence[float]
+    """The time in ns from one shot to the next."""
 
 
 def _calls(pulses: Sequence[int], most: int) -> list[slice]:

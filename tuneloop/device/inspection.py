@@ -12,7 +12,9 @@ from qibolab import Delay, Pulse, PulseSequence, Readout, Sweeper
 
 from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration, Changes
+from tuneloop.device.drivers import driver_named
 from tuneloop.device.limits import LIMITS_FILE, LimitExceeded
+from tuneloop.device.reach import frequency_range, largest_offset
 
 _SLACK = 1e-9
 
@@ -26,6 +28,9 @@ class Inspector:
         self._configs = calibration.document["configs"]
         elements = (*calibration.qubits.values(), *calibration.couplers.values())
         self._flux_lines = {element.flux for element in elements}
+        driver = driver_named(self._limits.driver)
+        self._pads = calibration.grid <= driver.pads_to
+        """Whether the driver's layer moves pulses and delays onto the instruments' clock."""
         self._swept: dict[tuple[Any, str], Any] = {}
         # Holds each element, so that its id cannot be reused while it stands here.
         self._seen: dict[int, tuple[str, Any]] = {}
@@ -38,8 +43,8 @@ class Inspector:
                     f"A frequency sweep reaches {np.min(sweeper.values):g} Hz. "
                     "A bare number is in Hz: add a unit, as in 7.6 GHz."
                 )
-            for channel in (sweeper.channels or ()) if name == "offset" else ():
-                self._check_flux(channel, 0.0, 0.0)
+            for channel in sweeper.channels or ():
+                self._check_setting(channel, name)
 
     def check_sequence(self, sequence: PulseSequence) -> int:
         """Raise `LimitExceeded`, or return the number of drive and flux pulses."""
@@ -62,11 +67,11 @@ class Inspector:
         return total
 
     def check_changes(self, changes: Changes) -> None:
-        """Check what `changes`, which this calibration already has, did to natives and offsets."""
+        """Check what `changes`, which this calibration already has, did to natives and configs."""
         for path, value in changes.items():
             for keys in self._checkable(paths.split(self._calibration.document, path)):
                 if keys[0] == "configs":
-                    self._check_flux(str(keys[1]), 0.0, 0.0)
+                    self._check_setting(str(keys[1]), str(keys[2]))
                     continue
                 stored = self._calibration.get(".".join(map(str, keys)))
                 try:
@@ -77,22 +82,51 @@ class Inspector:
                         f"Qibolab refuses {value!r:.60} at {path}: {problem}."
                     ) from None
                 self._check_peak(channel, element)
-                if path.endswith(".duration"):
+                if path.endswith(".duration") and not (self._pads and value >= 0):
                     self._check_durations(channel, [value], isinstance(element, Delay))
 
     def _checkable(self, keys: paths.Keys) -> Iterator[paths.Keys]:
-        """The flux offsets and native elements that a path leads into, or that lie under it."""
+        """The settings and native elements that a path leads into, or that lie under it."""
         depth = {"configs": 3, "native_gates": 5}.get(str(keys[0]))
         if depth is not None and len(keys) < depth:
             for key, _ in paths.children(self._calibration.get(".".join(map(str, keys)))):
                 yield from self._checkable((*keys, key))
-        elif depth == 5 or (depth == 3 and keys[2] == "offset" and keys[1] in self._flux_lines):
+        elif depth == 5 or (depth == 3 and self._is_limited(str(keys[1]), str(keys[2]))):
             yield keys[:depth]
+
+    def _is_limited(self, channel: str, setting: str) -> bool:
+        if setting == "frequency":
+            return channel in self._calibration.oscillators
+        return setting == "offset" and channel in self._flux_lines
+
+    def _check_setting(self, channel: str, setting: str) -> None:
+        """Check a channel's offset or frequency, at every value that a sweep gives it."""
+        values = self._swept.get((channel, setting), self._configs.get(channel, {}).get(setting))
+        if setting == "offset":
+            self._check_flux(channel, 0.0, 0.0)
+            reached, limit = np.abs(values).max(), largest_offset(self._calibration, channel)
+            if reached > limit + _SLACK:
+                raise LimitExceeded(
+                    f"The offset of {channel} would reach {reached:.4g}, past the output's range "
+                    f"(max_offset, {limit:g}). Use a smaller span, or another centre."
+                )
+        elif setting == "frequency":
+            low, high = frequency_range(self._calibration, channel)
+            centre = (low + high) / 2
+            if np.min(values) < low or np.max(values) > high:
+                raise LimitExceeded(
+                    f"The frequency of {channel} would be "
+                    f"{np.abs(np.subtract(values, centre)).max() / 1e6:.4g} MHz from its "
+                    f"oscillator, over max_intermediate_frequency ({(high - centre) / 1e6:g} MHz). "
+                    f"Use a smaller span, or move {self._calibration.oscillators[channel]}."
+                )
 
     def _check_element(self, channel: str, element: Any) -> None:
         if isinstance(element, Pulse | Delay):
             durations = self._swept.get((element.id, "duration"), [element.duration])
-            self._check_durations(channel, durations, isinstance(element, Delay))
+            fixed = (element.id, "duration") not in self._swept
+            if not (self._pads and fixed and 0 <= element.duration < math.inf):
+                self._check_durations(channel, durations, isinstance(element, Delay))
         self._check_peak(channel, element)
 
     def _check_durations(self, channel: str, durations: Iterable[float], delay: bool) -> None:
@@ -136,10 +170,12 @@ class Inspector:
     def _check_bound(self, channel: str, peak: float, name: str) -> None:
         limit = getattr(self._limits, name)
         if not peak <= limit + _SLACK:
-            source = f" in {LIMITS_FILE}" if limit < 1 else ""
+            source = f" in {LIMITS_FILE}" if limit != 1 else ""
+            in_volts = name == "max_flux" and limit == 1
+            raising = f", or raise it in {LIMITS_FILE} if the output goes further" * in_volts
             raise LimitExceeded(
                 f"The waveform on {channel} would peak at {peak:.4g}, over {name} "
-                f"({limit:g}{source}). Use a smaller amplitude."
+                f"({limit:g}{source}). Use a smaller amplitude{raising}."
             )
 
 

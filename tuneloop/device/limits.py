@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from tuneloop.errors import BadInput
-from tuneloop.units import Duration, Number
+from tuneloop.units import Duration, Frequency, Number
 from tuneloop.userfiles import Schema, read_yaml
 
 LIMITS_FILE = "tuneloop-limits.yaml"
@@ -20,13 +20,13 @@ class LimitExceeded(BadInput):
 
 
 class Limits(Schema):
-    """The defaults are also the loosest values allowed."""
+    """Each driver has defaults of its own, which stand over these."""
 
     version: Literal[1] = 1
     max_amplitude: Annotated[Number, Field(gt=0, le=1)] = 1.0
     """The peak of I and of Q, on drive and probe channels."""
-    max_flux: Annotated[Number, Field(gt=0, le=1)] = 1.0
-    """The peak of a flux pulse plus its channel's offset."""
+    max_flux: Annotated[Number, Field(gt=0, le=10)] = 1.0
+    """The peak of a flux pulse plus its channel's offset. Above 1 only where offsets are volts."""
     duration_grid: Annotated[Duration, Field(gt=0)] | None = None
     """In ns; one sample by default."""
     min_delay: Annotated[Duration, Field(ge=0)] = 0.0
@@ -37,6 +37,20 @@ class Limits(Schema):
     """A larger batch is played in several calls."""
     phase_sign: Literal[1, -1] = 1
     """1 if a pulse's phase advances its carrier, as in Qibolab's emulator. Only iSWAP needs it."""
+    resets_phases: bool = True
+    """Whether the carriers start each shot at the same phase. An iSWAP cannot do without."""
+    integration_weights: bool = True
+    """Whether the driver integrates with the `kernel` of an acquisition's config."""
+    max_offset: Annotated[Number, Field(gt=0, le=10)] | None = None
+    """How far from zero a flux line's offset can be set; by default as far as its driver goes."""
+    max_intermediate_frequency: Annotated[Frequency, Field(ge=1e6)] | None = None
+    """How far a channel's frequency can be from its oscillator's, in Hz."""
+    driver: Literal["qblox", "quantum-machines", "rfsoc", "keysight", "none"] | None = None
+    """For a rehearsal, and for a controller that is not recognized as one of Qibolab's."""
+    time_per_call: Annotated[Duration, Field(ge=0)] | None = None
+    time_per_program: Annotated[Duration, Field(ge=0)] | None = None
+    time_per_line: Annotated[Duration, Field(ge=0)] | None = None
+    """The lab's own cost model, in ns, in place of the driver's."""
 
 
 def limits_file(folder: Path) -> Path:
@@ -54,6 +68,10 @@ def read_limits(folder: Path, defaults: Mapping[str, Any]) -> Limits:
         return usual
     document = read_yaml(path)
     limits = document.validate(Limits)
-    if "duration_grid" in document.data and limits.duration_grid is None:
-        raise document.error(("duration_grid",), "the value is blank; give one, or remove the line")
+    for key in limits.model_fields_set:
+        if getattr(limits, key) is None:
+            raise document.error((key,), "the value is blank; give one, or remove the line")
+        # 3.4 ns for a call is a number of seconds without its unit.
+        if key.startswith("time_per") and 0 < getattr(limits, key) < 1000:
+            raise document.error((key,), "a bare number is in ns; add a unit, as in 3.4 s or 1 ms")
     return usual.model_copy(update=limits.model_dump(exclude_unset=True))

@@ -119,8 +119,7 @@ def open_device(folder: Path) -> "Device":
     """Load the platform in `folder`, without connecting."""
     from tuneloop.device.calibration import Calibration, Channels
     from tuneloop.device.device import Device
-    from tuneloop.device.drivers import driver_of
-    from tuneloop.device.limits import read_limits
+    from tuneloop.device.drivers import choose_driver
     from tuneloop.device.paths import CALIBRATION
 
     def channels(elements: Any) -> dict[str, Channels]:
@@ -134,12 +133,18 @@ def open_device(folder: Path) -> "Device":
 
     platform = load_platform(folder)
     document = json.loads(platform.parameters.model_dump_json())
+    driver, limits = choose_driver(platform, folder, document["configs"])
     calibration = Calibration(
         document=document | {CALIBRATION: _read_characterization(folder / CALIBRATION_FILE)},
         qubits=channels(platform.qubits),
         couplers=channels(platform.couplers),
-        sampling_rate=platform.sampling_rate or 1.0,
-        limits=read_limits(folder, driver_of(platform).limits),
+        sampling_rate=driver.samples_per_ns(platform.sampling_rate or 1.0),
+        limits=limits,
+        oscillators={
+            name: oscillator
+            for name, channel in platform.channels.items()
+            if (oscillator := getattr(channel, "lo", None))
+        },
     )
     return Device(platform, calibration)
 

@@ -117,21 +117,28 @@ def _cut_at_relaxation(
 ) -> list[list[Output]]:
     """Split a shot wherever its qubits have been read and then left alone to relax."""
     transmons = {channel: twin.model.line(channel)[0] for channel in twin.channels}
-    ever_read = {transmons[output.channel] for output in outputs if output.window}
     parts: list[list[Output]] = [[]]
-    unread: set[str] = set()
-    last_read = math.inf
-    for output in outputs:
-        if not unread and output.start > last_read and output.start >= last_read + relaxation:
+    for number, output in enumerate(outputs):
+        part = parts[-1]
+        rested = part and part[-1].window and output.start - part[-1].start >= max(relaxation, 1)
+        if rested and not _awaits_readout(part, outputs[number:], transmons):
             parts.append([])
         parts[-1].append(output)
-        transmon = transmons[output.channel]
-        last_read = output.start if output.window else math.inf
-        if output.window:
-            unread.discard(transmon)
-        elif transmon in ever_read and twin.model.line(output.channel)[1] == "drive":
-            unread.add(transmon)
     return parts
+
+
+def _awaits_readout(
+    past: Sequence[Output], future: Sequence[Output], transmons: Mapping[str, str]
+) -> bool:
+    """Whether a qubit is still in a long wait of its own, while its neighbours have been read."""
+    was_read = {transmons[output.channel]: bool(output.window) for output in past}
+    for output in future:
+        transmon = transmons[output.channel]
+        if was_read.get(transmon, True):
+            return False
+        if output.window:
+            return True
+    return False
 
 
 def _as_sequence(
