@@ -68,8 +68,8 @@ def test_no_connection_is_an_instrument_failure(chip, monkeypatch):
     ("garble", "reason"),
     [
         (lambda shots: shots * np.nan, "NaN"),
-        (lambda shots: shots[:-1], "shape"),
-        (lambda _: None, "shape"),
+        (lambda shots: np.append(shots, [0.0, 0.0]), "shape"),
+        (lambda _: None, "no data"),
     ],
 )
 def test_garbled_data_fails_that_trial_alone(chip, sabotage, garble, reason):
