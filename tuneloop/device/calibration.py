@@ -1,5 +1,6 @@
 """A platform's parameters as a value. A candidate is a changed copy; nothing is edited in place."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -29,6 +30,8 @@ class Channels(BaseModel, frozen=True):
     probe: str | None = None
     acquisition: str | None = None
     extra: tuple[str, ...] = ()
+    cross: dict[str, str] = {}
+    """By neighbour, the channel that plays at its frequency. It belongs to the pair."""
 
     def names(self) -> set[str]:
         return {c for c in (self.drive, self.flux, self.probe, self.acquisition, *self.extra) if c}
@@ -61,9 +64,22 @@ class Calibration(BaseModel):
         return self.model_copy(update={"document": document}) if changes else self
 
     def propose(self, changes: Changes) -> dict[str, Change]:
-        """Those of `changes` that differ from this calibration, each with its old value."""
+        """Those of `changes` that differ from this calibration, each with its old value.
+
+        A cross-resonance channel follows the frequency of the qubit that it aims at.
+        """
+        changes = {**self._following(changes), **changes}
         pairs = {path: (self.get(path), new) for path, new in changes.items()}
         return {path: Change(old=old, new=new) for path, (old, new) in pairs.items() if old != new}
+
+    def _following(self, changes: Changes) -> dict[str, Any]:
+        followers = {}
+        for control in self.qubits.values():
+            for target in control.cross.keys() & self.qubits.keys():
+                leader = f"configs.{self.qubits[target].drive}.frequency"
+                if leader in changes:
+                    followers[f"configs.{control.cross[target]}.frequency"] = changes[leader]
+        return dict(sorted(followers.items()))
 
     def parameters(self) -> dict[str, Any]:
         """The content of parameters.json."""
@@ -76,25 +92,32 @@ class Calibration(BaseModel):
 
     def pair_key(self, first: str, second: str) -> str | None:
         """The key under which a pair's natives are stored, in whichever order that is."""
+        return next(iter(self._pair_keys(first, second)), None)
+
+    def _pair_keys(self, first: str, second: str) -> list[str]:
+        """A pair with a directed gate may be stored in both orders. The given one comes first."""
         stored = self.get("native_gates.two_qubit") or {}
-        return next((k for k in (f"{first}-{second}", f"{second}-{first}") if k in stored), None)
+        return [key for key in (f"{first}-{second}", f"{second}-{first}") if key in stored]
 
     def native_path(self, target: Target, gate: str) -> str | None:
         """The path of a qubit's or pair's native, such as `RX` or `CZ`, if it has that one."""
         if len(target) == 1:
-            path = f"native_gates.single_qubit.{target[0]}.{gate}"
+            owners = [f"single_qubit.{target[0]}"]
         else:
-            path = f"native_gates.two_qubit.{self.pair_key(*target)}.{gate}"
-        return path if self.get(path) else None
+            owners = [f"two_qubit.{key}" for key in self._pair_keys(*target)]
+        candidates = (f"native_gates.{owner}.{gate}" for owner in owners)
+        return next((path for path in candidates if self.get(path)), None)
 
     def pair_paths(self, target: Target) -> list[str]:
         """The paths of the natives between any two qubits of a target."""
-        keys = (self.pair_key(a, b) for n, a in enumerate(target) for b in target[n + 1 :])
-        return [f"native_gates.two_qubit.{key}" for key in keys if key]
+        pairs = itertools.combinations(target, 2)
+        return [f"native_gates.two_qubit.{key}" for pair in pairs for key in self._pair_keys(*pair)]
 
     def footprint(self, target: Target) -> set[str]:
         """Every channel that a target's gates can use, a parked spectator's included."""
         used = {name for qubit in target for name in self.qubits[qubit].names()}
+        for qubit in target:
+            used |= {line for other, line in self.qubits[qubit].cross.items() if other in target}
         for path in self.pair_paths(target):
             used |= {channel for native in self.get(path).values() for channel, _ in native or ()}
         elements = (*self.qubits.values(), *self.couplers.values()) if len(target) > 1 else ()

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from qibolab import Acquisition, Delay, Pulse, PulseSequence, Readout, VirtualZ
 
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.targets import label, pairs
+from tuneloop.device.natives import KINDS
+from tuneloop.device.natives.kind import Element as Element
+from tuneloop.device.natives.kind import Frames, virtual_zs
+from tuneloop.device.natives.lookup import missing_pair_native, require_direction
 from tuneloop.errors import BadInput
 from tuneloop.sequences.program import Op, Program
-
-Element = tuple[str, Any]
-"""A channel, and a pulse, delay, virtual Z or readout on it."""
 
 
 class Block(NamedTuple):
@@ -41,8 +41,9 @@ class Schedule:
         """The elements for a start `lead` ns into the sequence, without the delays up to then."""
         if not (lead and self.carriers):
             return self.elements
-        turned = {drive: rate * lead for drive, rate in self.carriers.items()}
-        return [*_shifts(turned, -1), *self.elements, *_shifts(turned, 1)]
+        back = virtual_zs({drive: -rate * lead for drive, rate in self.carriers.items()})
+        forth = virtual_zs({drive: rate * lead for drive, rate in self.carriers.items()})
+        return [*back, *self.elements, *forth]
 
 
 class _Entangler(NamedTuple):
@@ -51,8 +52,8 @@ class _Entangler(NamedTuple):
     elements: list[Element]
     durations: dict[str, float]
     """By channel, with every drive of the target."""
-    phases: list[float]
-    """The virtual Zs on each drive of the target, in rad."""
+    phases: dict[str, float]
+    """The sum of its virtual Zs on each channel, in rad."""
     pulses: int
 
 
@@ -97,11 +98,7 @@ class Gates:
         """The error for a native that a qubit or a pair does not have."""
         if len(owner) == 1:
             return BadInput(f"Qubit {owner[0]} has no {gate} native. Add one to parameters.json.")
-        having = [
-            label(p) for p in pairs(self.calibration) if self.calibration.native_path(p, gate)
-        ]
-        remedy = f"Choose from: {' '.join(having)}" if having else "Add one to parameters.json"
-        return BadInput(f"The pair {label(owner)} has no {gate} native. {remedy}.")
+        return missing_pair_native(self.calibration, owner, gate)
 
     def _on_samples(self, item: Any) -> Any:
         if not isinstance(item, Pulse | Delay):
@@ -159,17 +156,16 @@ class Gates:
         """Lay a program out in time. Gates start as early as they can."""
         elements: list[Element] = []
         clocks = [0.0] * len(self.target)
-        frames = [0.0] * len(self.target)
-        shifted = [0.0] * len(self.target)
+        frames = Frames(self.calibration, self.target)
+        folded = frames.folded
         ends: dict[str, float] = {}
-        carriers: dict[str, float] = {}
         blocks, pulses = self._blocks, 0
         for op in program:
             qubit = op.qubits[0]
             if op.gate == "z":
-                frames[qubit] = round((frames[qubit] - op.amount) % math.tau, 12)
+                folded[qubit] = round((folded[qubit] - op.amount) % math.tau, 12)
             elif len(op.qubits) == 1:
-                key = (op, frames[qubit])
+                key = (op, folded[qubit])
                 block = blocks.get(key) or blocks.setdefault(key, self._single(*key))
                 elements += block.elements
                 clocks[qubit] += block.duration
@@ -179,20 +175,17 @@ class Gates:
                 ends.update(zip(self._drives, clocks, strict=True))
                 # The whole target waits, since the native may park the others.
                 start = self._synchronize(gate.durations, elements, ends)
+                elements += KINDS[op.gate].lead_in(op, frames)
                 elements += gate.elements
                 for channel, duration in gate.durations.items():
                     ends[channel] += duration
                 clocks = [self._synchronize(self._drives, elements, ends)] * len(clocks)
-                if op.gate == "iSWAP":
-                    carriers = carriers or self._carriers()
-                    elements += self._swap_frames(op, start, carriers, frames, shifted)
-                shifted = [sum(both) for both in zip(shifted, gate.phases, strict=True)]
+                elements += KINDS[op.gate].lead_out(op, frames, start)
+                frames.record(gate.phases)
                 pulses += gate.pulses
-        if carriers:
-            # A driver may carry virtual Zs over to the next sequence, and an iSWAP would notice.
-            elements += _shifts(dict(zip(self._drives, shifted, strict=True)), -1)
+        elements += frames.restore()
         ends.update(zip(self._drives, clocks, strict=True))
-        return Schedule(elements, max(ends.values()), ends, pulses, carriers)
+        return Schedule(elements, max(ends.values()), ends, pulses, frames.carriers)
 
     def _single(self, op: Op, frame: float) -> Block:
         qubit = op.qubits[0]
@@ -205,38 +198,15 @@ class Gates:
 
     def _entangler(self, op: Op) -> _Entangler:
         elements = self.native(op.gate, *op.qubits)
+        require_direction(self.calibration, self.target, op)
         durations = dict.fromkeys(self._drives, 0.0)
-        phases = [0.0] * len(self._drives)
+        phases: dict[str, float] = {}
         for channel, item in elements:
             durations[channel] = durations.get(channel, 0.0) + item.duration
-            if isinstance(item, VirtualZ) and channel in self._drives:
-                phases[self._drives.index(channel)] += item.phase
+            if isinstance(item, VirtualZ):
+                phases[channel] = phases.get(channel, 0.0) + item.phase
         pulses = sum(isinstance(item, Pulse) for _, item in elements)
         return self._entanglers.setdefault(op, _Entangler(elements, durations, phases, pulses))
-
-    def _carriers(self) -> dict[str, float]:
-        per_hertz = math.tau * 1e-9 * self.calibration.limits.phase_sign
-        return {d: per_hertz * self.calibration.get(f"configs.{d}.frequency") for d in self._drives}
-
-    def _swap_frames(
-        self,
-        op: Op,
-        start: float,
-        carriers: dict[str, float],
-        frames: list[float],
-        shifted: list[float],
-    ) -> list[Element]:
-        """The states change places, so each drive takes over the phase that the other one had.
-
-        That is the program's Z rotations, the virtual Zs played so far, and the carrier's turns.
-        """
-        first, second = op.qubits
-        one, other = self._drives[first], self._drives[second]
-        frames[first], frames[second] = frames[second], frames[first]
-        ahead = (carriers[one] - carriers[other]) * start + shifted[first] - shifted[second]
-        shifted[first] -= ahead
-        shifted[second] += ahead
-        return _shifts({one: -ahead, other: ahead}, 1)
 
     def _synchronize(
         self, channels: Iterable[str], elements: list[Element], ends: dict[str, float]
@@ -250,10 +220,6 @@ class Gates:
                 elements.append(idle(channel, gap))
             ends[channel] = time
         return time
-
-
-def _shifts(phases: dict[str, float], sign: int) -> list[Element]:
-    return [(drive, VirtualZ(phase=sign * phase % math.tau)) for drive, phase in phases.items()]
 
 
 def _block(elements: list[Element]) -> Block:

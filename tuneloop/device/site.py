@@ -122,14 +122,17 @@ def open_device(folder: Path) -> "Device":
     from tuneloop.device.drivers import choose_driver
     from tuneloop.device.paths import CALIBRATION
 
+    def channels_of(element: Any) -> Channels:
+        # Qibolab keys a further drive by its transition, or by the qubit that it aims at.
+        further = element.drive_extra.items()
+        return Channels(
+            **element.model_dump(exclude={"drive_extra"}),
+            extra=tuple(line for key, line in further if isinstance(key, tuple)),
+            cross={str(key): line for key, line in further if not isinstance(key, tuple)},
+        )
+
     def channels(elements: Any) -> dict[str, Channels]:
-        return {
-            str(name): Channels(
-                **element.model_dump(exclude={"drive_extra"}),
-                extra=tuple(element.drive_extra.values()),
-            )
-            for name, element in elements.items()
-        }
+        return {str(name): channels_of(element) for name, element in elements.items()}
 
     platform = load_platform(folder)
     document = json.loads(platform.parameters.model_dump_json())

@@ -1,7 +1,17 @@
 """Gate-level programs, Clifford groups and pulse trains. Pure and seeded."""
 
 from tuneloop.sequences.circuits import from_circuit
-from tuneloop.sequences.program import Entangler, Op, Program, cz, iswap, rotate, virtual_z, wait
+from tuneloop.sequences.program import (
+    Entangler,
+    Op,
+    Program,
+    cnot,
+    cz,
+    iswap,
+    rotate,
+    virtual_z,
+    wait,
+)
 from tuneloop.sequences.randomized import random_cliffords
 from tuneloop.sequences.trains import amplitude_train, detuning_train, tilt_train
 
@@ -10,6 +20,7 @@ __all__ = [
     "Op",
     "Program",
     "amplitude_train",
+    "cnot",
     "cz",
     "detuning_train",
     "from_circuit",

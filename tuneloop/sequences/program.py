@@ -7,14 +7,14 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-Entangler = Literal["CZ", "iSWAP"]
+Entangler = Literal["CZ", "iSWAP", "CNOT"]
 """A native two-qubit gate."""
 
 
 class Op(NamedTuple):
     """One gate. `amount` is an angle in rad or, for a wait, a time in ns."""
 
-    gate: Literal["rotate", "RX", "z", "wait", "CZ", "iSWAP"]
+    gate: Literal["rotate", "RX", "z", "wait", Entangler]
     qubits: tuple[int, ...]
     amount: float = 0.0
     axis: float = 0.0
@@ -56,3 +56,8 @@ def cz(first: int = 0, second: int = 1) -> Op:
 def iswap(first: int = 0, second: int = 1) -> Op:
     """The platform's native iSWAP."""
     return Op("iSWAP", (first, second))
+
+
+def cnot(control: int = 0, target: int = 1) -> Op:
+    """The platform's native CNOT, which exists only in the direction in which it is stored."""
+    return Op("CNOT", (control, target))

@@ -1,46 +1,15 @@
 """Named parameters: a knob's value as changes to whichever natives a platform has."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 from tuneloop.device import paths
+from tuneloop.device.bindings import Binder as Binder
+from tuneloop.device.bindings import Binding as Binding
+from tuneloop.device.bindings import tied as tied
 from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.natives import KINDS
 from tuneloop.errors import BadInput, unknown
-
-
-@dataclass(frozen=True)
-class Binding:
-    """A value on a platform, and the changes that set it."""
-
-    current: float
-    changes: Callable[[float, Calibration], dict[str, Any]]
-    """Given a value, and the calibration with the earlier knobs already set."""
-    grid: float | None = None
-
-
-def tied(calibration: Calibration, group: Sequence[str], tie: str = "same") -> Binding:
-    """The first path holds the value. The others take it too, or keep their ratio or offset."""
-    olds = [paths.require(calibration.document, path) for path in group]
-    for path, old in zip(group, olds, strict=True):
-        if isinstance(old, bool) or not isinstance(old, int | float):
-            raise BadInput(f"The path {path!r} holds {old!r:.40}. Point it at a number.")
-    lead = olds[0]
-    if tie == "ratio" and lead == 0 and olds[1:]:
-        raise BadInput(f"{group[0]} is 0, so no ratio to it can be kept. Give it a rough value.")
-    whole = all(isinstance(old, int) for old in olds)
-
-    def follow(old: float, value: float) -> float:
-        if tie != "same" and old != lead:
-            moved = old * (value / lead) if tie == "ratio" else old + (value - lead)
-            value = old if value == lead else float(f"{moved:.12g}")
-        return round(value) if whole else value
-
-    return Binding(
-        float(lead),
-        lambda value, _: {path: follow(old, value) for path, old in zip(group, olds, strict=True)},
-        grid=1.0 if whole else calibration.grid if group[0].endswith(".duration") else None,
-    )
 
 
 def drive_pulses(calibration: Calibration, target: Target) -> list[str]:
@@ -109,8 +78,6 @@ def _probe_frequency(calibration: Calibration, target: Target) -> Binding:
     return tied(calibration, [f"configs.{calibration.qubits[_only_qubit(target)].probe}.frequency"])
 
 
-Binder = Callable[[Calibration, Target], Binding]
-
 PARAMETERS: dict[str, Binder] = {
     "drive.amplitude": _drive_amplitude,
     "drive.beta": _drive_beta,
@@ -126,6 +93,8 @@ def named(parameter: str, calibration: Calibration, target: Target) -> Binding:
     from tuneloop.tuning.pair_bindings import PAIR_PARAMETERS
 
     binders = PARAMETERS | PAIR_PARAMETERS
+    for gate, kind in KINDS.items():
+        binders |= {f"{gate.lower()}.{name}": bind for name, bind in kind.knobs().items()}
     if parameter not in binders:
         raise unknown("parameter", parameter, binders)
     return binders[parameter](calibration, target)

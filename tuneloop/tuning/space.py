@@ -57,7 +57,7 @@ class Space:
         for knob, binding in zip(self.knobs, self.bindings, strict=True):
             made = binding.changes(values[knob.name], calibration)
             changes, calibration = changes | made, calibration.with_changes(made)
-        return {path: change.new for path, change in self.calibration.propose(changes).items()}
+        return {path: new for path, new in changes.items() if new != self.calibration.get(path)}
 
 
 def bind_space(file: SpaceFile, calibration: Calibration, target: Target) -> Space:
@@ -102,7 +102,7 @@ def _binding(spec: KnobSpec, calibration: Calibration, target: Target) -> Bindin
 def _filled(path: str, calibration: Calibration, target: Target) -> str:
     names: dict[str, str | None] = {}
     for position, qubit in enumerate(target):
-        own = {"qubit": qubit, **calibration.qubits[qubit].model_dump(exclude={"extra"})}
+        own = {"qubit": qubit, **calibration.qubits[qubit].model_dump(exclude={"extra", "cross"})}
         names |= {f"{key}{position}": value for key, value in own.items()} | (
             {} if position else own
         )
