@@ -5,7 +5,7 @@ from typing import Any
 from qibolab._core.components import configs
 from qibolab._core.instruments.abstract import Controller
 
-__all__ = ["Controller", "neutral_mixer", "qblox_cluster"]
+__all__ = ["Controller", "neutral_mixer", "qblox_cluster", "quantum_machines_batches"]
 
 
 def neutral_mixer() -> Any:
@@ -19,3 +19,10 @@ def qblox_cluster() -> Any:
     from qibolab._core.instruments.qblox.cluster import Cluster
 
     return Cluster
+
+
+def quantum_machines_batches(sequences: list[Any]) -> list[list[Any]]:
+    """The sequences of each program that Qibolab's Quantum Machines driver makes of a call."""
+    from qibolab._core.instruments.qm.controller import _batch
+
+    return list(_batch(sequences))

@@ -12,7 +12,9 @@ from tuneloop.cli.output import console, print_json, working
 @app.command()
 def rack(
     folder: Annotated[Path, argument("FOLDER", "A new folder, which becomes a platform.")],
-    driver: Annotated[str, option("--driver", "NAME", "qblox, the default.")] = "qblox",
+    driver: Annotated[
+        str, option("--driver", "NAME", "qblox (the default), quantum-machines or rfsoc.")
+    ] = "qblox",
     platform: flags.Platform = None,
     as_json: flags.Json = False,
 ) -> None:

@@ -8,6 +8,7 @@ from tuneloop.device.drivers.driver import CannotCompile, Driver
 _FAULTS_OF_A_CALL = (
     ArithmeticError,
     AssertionError,
+    AttributeError,
     LookupError,
     MemoryError,
     NotImplementedError,

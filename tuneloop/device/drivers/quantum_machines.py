@@ -28,7 +28,6 @@ from tuneloop.device.drivers.packing import Load, pack
 from tuneloop.device.drivers.sweeps import (
     changed,
     ids_of,
-    is_even,
     replace_items,
     swept_ids,
     then,
@@ -181,11 +180,19 @@ def _sweepers_in(
                 values = np.asarray(sweeper.values)[:points]
                 kept.append(with_values(sweeper, values, pulses=pulses or None))
         # The driver takes a lone sweeper's values for a range, and lists those of several.
-        if not kept or (len(kept) == 1 and not is_even(np.asarray(kept[0].values))):
+        if not kept or (len(kept) == 1 and not _is_range(kept[0])):
             idle = np.linspace(0, 1, points)
             kept.append(Sweeper(parameter=Parameter.phase, values=idle, pulses=[VirtualZ(phase=0)]))
         trimmed.append(kept)
     return trimmed
+
+
+def _is_range(sweeper: Sweeper) -> bool:
+    """Whether the values are still evenly spaced once the driver has made integers of them."""
+    values = np.asarray(sweeper.values, float)
+    if sweeper.parameter in (Parameter.frequency, Parameter.duration):
+        values = np.floor(values)
+    return len(values) > 1 and bool(np.ptp(np.diff(values)) < 1e-12 < abs(values[1] - values[0]))
 
 
 def _occupied(duration: float) -> int:
@@ -242,11 +249,12 @@ def _load(sequence: Sequence[Element]) -> Load:
             load.used[channel, "readouts"] += 1
             # The driver keeps one set of weights for a channel: that of its last readout.
             load.windows[channel] = item.duration
+            load.stored[channel, hash(item)] = {(channel, "samples"): int(item.duration)}
         elif type(item) is Pulse:
             load.used[channel, "pulses"] += 1
             if type(item.envelope) is not Rectangular:
                 key = (channel, item.relative_phase, *waveform_key(item))
-                load.stored[key] = {("", "samples"): _occupied(item.duration)}
+                load.stored[key] = {(channel, "samples"): _occupied(item.duration)}
     return load
 
 

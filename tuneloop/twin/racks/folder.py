@@ -13,7 +13,11 @@ from tuneloop.twin.controller import load_platform, twin_of
 from tuneloop.twin.model import MODEL_FILE
 from tuneloop.twin.racks.usage import RackPlatform
 
-_LIBRARIES = {"qblox": ("qblox_instruments", "q1simulator")}
+_LIBRARIES = {
+    "qblox": ("qblox_instruments", "q1simulator"),
+    "quantum-machines": ("qm",),
+    "rfsoc": ("qibosoq",),
+}
 RACKS = tuple(_LIBRARIES)
 """The drivers that there is a rack for. Each needs the extra of the same name."""
 

@@ -5,11 +5,21 @@ from typing import Any
 from qibolab import IqChannel, Platform
 
 from tuneloop.twin.controller import Twin, twin_of
+from tuneloop.twin.model import CannotSimulate
 
 _BELOW_DRIVE_HZ = 100e6
 """Leaves the 1-2 transition, some 220 MHz under the drive, within every vendor's range."""
 _FEEDLINE_WIDTH_HZ = 400e6
 _PROBES_PER_FEEDLINE = 6
+
+
+def require_one_sample(platform: Platform) -> None:
+    """Raise `CannotSimulate` unless the twin takes one sample per ns, as most instruments play."""
+    if (rate := twin_of(platform).sampling_rate) != 1:
+        raise CannotSimulate(
+            f"This rack plays 1 sample per ns, and the chip's model {rate:g}. "
+            "Set `sampling_rate: 1` in its model.yaml."
+        )
 
 
 def oscillator_of(twin: Twin, channel: str) -> str:
