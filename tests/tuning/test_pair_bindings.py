@@ -45,8 +45,11 @@ def test_a_sampled_pulse_is_scaled_and_its_parking_pulse_is_not(shared_data, pai
 
 
 def test_a_sampled_pulse_declines_a_duration_and_names_the_study_that_fits(shared_data):
+    chip = stored(shared_data, "qw5q_platinum")
     with pytest.raises(BadInput, match=r"sampled envelope on 2/flux.*cz-amplitude"):
-        bind_space(load_space("cz"), stored(shared_data, "qw5q_platinum"), ("0", "2"))
+        setting(chip, "0,2", "cz.duration", 72)
+    space = bind_space(load_space("cz"), chip, ("0", "2"))
+    assert space.describe() == "amplitude on 2/flux, phase0, phase1"
 
 
 def test_phases_follow_the_order_of_the_target_not_of_the_file(shared_data):

@@ -17,6 +17,8 @@ class Binding:
     changes: Callable[[float, Calibration], dict[str, Any]]
     """Given a value, and the calibration with the earlier knobs already set."""
     grid: float | None = None
+    line: str | None = None
+    """The channel that it acts on, where that depends on the platform."""
 
 
 Binder = Callable[[Calibration, Target], Binding]

@@ -1,4 +1,4 @@
-"""Finds the parts of a pair's native gate: its flux pulse, what lasts as long, and its phases."""
+"""Finds the parts of a pair's native gate: its flux pulses, whom it parks, and its phases."""
 
 import math
 from collections.abc import Mapping
@@ -10,6 +10,8 @@ from tuneloop.device.natives.lookup import entangler
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.sequences import Entangler
+
+FLUX_GATES: tuple[Entangler, ...] = ("CZ", "iSWAP")
 
 
 def drive_frequencies(calibration: Calibration, target: Target) -> list[float]:
@@ -31,6 +33,11 @@ class Part:
     @property
     def duration(self) -> float:
         return float(self.fields.get("duration") or 0.0)
+
+    @property
+    def amplitude(self) -> float:
+        """0 for anything but a pulse."""
+        return float(self.fields.get("amplitude") or 0.0)
 
     @property
     def shape(self) -> str | None:
@@ -57,6 +64,14 @@ class PairNative:
             parts.append(Part(f"{path}.{index}.1", channel, fields, clocks.get(channel, 0.0)))
             clocks[channel] = parts[-1].start + parts[-1].duration
         return cls(calibration, pair, gate, tuple(parts))
+
+    @classmethod
+    def of_flux_gate(cls, calibration: Calibration, pair: Target, gate: Entangler | None) -> Self:
+        """As `of`, for code that knows only gates made by a flux pulse."""
+        native = cls.of(calibration, pair, gate)
+        if native.gate not in FLUX_GATES:
+            raise BadInput(f"{native} is no flux gate. Use the `{native.gate.lower()}` study.")
+        return native
 
     def __str__(self) -> str:
         return f"The {self.gate} of {label(self.pair)}"
@@ -99,21 +114,30 @@ class PairNative:
         pulses = self._on_first(self._coupler_lines() if on_coupler else self._qubit_lines())
         return max(pulses, key=lambda p: abs(p.fields["amplitude"]) * p.duration, default=None)
 
-    def timed(self) -> list[Part]:
-        """The pulse that sets the gate's length, then each pulse and delay that plays meanwhile."""
-        pulses = self._pulses([*self._qubit_lines(), *self._coupler_lines()], "flux")
-        lead = max(pulses, key=lambda pulse: pulse.duration)
-        middle = lead.start + lead.duration / 2
-        meanwhile = (p for p in self.parts if p.start <= middle < p.start + p.duration)
-        return [lead, *(part for part in meanwhile if part is not lead)]
+    def gate_pulses(self) -> list[Part]:
+        """The pulses that make the gate: those of `flux`, or without any, those of `coupler`."""
+        return self._pulses([*self._qubit_lines(), *self._coupler_lines()], "flux")
+
+    def longest_pulse(self) -> Part:
+        """The one of `gate_pulses` that sets the gate's length."""
+        return max(self.gate_pulses(), key=lambda pulse: pulse.duration)
+
+    def parked(self) -> Target:
+        """The other qubits whose flux line the native pulses."""
+        pulsed = {part.channel for part in self.parts if part.amplitude}
+        qubits = self.calibration.qubits
+        return tuple(q for q in qubits if q not in self.pair and qubits[q].flux in pulsed)
+
+    def _drive(self, position: int) -> str | None:
+        return self.calibration.qubits[(*self.pair, *self.parked())[position]].drive
 
     def _virtual_z(self, position: int) -> Part | None:
-        drive = self.calibration.qubits[self.pair[position]].drive
+        drive = self._drive(position)
         own = (p for p in self.parts[::-1] if (p.channel, p.fields["kind"]) == (drive, "virtualz"))
         return next(own, None)
 
     def phase(self, position: int) -> float:
-        """The virtual Z that corrects one of the two qubits, in rad."""
+        """The virtual Z on a qubit, in rad. The pair has positions 0 and 1; `parked` follow."""
         part = self._virtual_z(position)
         return float(part.fields["phase"]) if part else 0.0
 
@@ -128,8 +152,7 @@ class PairNative:
             if part := self._virtual_z(position):
                 changes[f"{part.path}.phase"] = wrapped
             else:
-                drive = self.calibration.qubits[self.pair[position]].drive
-                added.append([drive, {"kind": "virtualz", "phase": wrapped}])
+                added.append([self._drive(position), {"kind": "virtualz", "phase": wrapped}])
         if not added:
             return changes
         path = self.calibration.native_path(self.pair, self.gate) or ""

@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from qibolab import Pulse
+from qibolab import Pulse, PulseSequence
 
 from tuneloop.device.gates import Element, Gates
+from tuneloop.device.natives.flux_timing import FluxTiming
 from tuneloop.device.pair_natives import PairNative, Part
 from tuneloop.errors import BadInput
 from tuneloop.protocols import platform_values as values
@@ -31,38 +32,57 @@ def gate_path(gates: Gates, gate: str) -> str:
 
 def flux_pulse(gates: Gates, gate: Entangler, on_coupler: bool = False) -> Part:
     """The native's main pulse on a qubit or a coupler: the one that the studies tune."""
-    native = PairNative.of(gates.calibration, gates.target, gate)
+    native = PairNative.of_flux_gate(gates.calibration, gates.target, gate)
     if (pulse := native.main_pulse(on_coupler=on_coupler)) is None:
         here, other = ("a coupler", "qubit") if on_coupler else ("either qubit", "coupler")
         raise BadInput(f"{native} has no flux pulse on {here}. Add one, or set flux={other}.")
     return pulse
 
 
+def flux_timing(gates: Gates, gate: Entangler, on_coupler: bool = False) -> FluxTiming:
+    """How the native grows around its `flux_pulse`."""
+    native = PairNative.of_flux_gate(gates.calibration, gates.target, gate)
+    main = flux_pulse(gates, gate, on_coupler)
+    return FluxTiming.of(native, next(part for part in native.parts if part.path == main.path))
+
+
 def stretched_flux(
-    gates: Gates, gate: str, duration: float, longest: float, points: int
-) -> tuple[Stretch, list[Element]]:
-    """The native's flux elements, with its pulse of `duration` (ns) swept up to `longest`.
+    gates: Gates, gate: Entangler, timing: FluxTiming, *, longest: float, points: int
+) -> tuple[Stretch, list[Element], dict[str, list[Any]]]:
+    """The native's flux elements, with the gate's length swept up to `longest` (ns).
 
-    The other pulses keep their differences in length from that one.
+    Returns:
+        The sweep, whose durations are those of each of `timing.places`; the elements; and the
+        swept ones by their path in the native.
     """
-    calibration = gates.calibration
+    calibration, share = gates.calibration, timing.length / timing.places
+    counts = {part.path: count for part, count in timing.growing}
     flux = [
-        (channel, item)
-        for channel, item in gates.native(gate, 0, 1)
-        if calibration.get(f"configs.{channel}.offset") is not None
+        (part, PulseSequence.load([(part.channel, part.fields)])[0][1])
+        for part in PairNative.of(calibration, gates.target, gate).parts
+        if calibration.get(f"configs.{part.channel}.offset") is not None and part.duration
     ]
-    pulses = [item for _, item in flux if isinstance(item, Pulse)]
-    main = min(pulses, key=lambda pulse: abs(pulse.duration - duration))
-    shortest = min(pulse.duration for pulse in pulses)
-    edges = 2 * max(getattr(pulse.envelope, "risefall", 0) for pulse in pulses)
-    first = main.duration - shortest + edges / calibration.sampling_rate + _SHORTEST_TOP
-    stretch = Stretch(durations(calibration, first, longest, points))
-
-    def followed(item: Any) -> Any:
-        padding = item.duration < shortest
-        return item if padding else stretch.follow(item, item.duration - main.duration)
-
-    return stretch, [(channel, followed(item)) for channel, item in flux]
+    growing = [(item, counts[part.path]) for part, item in flux if part.path in counts]
+    pulses = [(item, count) for item, count in growing if isinstance(item, Pulse)]
+    shortest = min(pulse.duration / count for pulse, count in pulses)
+    edges = 2 * max(getattr(pulse.envelope, "risefall", 0) for pulse, _ in pulses)
+    first = share - shortest + edges / calibration.sampling_rate + _SHORTEST_TOP
+    stretch = Stretch(durations(calibration, first, longest / timing.places, points))
+    elements, swept = [], {}
+    for part, item in flux:
+        count = counts.get(part.path, 0)
+        if count > 1 and part.shape not in (None, "rectangular"):
+            raise BadInput(
+                f"{part.path} is a {part.shape} pulse that spans both halves of the gate, and "
+                "cannot be swept with them. Make it rectangular, or tune it with a study."
+            )
+        # What spans both halves plays as two pieces, so that one sweep stretches everything.
+        longer = round(
+            (int(item.duration * timing.rate + 1e-9) / timing.rate) / max(count, 1) - share, 9
+        )
+        swept[part.path] = [stretch.follow(item, longer) for _ in range(count)]
+        elements += [(part.channel, piece) for piece in swept[part.path] or [item]]
+    return stretch, elements, swept
 
 
 def crossing_step(gates: Gates) -> float:

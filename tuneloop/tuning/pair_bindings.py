@@ -1,13 +1,14 @@
 """The named parameters of two-qubit gates, such as `cz.amplitude` and `iswap.coupler`."""
 
-import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.natives import ENTANGLERS, coupled_pairs
-from tuneloop.device.pair_natives import PairNative
+from tuneloop.device.natives import coupled_pairs
+from tuneloop.device.natives.flux_timing import FluxTiming
+from tuneloop.device.pair_natives import FLUX_GATES, PairNative, Part
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.sequences import Entangler
@@ -15,15 +16,20 @@ from tuneloop.tuning.bindings import Binder, Binding, tied
 
 
 def _amplitude(native: PairNative) -> Binding:
-    return tied(native.calibration, [f"{p.path}.amplitude" for p in native.flux()], "ratio")
+    return _scale(native, native.gate_pulses())
 
 
 def _coupler(native: PairNative) -> Binding:
-    return tied(native.calibration, [f"{p.path}.amplitude" for p in native.coupler()], "ratio")
+    return _scale(native, native.coupler())
+
+
+def _scale(native: PairNative, pulses: list[Part]) -> Binding:
+    binding = tied(native.calibration, [f"{pulse.path}.amplitude" for pulse in pulses], "ratio")
+    return replace(binding, line=pulses[0].channel)
 
 
 def _b_amplitude(native: PairNative) -> Binding:
-    pulse = native.flux()[0]
+    pulse = native.longest_pulse()
     if pulse.shape != "snz":
         raise BadInput(
             f"{native} has a {pulse.shape} flux pulse, not a sudden net-zero one. "
@@ -33,28 +39,8 @@ def _b_amplitude(native: PairNative) -> Binding:
 
 
 def _duration(native: PairNative) -> Binding:
-    parts, rate = native.timed(), native.calibration.sampling_rate
-    for part in parts:
-        if part.shape == "custom":
-            raise BadInput(
-                f"{native} plays a sampled envelope on {part.channel}, whose samples fix its "
-                "duration. Tune its scale and phases with the `cz-amplitude` study."
-            )
-    step = round(native.calibration.grid * rate) or 1
-    samples = int(parts[0].duration * rate + 1e-9)
-    if any(part.shape == "snz" for part in parts):
-        # Both halves grow alike. An odd sample of idling is not counted, to stay on a grid.
-        step, samples = math.lcm(step, 2), samples - samples % 2
-    current = samples / rate
-
-    def changes(duration: float, _: Calibration) -> dict[str, Any]:
-        longer = duration - current
-        return {
-            f"{part.path}.duration": round(int(part.duration * rate + 1e-9) / rate + longer, 9)
-            for part in (parts if longer else ())
-        }
-
-    return Binding(current, changes, grid=step / rate)
+    timing = FluxTiming.of(native)
+    return Binding(timing.length, lambda length, _: timing.changes(length), grid=timing.step)
 
 
 def _phase(position: int, native: PairNative) -> Binding:
@@ -91,7 +77,7 @@ _PARTS: dict[str, Callable[[PairNative], Binding]] = {
 PAIR_PARAMETERS: dict[str, Binder] = {
     **{
         f"{gate.lower()}.{name}": partial(_of_pair, bind, gate)
-        for gate in ENTANGLERS
+        for gate in FLUX_GATES
         for name, bind in _PARTS.items()
     },
     "cz.b_amplitude": partial(_of_pair, _b_amplitude, "CZ"),

@@ -24,7 +24,7 @@ class PairTrains:
 
     def __init__(self, trial: Trial, gate: Entangler | None) -> None:
         calibration = trial.gates.calibration
-        self.native = PairNative.of(calibration, trial.target, gate)
+        self.native = PairNative.of_flux_gate(calibration, trial.target, gate)
         self.swaps = self.native.gate == "iSWAP"
         first, second = drive_frequencies(calibration, trial.target)
         self.lower = int(second < first)

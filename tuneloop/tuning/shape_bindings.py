@@ -62,4 +62,4 @@ def _half_turn(calibration: Calibration, target: Target) -> str:
 
 
 def _flux_pulse(calibration: Calibration, target: Target) -> str:
-    return PairNative.of(calibration, target, "CZ").timed()[0].path
+    return PairNative.of(calibration, target, "CZ").longest_pulse().path

@@ -33,6 +33,13 @@ class Space:
             for knob, binding in zip(self.knobs, self.bindings, strict=True)
         )
 
+    def describe(self) -> str:
+        """The knobs' names, each with its line where the platform decides that."""
+        return ", ".join(
+            f"{knob.name} on {binding.line}" if binding.line else knob.name
+            for knob, binding in zip(self.knobs, self.bindings, strict=True)
+        )
+
     def idle_knobs(self, target: Target) -> list[str]:
         """Those that move only an RX which never plays, since the qubit has an RX90."""
         natives = [
@@ -67,12 +74,18 @@ def bind_space(file: SpaceFile, calibration: Calibration, target: Target) -> Spa
     for name, spec in file.knobs.items():
         try:
             binding = _binding(spec, calibration, target)
-            knobs.append(knob := _knob(name, spec, binding, calibration))
-            for path in _numbers_set(knob, binding, calibration):
-                if owners.setdefault(path, name) != name:
-                    raise BadInput(f"{owners[path]} sets {path} too. Keep one of the two knobs.")
+            knob = _knob(name, spec, binding, calibration)
+            moved = _numbers_set(knob, binding, calibration)
+            for path in owners.keys() & moved:
+                raise BadInput(f"{owners[path]} sets {path} too. Keep one of the two knobs.")
         except BadInput as error:
+            # A misspelled parameter, or no knob at all, is a mistake on every target.
+            is_last_hope = not knobs and name == list(file.knobs)[-1]
+            if spec.optional and not is_last_hope and not str(error).startswith("Unknown param"):
+                continue
             raise file.document.error(("knobs", name), f"for {label(target)}: {error}") from None
+        owners |= dict.fromkeys(moved, name)
+        knobs.append(knob)
         bound.append(binding)
     return Space(calibration, tuple(knobs), tuple(bound))
 

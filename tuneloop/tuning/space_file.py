@@ -28,6 +28,8 @@ class KnobSpec(Schema):
     period: str | None = None
     grid: str | None = None
     step: str | None = None
+    optional: bool = False
+    """Whether to leave the knob out on a target that does not have it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -184,6 +184,8 @@ class StageRunner:
         if not search.estimates and search.failures:
             return Candidate(failure=search.failures[-1])
         notes = [*start.notes, *filter(None, [climber.stopped])]
+        if self.stage.space and any(knob.optional for knob in self.stage.space.knobs.values()):
+            notes.append(f"Knobs: {climber.space.describe()}.")
         if not search.estimates:
             return start.model_copy(update={"notes": [*notes, "Not one trial fitted the budget."]})
         best = search.recommend()

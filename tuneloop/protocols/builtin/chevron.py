@@ -1,5 +1,6 @@
 """Sweep a two-qubit gate's flux pulse in amplitude and duration, for a first CZ or iSWAP."""
 
+import itertools
 import math
 from typing import Annotated, Any, Literal
 
@@ -10,10 +11,11 @@ from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates, idle, round_delay
 from tuneloop.device.natives import entangler
+from tuneloop.device.pair_natives import Part
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import colour_map
-from tuneloop.protocols.flux_gate import by_frequency, flux_pulse, gate_path, stretched_flux
+from tuneloop.protocols.flux_gate import by_frequency, flux_pulse, flux_timing, stretched_flux
 from tuneloop.protocols.protocol import (
     Acquisition,
     Amplitude,
@@ -56,7 +58,7 @@ def acquire(gates: Gates, settings: ChevronSettings) -> Acquisition:
     calibration = gates.calibration
     gate = entangler(calibration, gates.target, settings.gate)
     main = flux_pulse(gates, gate, on_coupler=settings.flux == "coupler")
-    path, line, stored = main.path, main.channel, main.fields
+    path, stored = main.path, main.fields
     if (kind := stored["envelope"]["kind"]) not in _STRETCHABLE:
         raise BadInput(
             f"{path} has a {kind} envelope, whose duration cannot be swept. "
@@ -68,15 +70,21 @@ def acquire(gates: Gates, settings: ChevronSettings) -> Acquisition:
         raise BadInput(f"{path}.amplitude is 0. Give the settings `centre` and `span`.")
     amplitudes = around(centre, span, settings.points)
 
-    period = stored["duration"] * (1 if gate == "CZ" else 2)
+    timing = flux_timing(gates, gate, on_coupler=settings.flux == "coupler")
+    if any(a.start + a.duration != b.start for a, b in itertools.pairwise(timing.main)):
+        raise BadInput(
+            f"{path} is one of several flux pulses with a pause between them, which make no "
+            "chevron. Tune the gate with a study."
+        )
+    period = timing.length * (1 if gate == "CZ" else 2)
     longest = settings.max_duration or 2 * period
     steps = settings.durations or min(2001, max(20, math.ceil(6 * longest / period)))
-    stretch, pulses = stretched_flux(gates, gate, stored["duration"], longest, steps)
-    swept = next(
-        item
-        for ch, item in pulses
-        if ch == line and vars(item).get("amplitude") == stored["amplitude"]
-    )
+    stretch, pulses, swept = stretched_flux(gates, gate, timing, longest=longest, points=steps)
+    heights = [
+        sweeper
+        for half in timing.main
+        for sweeper in over_pulses("amplitude", swept[half.path], amplitudes * _ratio(half, main))
+    ]
 
     # The lower qubit changes its state in either gate: 11 to 02, or 01 to 10.
     low, high = by_frequency(gates)
@@ -85,14 +93,14 @@ def acquire(gates: Gates, settings: ChevronSettings) -> Acquisition:
     pause = round_delay(calibration, excite.duration)
     elements = [*excite.elements, *(idle(channel, pause) for channel in dict(pulses)), *pulses]
     sequence = then_measure(gates, elements, stretch, qubit=low)
-    sweepers = [over_pulses("amplitude", [swept], amplitudes), stretch.sweepers()]
+    sweepers = [heights, stretch.sweepers()]
     readings = yield Scan([sequence], sweepers, settings.shots, settings.iq)
     return Sweep.on_grid(
         readings,
-        gate_time=[stored["duration"]],
+        gate_time=[timing.length],
         swaps=[2 if gate == "CZ" else 1],
         amplitude=amplitudes,
-        duration=stretch.durations,
+        duration=stretch.durations * timing.places,
     )
 
 
@@ -107,31 +115,30 @@ def propose(found: Fit, gates: Gates, settings: ChevronSettings) -> Changes:
     calibration = gates.calibration
     gate = entangler(calibration, gates.target, settings.gate)
     main = flux_pulse(gates, gate, on_coupler=settings.flux == "coupler")
+    timing = flux_timing(gates, gate, on_coupler=settings.flux == "coupler")
     changes = {}
     if values.differs(found["amplitude"], main.fields["amplitude"]):
-        changes[f"{main.path}.amplitude"] = found["amplitude"].value
+        for half in timing.main:
+            changes[f"{half.path}.amplitude"] = found["amplitude"].value * _ratio(half, main)
     if settings.flux == "coupler":
         return changes
-    time, grid = found["return_time" if gate == "CZ" else "swap_time"], calibration.grid
-    if not 1 / settings.max_factor < time.value / main.duration < settings.max_factor:
+    time = found["return_time" if gate == "CZ" else "swap_time"]
+    if not 1 / settings.max_factor < time.value / timing.length < settings.max_factor:
         raise NoEstimate(
-            f"a jump from {main.duration:g} to {time.value:.0f} ns is implausible; see max_factor"
+            f"a jump from {timing.length:g} to {time.value:.0f} ns is implausible; see max_factor"
         )
     # A study's optimum lies this near to the apex, and any change would cost the gate its phases.
     off = abs(found["amplitude"].value - main.fields["amplitude"]) / found["width"].value
-    if max(off, abs(time.value / main.duration - 1)) < _AS_GOOD:
+    if max(off, abs(time.value / timing.length - 1)) < _AS_GOOD:
         return {}
-    if abs(time.value - main.duration) > grid / 2 + 2 * time.stderr:
-        longer = round(time.value / grid) * grid - main.duration
-        native = gate_path(gates, gate)
-        items = [item for _, item in calibration.get(native)]
-        shortest = min(item["duration"] for item in items if item["kind"] == "pulse")
-        # Parking pulses, and the delays that wait for the gate, follow it. Short padding does not.
-        for index, item in enumerate(items):
-            if item.get("duration", 0) >= shortest:
-                lasting = round((item["duration"] + longer) / grid) * grid
-                changes[f"{native}.{index}.1.duration"] = lasting
+    if abs(time.value - timing.length) > timing.step / 2 + 2 * time.stderr:
+        changes |= timing.changes(round(time.value / timing.step) * timing.step)
     return changes
+
+
+def _ratio(half: Part, main: Part) -> float:
+    """The halves of a net-zero pulse keep their ratio."""
+    return half.amplitude / main.amplitude if main.amplitude else 1.0
 
 
 def _marks(amplitudes: Array, found: Fit) -> dict[str, tuple[Any, Any]]:
