@@ -22,6 +22,9 @@ MAX_VALUES = 50_000
 Place = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
+_PACKAGE = Path(__file__).parent
+_SHIPPED = (_PACKAGE.parent / "studies", _PACKAGE.parent / "search_spaces")
+"""Where the built-in files are in a checkout. A wheel has them inside the package."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -84,6 +87,10 @@ class Document:
     def error(self, place: Place, problem: str) -> BadInput:
         """An error that names the file, the line and the key."""
         place = (*self.prefix, *place)
+        if Path(self.source).is_relative_to(_PACKAGE) or Path(self.source).parent in _SHIPPED:
+            # The remedy is never to edit an installed file.
+            part = f", at {place[-1]}" if place else ""
+            return BadInput(f"The built-in {Path(self.source).stem}{part}: {problem.rstrip('.')}.")
         known = next((place[:n] for n in range(len(place), 0, -1) if place[:n] in self.lines), ())
         line = f", line {self.lines[known]}" if known else ""
         key = f", at {'.'.join(map(str, place))}" if place else ""

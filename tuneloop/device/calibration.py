@@ -1,6 +1,7 @@
 """A platform's parameters as a value. A candidate is a changed copy; nothing is edited in place."""
 
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ Target = tuple[str, ...]
 """A qubit, a pair or a larger group, by the platform's names."""
 Changes = Mapping[str, Any]
 """New values by path."""
+_UPPER_CHANNEL = re.compile(r"(1\D{0,2}2\)?|(?<![a-z])ef)$", re.IGNORECASE)
 
 
 class Change(BaseModel, frozen=True):
@@ -66,7 +68,8 @@ class Calibration(BaseModel):
     def propose(self, changes: Changes) -> dict[str, Change]:
         """Those of `changes` that differ from this calibration, each with its old value.
 
-        A cross-resonance channel follows the frequency of the qubit that it aims at.
+        A cross-resonance channel follows the frequency of the qubit that it aims at, and the
+        channel of a qubit's 1-2 line moves as far as the qubit does.
         """
         changes = {**self._following(changes), **changes}
         pairs = {path: (self.get(path), new) for path, new in changes.items()}
@@ -79,7 +82,20 @@ class Calibration(BaseModel):
                 leader = f"configs.{self.qubits[target].drive}.frequency"
                 if leader in changes:
                     followers[f"configs.{control.cross[target]}.frequency"] = changes[leader]
+        for qubit, channels in self.qubits.items():
+            leader = f"configs.{channels.drive}.frequency"
+            if leader in changes and (upper := self.upper_channel(qubit)):
+                follower = f"configs.{upper}.frequency"
+                if (old := self.get(leader)) and self.get(follower) and changes[leader]:
+                    followers[follower] = round(self.get(follower) + changes[leader] - old, 3)
         return dict(sorted(followers.items()))
+
+    def upper_channel(self, qubit: str) -> str | None:
+        """The channel for a qubit's 1-2 line: that of its RX12, or a further drive named for it."""
+        channels, native = self.qubits[qubit], self.native_path((qubit,), "RX12")
+        played = [c for c, item in (self.get(native) if native else ()) if item["kind"] == "pulse"]
+        named = filter(_UPPER_CHANNEL.search, channels.extra)
+        return next((channel for channel in (*played, *named) if channel != channels.drive), None)
 
     def parameters(self) -> dict[str, Any]:
         """The content of parameters.json."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from qibolab import Acquisition, Delay, Pulse, PulseSequence, Readout, VirtualZ
 
 from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.faults import missing_native, native_faults, probe_faults, require_none
 from tuneloop.device.natives import KINDS
 from tuneloop.device.natives.kind import Element as Element
 from tuneloop.device.natives.kind import Frames, virtual_zs
@@ -90,6 +91,9 @@ class Gates:
             if path is None:
                 raise self.missing(owner, gate)
             loaded = PulseSequence.load(self.calibration.get(path))
+            require_none(native_faults(self.calibration, path, loaded))
+            if gate == "MZ":
+                require_none(probe_faults(self.calibration, owner[0]))
             timed = loaded.align_to_delays()
             self._natives[owner, gate] = [(ch, self._on_samples(item)) for ch, item in timed]
         return self._natives[owner, gate]
@@ -97,7 +101,7 @@ class Gates:
     def missing(self, owner: Target, gate: str) -> BadInput:
         """The error for a native that a qubit or a pair does not have."""
         if len(owner) == 1:
-            return BadInput(f"Qubit {owner[0]} has no {gate} native. Add one to parameters.json.")
+            return BadInput(str(missing_native(owner[0], gate)))
         return missing_pair_native(self.calibration, owner, gate)
 
     def _on_samples(self, item: Any) -> Any:

@@ -1,5 +1,6 @@
 """Dotted paths into a platform's JSON, such as `configs.0/drive.frequency`."""
 
+import itertools
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -8,22 +9,32 @@ from tuneloop.errors import BadInput, describe_choices
 Keys = tuple[str | int, ...]
 CALIBRATION = "calibration"
 """The first step of a path into calibration.json. All others lead into parameters.json."""
+_NAMED_BY = {"single_qubits": "single_qubit", "two_qubits": "two_qubit"}
 
 
 def split(document: Any, path: str) -> Keys:
-    """The keys that `path` stands for. A key may hold dots, so the document decides."""
+    """The keys that `path` stands for. A key may hold dots, so the longest that exists is taken."""
     keys: list[str | int] = []
     steps, node = path.split("."), document
     while steps:
         taken = 1
-        if isinstance(node, dict):
-            lengths = range(1, len(steps) + 1)
-            taken = next((n for n in lengths if ".".join(steps[:n]) in node), 1)
+        if isinstance(node, dict) or len(keys) == 2:
+            known = _known_keys(document, keys, node)
+            for length, key in enumerate(itertools.accumulate(steps, "{}.{}".format), start=1):
+                taken = length if key in known else taken
         step, steps = ".".join(steps[:taken]), steps[taken:]
-        key = int(step) if isinstance(node, list) and step.isdecimal() else step
-        keys.append(key)
-        node = child(node, key)
+        keys.append(int(step) if isinstance(node, list) and step.isdecimal() else step)
+        node = child(node, keys[-1])
     return tuple(keys)
+
+
+def _known_keys(document: Any, keys: list[str | int], node: Any) -> Collection[str]:
+    """Where calibration.json has no entry for a qubit or a pair yet, the natives name it."""
+    own = node if isinstance(node, dict) else {}
+    if len(keys) != 2 or keys[0] != CALIBRATION or keys[1] not in _NAMED_BY:
+        return own
+    names = child(child(document, "native_gates"), _NAMED_BY[str(keys[1])]) or {}
+    return {*own, *names, *("-".join(name.split("-")[::-1]) for name in names)}
 
 
 def child(node: Any, key: str | int) -> Any:

@@ -1,5 +1,6 @@
 """Targets, named as the platform names them."""
 
+import logging
 from collections.abc import Sequence
 
 from tuneloop.device.calibration import Calibration, Target
@@ -7,9 +8,11 @@ from tuneloop.errors import BadInput, unknown
 
 TargetSpec = int | str | tuple[int | str, ...]
 Targets = TargetSpec | Sequence[TargetSpec]
-"""`0`, `"D1"`, `"all"`, a pair as `(0, 1)` or `"0,1"`, or a list of those."""
+"""`0`, `"D1"`, `"all"`, a pair as `(0, 1)` or `"0,1"`, `"all pairs"`, or a list of those."""
 ALL_QUBITS = "all"
 ALL_PAIRS = "all,all"
+
+_log = logging.getLogger(__name__)
 
 
 def label(target: Target) -> str:
@@ -40,19 +43,22 @@ def resolve(calibration: Calibration, labels: Sequence[str]) -> list[Target]:
     for text in labels:
         if text == ALL_QUBITS and text not in qubits:
             targets += [(q,) for q in qubits if calibration.native_path((q,), "MZ")]
-        elif text == ALL_PAIRS:
+            if unread := [q for q in qubits if not calibration.native_path((q,), "MZ")]:
+                _log.warning("Left out, with no MZ native: qubit %s.", ", ".join(unread))
+        elif text in (ALL_PAIRS, "all pairs") and text not in qubits:
             targets += pairs(calibration)
         else:
             targets.append(_group(text, qubits))
     if not targets:
-        raise BadInput("The platform has no such targets. Check the natives in parameters.json.")
+        raise BadInput("The platform has no such targets. `tuneloop check` says what they lack.")
     return list({frozenset(target): target for target in targets}.values())
 
 
 def pairs(calibration: Calibration) -> list[Target]:
-    """The pairs that have a native gate."""
+    """The pairs of the platform's qubits that have a native gate."""
     stored = calibration.get("native_gates.two_qubit") or {}
-    return [tuple(key.split("-")) for key, natives in stored.items() if any(natives.values())]
+    named = [tuple(key.split("-")) for key, natives in stored.items() if any(natives.values())]
+    return [pair for pair in named if len(calibration.qubits.keys() & set(pair)) == 2]
 
 
 def _group(text: str, qubits: list[str]) -> Target:

@@ -1,5 +1,6 @@
 """The model that a platform's own files suggest, and the part of a model that one target is."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -31,7 +32,8 @@ def platform_model(calibration: Calibration) -> Model:
     model, _ = infer_model(calibration.parameters(), calibration.get(CALIBRATION) or {})
     model = model.replace({"sampling_rate": calibration.sampling_rate})
     for qubit in model.qubits.keys() & calibration.qubits.keys():
-        model = _wired_for(model, calibration, qubit)
+        with contextlib.suppress(BadInput):  # A qubit that cannot be driven has no sign to find.
+            model = _wired_for(model, calibration, qubit)
     return model
 
 

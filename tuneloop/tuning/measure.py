@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from qibolab import PulseSequence
 
 from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.faults import placeholder_faults, require_none
 from tuneloop.device.gates import Gates
 from tuneloop.device.inspection import Inspector
 from tuneloop.device.targets import label
 from tuneloop.options import as_json, source_hash
+from tuneloop.runs.refusals import require_any, run_passing
 from tuneloop.runs.results import TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
@@ -19,8 +22,12 @@ from tuneloop.tuning.objective import Objective
 from tuneloop.tuning.stages import target_key
 
 
-def check_playable(calibration: Calibration, target: Target) -> None:
+def check_playable(
+    calibration: Calibration, target: Target, *, allow_placeholders: bool = False
+) -> None:
     """Raise `BadInput` unless each qubit can be rotated and measured within the limits."""
+    if not allow_placeholders:
+        require_none(placeholder_faults(calibration, target))
     gates, inspector = Gates(calibration, target), Inspector(calibration)
     for qubit in range(len(target)):
         flip = gates.schedule([rotate(math.pi, qubit=qubit)]).elements
@@ -30,10 +37,10 @@ def check_playable(calibration: Calibration, target: Target) -> None:
 def check_measurement(
     objective: Objective, calibration: Calibration, targets: Sequence[Target]
 ) -> None:
-    """Raise `BadInput` if the objective cannot be measured on these targets. Nothing plays."""
+    """Raise `BadInput` unless the objective can be measured on some target. Nothing plays."""
     for target in targets:
         objective.check_target(target)
-        check_playable(calibration, target)
+    require_any(partial(check_playable, calibration), targets)
 
 
 def run_measurement(
@@ -41,10 +48,14 @@ def run_measurement(
 ) -> list[TargetResult]:
     """Measure all targets at once, as one step of a run."""
 
-    def body(step: Step) -> list[TargetResult]:
-        jobs = [Job(objective, t, "measure", 0, session.seed(step, target_key(t))) for t in targets]
+    def measure(step: Step, passing: Sequence[Target]) -> list[TargetResult]:
+        jobs = [Job(objective, t, "measure", 0, session.seed(step, target_key(t))) for t in passing]
         evaluations = evaluate(session, step, jobs)
-        return [_result(objective, *pair) for pair in zip(targets, evaluations, strict=True)]
+        return [_result(objective, *pair) for pair in zip(passing, evaluations, strict=True)]
+
+    def body(step: Step) -> list[TargetResult]:
+        check = partial(check_playable, step.calibration)
+        return run_passing(check, targets, partial(measure, step))
 
     spec = StepSpec(
         kind="measure",

@@ -5,12 +5,14 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.paths import enclosing
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.optimizers import create_optimizer
+from tuneloop.runs.refusals import require_any, run_passing
 from tuneloop.runs.results import Outcome, TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
@@ -31,28 +33,36 @@ SEARCH_SHARE = 0.6
 def check_study(
     study: Study, platform: Calibration, targets: Sequence[Target], start: Start | None = None
 ) -> None:
-    """Raise `BadInput` if the study cannot run on these targets. Nothing plays."""
+    """Raise `BadInput` unless the study can run on some of these targets. Nothing plays."""
     for target in targets:
-        calibration = start.applied(platform, target) if start else platform
         for objective in study.objectives():
             objective.check_target(target)
-        check_playable(calibration, target)
-        for stage in study.stages:
-            if stage.space is not None:
-                space = bind_space(stage.space, calibration, target)
-                create_optimizer(stage.chosen_optimizer(), space.axes(), 0)
-                if stage.optimizer == "gauss-newton" and not stage.objective.residuals:
-                    raise BadInput(
-                        f"gauss-newton needs signed errors, and {stage.objective.name} gives only "
-                        "a cost. Choose another optimizer, such as surface."
-                    )
-                # Another knob's gain would carry an idle one's random value into the commit.
-                for name in [] if stage.objective.may_play_itself else space.idle_knobs(target):
-                    raise stage.space.document.error(
-                        ("knobs", name),
-                        f"the RX of {label(target)} never plays, since gates are made of its RX90. "
-                        "Use `parameter: drive.amplitude` or `drive.beta`, which move both",
-                    )
+    require_any(partial(_check_target, study, platform, start), targets)
+
+
+def _check_target(study: Study, platform: Calibration, start: Start | None, target: Target) -> None:
+    calibration = start.applied(platform, target) if start else platform
+    spaces = [stage.space for stage in study.stages if stage.space]
+    # Only a knob with absolute bounds can lead away from an amplitude of 0.
+    absolute = [knob for space in spaces for knob in space.knobs.values() if knob.bounds]
+    from_zero = any(knob.path or "amplitude" in (knob.parameter or "") for knob in absolute)
+    check_playable(calibration, target, allow_placeholders=from_zero)
+    for stage in study.stages:
+        if stage.space is not None:
+            space = bind_space(stage.space, calibration, target)
+            create_optimizer(stage.chosen_optimizer(), space.axes(), 0)
+            if stage.optimizer == "gauss-newton" and not stage.objective.residuals:
+                raise BadInput(
+                    f"gauss-newton needs signed errors, and {stage.objective.name} gives only "
+                    "a cost. Choose another optimizer, such as surface."
+                )
+            # Another knob's gain would carry an idle one's random value into the commit.
+            for name in [] if stage.objective.may_play_itself else space.idle_knobs(target):
+                raise stage.space.document.error(
+                    ("knobs", name),
+                    f"the RX of {label(target)} never plays, since gates are made of its RX90. "
+                    "Use `parameter: drive.amplitude` or `drive.beta`, which move both",
+                )
 
 
 def run_study(
@@ -69,9 +79,13 @@ def run_study(
         definition=study.definition(),
         code=study.code(),
     )
-    return session.step(
-        spec, lambda step: _StudyRun(session, step, study, time.monotonic()).run(targets, start)
-    )
+
+    def body(step: Step) -> list[TargetResult]:
+        run = _StudyRun(session, step, study, time.monotonic()).run
+        check = partial(_check_target, study, step.calibration, start)
+        return run_passing(check, targets, lambda passing: run(passing, start))
+
+    return session.step(spec, body)
 
 
 @dataclass(frozen=True)

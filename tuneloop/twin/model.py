@@ -200,7 +200,13 @@ class Model(Schema):
 
     def line(self, channel: str) -> tuple[str, str]:
         """The transmon that a channel reaches, and as what: drive, flux, probe or acquisition."""
-        name, _, role = self.channels.get(channel, channel).partition("/")
+        usual = self.channels.get(channel, channel)
+        name, _, role = usual.partition("/")
+        if "/" in role:  # The slash may be in a transmon's name, or in the role.
+            name = max(
+                (n for n in self.transmons if usual.startswith(f"{n}/")), key=len, default=name
+            )
+            role = usual[len(name) + 1 :]
         return name, "drive" if role.startswith("drive") else role
 
     def parameters(self) -> dict[str, float]:
@@ -218,13 +224,23 @@ class Model(Schema):
             raise unknown("model parameter", name, known)
         return known[name]
 
+    def split_name(self, name: str) -> list[str]:
+        """The steps of a parameter's name. A transmon's own name may hold dots."""
+        steps, names = name.split("."), [*self.transmons, *self.couplings]
+        for own in sorted((own for own in names if "." in own), key=len, reverse=True):
+            parts = own.split(".")
+            for start in range(1, len(steps)):
+                if steps[start : start + len(parts)] == parts:
+                    steps[start : start + len(parts)] = [own]
+        return steps
+
     def replace(self, values: Mapping[str, Any]) -> "Model":
         """A checked copy with other values for some parameters, or for whole sections."""
         data = self.model_dump(mode="json")
         for name, value in values.items():
             holder = data
             try:
-                *parents, last = name.split(".")
+                *parents, last = self.split_name(name)
                 for step in parents:
                     holder = holder[int(step) if isinstance(holder, list) else step]
                 holder[int(last) if isinstance(holder, list) else last] = value

@@ -86,8 +86,9 @@ def responses(schedule: Schedule) -> tuple[Response, Array]:
     """The response of every acquisition, and its probability of the bit 1 for each level."""
     reads = schedule.reads
     means = np.zeros(len(schedule.waves) + 1, complex)
-    for wave in np.unique(reads.wave[reads.end > reads.start]):
-        means[wave] = schedule.waves[wave].samples.mean()
+    for wave in np.unique(reads.wave[reads.wave >= 0]):
+        if schedule.waves[wave].length:
+            means[wave] = schedule.waves[wave].samples.mean()
     lengths = np.array([*(wave.length for wave in schedule.waves), np.inf]) / schedule.rate
     time = np.minimum(lengths[reads.wave], schedule.windows)
     probe = means[reads.wave] * np.exp(1j * reads.phase)
