@@ -9,11 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks import synthetic_sweeps
 from benchmarks.awkward_sweeps import AWKWARD
-from benchmarks.synthetic_sweeps import CASES, Chance
+from benchmarks.synthetic_routine import ROUTINE
+from benchmarks.synthetic_sweeps import Chance
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols.judging import fit_sweep
 from tuneloop.protocols.loading import load_protocol
+
+CASES = synthetic_sweeps.CASES | ROUTINE
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,9 @@ def _search_path() -> tuple[tuple[str, int], ...]:
 
 
 def _in_folder(kind: Kind, folder: Path, origin: str) -> dict[str, Plugin]:
-    files = [path for path in folder.glob("[!_.]*") if path.suffix.lower() in kind.suffixes]
+    # Built-in protocols are sorted into folders by subject. A lab's subfolders are its own affair.
+    paths = folder.rglob("[!_.]*") if folder == PROTOCOLS.builtin else folder.glob("[!_.]*")
+    files = [path for path in paths if path.suffix.lower() in kind.suffixes]
     return {_name_of(path): Plugin(_name_of(path), origin, path) for path in files}
 
 

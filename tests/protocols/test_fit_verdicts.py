@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
-from benchmarks.fit_verdicts import verdicts
-from benchmarks.synthetic_sweeps import CASES, Chance
+from benchmarks.fit_verdicts import CASES, verdicts
+from benchmarks.synthetic_sweeps import Chance
 from tuneloop import plugins
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols import Sweep
 from tuneloop.protocols.judging import fit_sweep, judge
 from tuneloop.protocols.loading import load_protocol
 
-COUNTED = ("rb", "state-tomography")
-RESONATORS = ("resonator-spectroscopy", "punchout", "dispersive-shift")
+COUNTED = ("confusion-matrix", "rb", "state-tomography")
+RESONATORS = ("resonator-flux", "resonator-spectroscopy", "punchout", "dispersive-shift")
 
 
 def iq_case(name):

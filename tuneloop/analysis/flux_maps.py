@@ -16,7 +16,15 @@ _WIDEST_SPLIT_HZ = 60e6
 """A line further away is another transition, such as the two-photon one."""
 
 
-def fit_flux_arc(bias: Array, frequency: Array, signal: NDArray[Any]) -> Fit:
+@dataclass(frozen=True, kw_only=True)
+class ArcFit(Fit):
+    """An arc, with the bias and the frequency (Hz) of each peak that lies on it."""
+
+    biases: Array
+    frequencies: Array
+
+
+def fit_flux_arc(bias: Array, frequency: Array, signal: NDArray[Any]) -> ArcFit:
     """The `sweetspot`, the `frequency` there, and the `curvature` (Hz per bias squared)."""
     ridge = trace_ridge(bias, frequency, signal)
     try:
@@ -35,7 +43,7 @@ def _arc_shapes(u: Array, centre: Any) -> list[Any]:
     return [1, (u - centre) ** 2, (u - centre) ** 4]
 
 
-def _fit_arc(ridge: Ridge, bias: Array, frequency: Array, signal: NDArray[Any]) -> Fit:
+def _fit_arc(ridge: Ridge, bias: Array, frequency: Array, signal: NDArray[Any]) -> ArcFit:
     u, v = ridge.u, ridge.v
     if (near := ridge.on_polynomial(2)) is None:
         raise Unresolved("no arc stands out from the noise", needs="signal")
@@ -75,7 +83,8 @@ def _fit_arc(ridge: Ridge, bias: Array, frequency: Array, signal: NDArray[Any]) 
     cell = height * max(ridge.tolerance / 2, 1 / (len(np.unique(frequency)) - 1))
     _require_one_line(bias, frequency - curve(bias), signal, cell)
     _require_on_ridge(ridge, near, (curve(left + width * ridge.columns) - bottom) / height)
-    return Fit(results, curve)
+    biases, frequencies = left + width * u[near], bottom + height * v[near]
+    return ArcFit(results, curve, biases=biases, frequencies=frequencies)
 
 
 def _require_on_ridge(ridge: Ridge, near: Mask, arc: Array) -> None:

@@ -41,38 +41,53 @@ def rotated(shots: Complex, angle: float) -> Array:
     return np.asarray(np.real(shots * np.exp(1j * angle)), dtype=float)
 
 
+def require_distinct(first: Complex, second: Complex, what: str, remedy: str) -> None:
+    """Refuse two sets of single shots whose means do not differ."""
+    if min(len(first), len(second)) < _LEAST_SHOTS:
+        raise NoEstimate(f"a classifier needs at least {_LEAST_SHOTS} shots of each state")
+    if not (np.isfinite(first).all() and np.isfinite(second).all()):
+        raise NoEstimate("the data holds values that are not finite numbers")
+    blur = np.sqrt((first.var() / len(first) + second.var() / len(second)) / 2)
+    if not abs(second.mean() - first.mean()) > 5 * blur + 1e-12 * abs(first.mean()):
+        raise NoEstimate(f"{what} give the same signal; {remedy}")
+
+
+def assignment_errors(
+    ground: Complex, excited: Complex, angle: float, threshold: float
+) -> dict[str, Estimate]:
+    """The `assignment_fidelity`, `error_0` and `error_1` of a classifier on these shots."""
+    zeros = share_of(rotated(ground, angle) > threshold)
+    ones = share_of(rotated(excited, angle) <= threshold)
+    stderr = float(np.hypot(zeros.stderr, ones.stderr)) / 2
+    fidelity = Estimate(1 - (zeros.value + ones.value) / 2, stderr)
+    return {"assignment_fidelity": fidelity, "error_0": zeros, "error_1": ones}
+
+
 def fit_classifier(ground: Complex, excited: Complex) -> Fit:
     """`angle`, `threshold` and `assignment_fidelity` from single shots of both states."""
-    if min(len(ground), len(excited)) < _LEAST_SHOTS:
-        raise NoEstimate(f"a classifier needs at least {_LEAST_SHOTS} shots of each state")
-    if not (np.isfinite(ground).all() and np.isfinite(excited).all()):
-        raise NoEstimate("the data holds values that are not finite numbers")
+    require_distinct(ground, excited, "the two states", "check the pi pulse and the probe")
     separation = excited.mean() - ground.mean()
-    blur = np.sqrt((ground.var() / len(ground) + excited.var() / len(excited)) / 2)
-    if not abs(separation) > 5 * blur + 1e-12 * abs(ground.mean()):
-        raise NoEstimate("the two states give the same signal; check the pi pulse and the probe")
     angle = -float(np.angle(separation))
-    zeros, ones = rotated(ground, angle), rotated(excited, angle)
-    threshold, width = _best_threshold(zeros, ones)
-    errors = [_share(zeros > threshold), _share(ones <= threshold)]
-    fidelity = 1 - (errors[0].value + errors[1].value) / 2
-    if fidelity < _LEAST_FIDELITY:
+    threshold, width = _best_threshold(rotated(ground, angle), rotated(excited, angle))
+    errors = assignment_errors(ground, excited, angle, threshold)
+    if (fidelity := errors["assignment_fidelity"].value) < _LEAST_FIDELITY:
         raise NoEstimate(f"the states overlap: only {fidelity:.0%} of shots are assigned rightly")
-    stderr = float(np.hypot(errors[0].stderr, errors[1].stderr)) / 2
     across = np.concatenate([rotated(s - s.mean(), angle + np.pi / 2) for s in (ground, excited)])
     scatter = np.sqrt(1 / len(ground) + 1 / len(excited))
     results = {
-        "assignment_fidelity": Estimate(fidelity, stderr),
-        "error_0": errors[0],
-        "error_1": errors[1],
+        **errors,
         "angle": Estimate(angle, float(across.std() * scatter / abs(separation)), "rad"),
         "threshold": Estimate(threshold, float(width * scatter)),
     }
-    for name, shots in (("ground", ground), ("excited", excited)):
-        for axis, values in (("i", shots.real), ("q", shots.imag)):
-            stderr = float(values.std() / np.sqrt(len(values)))
-            results[f"{name}_{axis}"] = Estimate(float(values.mean()), stderr)
-    return Fit(results)
+    return Fit(results | mean_point("ground", ground) | mean_point("excited", excited))
+
+
+def mean_point(name: str, shots: Complex) -> dict[str, Estimate]:
+    """The mean of single shots, as the results `NAME_i` and `NAME_q`."""
+    return {
+        f"{name}_{axis}": Estimate(float(values.mean()), float(values.std() / np.sqrt(len(values))))
+        for axis, values in (("i", shots.real), ("q", shots.imag))
+    }
 
 
 def _best_threshold(zeros: Array, ones: Array) -> tuple[float, float]:
@@ -93,6 +108,12 @@ def _best_threshold(zeros: Array, ones: Array) -> tuple[float, float]:
     return float(cuts[np.argmax(below(zeros) - below(ones))]), width
 
 
-def _share(wrong: NDArray[np.bool_]) -> Estimate:
-    padded = (wrong.sum() + 1) / (len(wrong) + 2)  # No miss in the sample is not certainty.
-    return Estimate(float(wrong.mean()), float(np.sqrt(padded * (1 - padded) / len(wrong))))
+def rate_of(hits: float, shots: float) -> Estimate:
+    """How often something happened."""
+    padded = (hits + 1) / (shots + 2)  # No miss in the sample is not certainty.
+    return Estimate(float(hits / shots), float(np.sqrt(padded * (1 - padded) / shots)))
+
+
+def share_of(chosen: NDArray[np.bool_]) -> Estimate:
+    """The share of the shots that are chosen."""
+    return rate_of(int(chosen.sum()), len(chosen))

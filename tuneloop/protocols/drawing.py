@@ -214,3 +214,16 @@ def blobs(sweep: Sweep, fit: Fit | None) -> list[Figure]:
             Series(name="threshold", x=ends.real.tolist(), y=ends.imag.tolist(), style="line")
         )
     return [Figure(title="Single shots", x_label="I", y_label="Q", series=series)]
+
+
+def confusion_figure(counts: Array, names: list[str]) -> Figure:
+    """How often each prepared state (rows of `counts`) is read as each of the named states."""
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    prepared, read = (np.arange(size, dtype=float).tolist() for size in counts.shape)
+    return Figure(
+        title="Confusion matrix",
+        x_label="Read",
+        y_label="Prepared",
+        x_names=names,
+        heatmap=Heatmap(name="Probability", x=read, y=prepared, z=shares.tolist()),
+    )

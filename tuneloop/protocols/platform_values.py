@@ -1,8 +1,10 @@
 """Where protocols find their default ranges on a platform, and where their results go."""
 
+import re
 from typing import Any, Literal
 
 from tuneloop.analysis.estimate import Estimate
+from tuneloop.device.calibration import Channels
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
 
@@ -10,6 +12,8 @@ Role = Literal["drive", "flux", "probe", "acquisition"]
 TYPICAL_ANHARMONICITY = -220e6
 """In Hz. It only places a sweep, until the qubit's own has been measured."""
 _SIGNIFICANT = 3.0
+# As labs name them: 0/drive12, 0/drive/(1, 2), D0/drive_ef.
+_UPPER_CHANNEL = re.compile(r"(1\D{0,2}2\)?|ef)$")
 
 
 def channel(gates: Gates, role: Role, qubit: int = 0) -> str:
@@ -47,6 +51,22 @@ def recorded(gates: Gates, field: str, qubit: int = 0) -> float | None:
 def record(gates: Gates, field: str, found: Estimate) -> dict[str, Any]:
     """The change that stores a value with its error."""
     return {record_path(gates, field): [found.value, found.stderr]}
+
+
+def recorded_qubits(gates: Gates) -> list[str]:
+    """The qubits in the order of the rows of calibration.json's matrices."""
+    listed = list(gates.calibration.get("calibration.single_qubits") or ())
+    if missing := [qubit for qubit in gates.target if qubit not in listed]:
+        raise BadInput(
+            f"calibration.json does not list qubit {missing[0]}, so its matrices have no row for "
+            "it. Run classify on every qubit first."
+        )
+    return listed
+
+
+def upper_channel(channels: Channels) -> str | None:
+    """A qubit's drive channel for its 1-2 line, if it has one."""
+    return next((name for name in channels.extra if _UPPER_CHANNEL.search(name)), None)
 
 
 def anharmonicity(gates: Gates, qubit: int = 0) -> float:

@@ -11,6 +11,7 @@ from qibolab import Acquisition, AcquisitionType, AveragingMode, PulseSequence, 
 from tuneloop.device import batching
 from tuneloop.device.batching import Answer
 from tuneloop.device.device import Device
+from tuneloop.device.drivers.driver import CannotCompile
 from tuneloop.device.gates import Element, Gates
 from tuneloop.device.inspection import Inspector
 from tuneloop.errors import NoEstimate
@@ -46,7 +47,7 @@ def play(device: Device, orders: Sequence[tuple[Gates, Request]]) -> list[Answer
     scans = {n: (g, asked) for n, (g, asked) in enumerate(orders) if isinstance(asked, Scan)}
     answers = dict(zip(experiments, batching.play(device, list(experiments.values())), strict=True))
     for group in _groups(scans):
-        answers.update(zip(group, _play_together(device, [scans[n] for n in group]), strict=True))
+        answers.update(zip(group, _play_or_isolate(device, [scans[n] for n in group]), strict=True))
     return [answers[n] for n in range(len(orders))]
 
 
@@ -77,6 +78,16 @@ def merged_sequences(scans: Sequence[Scan]) -> list[PulseSequence]:
     """The scans' sequences side by side."""
     rows = itertools.zip_longest(*(scan.sequences for scan in scans), fillvalue=())
     return [PulseSequence([element for part in row for element in part]) for row in rows]
+
+
+def _play_or_isolate(device: Device, orders: Sequence[tuple[Gates, Scan]]) -> list[Answer]:
+    """If the driver refuses a call, each target tries alone, so that only the cause fails."""
+    try:
+        return _play_together(device, orders)
+    except CannotCompile as error:
+        if len(orders) == 1:
+            return [NoEstimate(str(error))]
+    return [answer for order in orders for answer in _play_or_isolate(device, [order])]
 
 
 def _play_together(device: Device, orders: Sequence[tuple[Gates, Scan]]) -> list[Answer]:

@@ -11,6 +11,7 @@ from qibolab import Delay, Parameter, Sweeper
 
 from tuneloop.analysis.least_squares import Array
 from tuneloop.device.calibration import Calibration
+from tuneloop.device.drivers.qblox import COUNTS
 from tuneloop.device.gates import Element, Gates, idle, round_delay
 from tuneloop.errors import BadInput
 
@@ -116,6 +117,12 @@ def over_pulses(parameter: str, pulses: Sequence[Any], values: ArrayLike) -> lis
 def around(centre: float, span: float, points: int) -> Array:
     """Evenly spaced values."""
     return np.linspace(centre - span / 2, centre + span / 2, points)
+
+
+def offsets(centre: float, span: float, points: int) -> Array:
+    """Evenly spaced flux offsets, in whole steps of a 16-bit converter: Qblox plays no others."""
+    step = max(1, int(span / (points - 1) * COUNTS)) / COUNTS
+    return centre + step * (np.arange(points) - (points - 1) / 2)
 
 
 def frequencies(centre: float, span: float, points: int) -> Array:

@@ -1,6 +1,8 @@
 """Named parameters: a knob's value as changes to whichever natives a platform has."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from tuneloop.device import paths
@@ -10,6 +12,9 @@ from tuneloop.device.bindings import tied as tied
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.natives import KINDS
 from tuneloop.errors import BadInput, unknown
+
+_WINDOW_STEP = 4.0
+"""In ns: instruments count their integration windows in these."""
 
 
 def drive_pulses(calibration: Calibration, target: Target) -> list[str]:
@@ -74,6 +79,24 @@ def _probe_amplitude(calibration: Calibration, target: Target) -> Binding:
     return tied(calibration, [f"{pulse}.amplitude" for pulse in pulses], "ratio")
 
 
+def _probe_duration(calibration: Calibration, target: Target) -> Binding:
+    native = f"native_gates.single_qubit.{_only_qubit(target)}.MZ"
+    paths.require(calibration.document, native)
+    kernel = f"configs.{calibration.qubits[target[0]].acquisition}.kernel"
+    if calibration.get(kernel) is not None:
+        raise BadInput(
+            f"{kernel} suits only the readout's present length. Set it to null, tune the length, "
+            "and then run readout-weights again."
+        )
+    readouts = list(elements(calibration, native, "readout"))
+    parts = [f"{readout}.{part}" for readout in readouts for part in ("probe", "acquisition")]
+    for kind in ("pulse", "acquisition"):
+        parts += elements(calibration, native, kind)
+    # The window keeps its difference from the probe, which may allow for the ring-down.
+    binding = tied(calibration, [f"{part}.duration" for part in parts or [native]], "offset")
+    return replace(binding, grid=calibration.grid * math.ceil(_WINDOW_STEP / calibration.grid))
+
+
 def _probe_frequency(calibration: Calibration, target: Target) -> Binding:
     return tied(calibration, [f"configs.{calibration.qubits[_only_qubit(target)].probe}.frequency"])
 
@@ -83,6 +106,7 @@ PARAMETERS: dict[str, Binder] = {
     "drive.beta": _drive_beta,
     "drive.frequency": _drive_frequency,
     "probe.amplitude": _probe_amplitude,
+    "probe.duration": _probe_duration,
     "probe.frequency": _probe_frequency,
 }
 

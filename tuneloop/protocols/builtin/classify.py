@@ -1,13 +1,16 @@
 """Set the readout's threshold and angle from single shots, and measure the assignment fidelity."""
 
 import math
+from importlib.util import find_spec
 
 import numpy as np
 
 from tuneloop.analysis.iq_plane import fit_classifier
 from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.readout.learned_classifiers import LEARNED, compare_classifiers
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
+from tuneloop.errors import missing_extra
 from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import blobs
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
@@ -19,17 +22,27 @@ from tuneloop.sequences.experiment import Experiment
 class ClassifySettings(Settings):
     shots: Shots = 2000
     """Of each state."""
+    compare: bool = False
+    """Also try learned classifiers on held-out shots. It needs the extra `classifiers`."""
+
+
+def _require_extra(settings: ClassifySettings) -> None:
+    if settings.compare and find_spec("sklearn") is None:
+        raise missing_extra("Comparing classifiers", "classifiers")
 
 
 def acquire(gates: Gates, settings: ClassifySettings) -> Acquisition:
     values.channel(gates, "acquisition")
+    _require_extra(settings)
     shots = yield Experiment([[], [rotate(math.pi)]], settings.shots, iq=True)
     points = shots[:, :, 0, 0] + 1j * shots[:, :, 0, 1]
     return Sweep.on_grid(points, state=[0, 1], shot=np.arange(settings.shots))
 
 
 def fit(sweep: Sweep, settings: ClassifySettings) -> Fit:
-    return fit_classifier(sweep.where(state=0).iq, sweep.where(state=1).iq)
+    _require_extra(settings)
+    fit_shots = compare_classifiers if settings.compare else fit_classifier
+    return fit_shots(sweep.where(state=0).iq, sweep.where(state=1).iq)
 
 
 def propose(found: Fit, gates: Gates, settings: ClassifySettings) -> Changes:
@@ -63,6 +76,7 @@ classify = Protocol(
         "ground_q",
         "excited_i",
         "excited_q",
+        *(f"held_out_{name}" for name in ("linear", *LEARNED)),
     ),
     figures=blobs,
     propose=propose,

@@ -1,9 +1,11 @@
 """Follow the qubit's line against its flux bias, to the sweet spot."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from tuneloop.analysis.flux.transmon import detuning_coefficients, fit_transmon
 from tuneloop.analysis.flux_maps import find_flank, fit_flux_arc
 from tuneloop.analysis.least_squares import Fit
 from tuneloop.device.calibration import Changes
@@ -64,7 +66,8 @@ def acquire(gates: Gates, settings: FluxSettings) -> Acquisition:
         sweepers = [over_channel("offset", flux, biases), over_channel("frequency", drive, swept)]
         sequence = then_measure(gates, [(drive, tone)])
         readings = yield Scan([sequence], sweepers, plan.shots, settings.iq)
-        return Sweep.on_grid(readings, bias=biases, frequency=swept)
+        known = [values.anharmonicity(gates)]
+        return Sweep.on_grid(readings, anharmonicity=known, bias=biases, frequency=swept)
 
     qubit = values.config(gates, "drive", "frequency")
     frequency = Window(
@@ -116,14 +119,22 @@ def _revise(plan: TonePlan, outcome: Outcome, sweep: Sweep) -> TonePlan:
 
 
 def fit(sweep: Sweep, settings: FluxSettings) -> Fit:
-    return fit_flux_arc(sweep["bias"], sweep["frequency"], sweep.readings)
+    arc = fit_flux_arc(sweep["bias"], sweep["frequency"], sweep.readings)
+    if arc["curvature"].value >= 0:
+        return arc  # The lower sweet spot, which says nothing of the top.
+    known = sweep["anharmonicity"][0] if "anharmonicity" in sweep else values.TYPICAL_ANHARMONICITY
+    return replace(arc, results={**arc.results, **fit_transmon(arc, charging=abs(known))})
 
 
 def propose(found: Fit, gates: Gates, settings: FluxSettings) -> Changes:
     spot, frequency = found["sweetspot"], found["frequency"]
-    changes = {values.record_path(gates, "qubit.sweetspot"): spot.value}
+    changes: dict[str, Any] = {values.record_path(gates, "qubit.sweetspot"): spot.value}
     if found["curvature"].value < 0:
         changes[values.record_path(gates, "qubit.maximum_frequency")] = frequency.value
+        coefficients = detuning_coefficients(found, charging=-values.anharmonicity(gates))
+        changes[values.record_path(gates, "qubit.flux_coefficients")] = coefficients
+    if "asymmetry" in found.results:
+        changes[values.record_path(gates, "qubit.asymmetry")] = found["asymmetry"].value
     if values.differs(spot, values.config(gates, "flux", "offset")):
         changes[values.config_path(gates, "flux", "offset")] = spot.value
     elif not values.differs(frequency, values.config(gates, "drive", "frequency")):
@@ -133,10 +144,10 @@ def propose(found: Fit, gates: Gates, settings: FluxSettings) -> Changes:
 
 qubit_flux = Protocol(
     settings=FluxSettings,
-    axes={"bias": "V", "frequency": "Hz"},
+    axes={"anharmonicity": "Hz", "bias": "V", "frequency": "Hz"},
     acquire=acquire,
     fit=fit,
-    results=("sweetspot", "frequency", "curvature"),
+    results=("sweetspot", "frequency", "curvature", "flux_per_volt", "asymmetry"),
     figures=colour_map("bias", "frequency", "Hz", shade="contrast", overlay=along_curve),
     propose=propose,
 )

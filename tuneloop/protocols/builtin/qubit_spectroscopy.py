@@ -1,7 +1,6 @@
 """Find the qubit's 0-1 line or, with `line`, the 1-2 or the two-photon one."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -65,8 +64,7 @@ class _SearchPlan(TonePlan):
 
 
 def _upper_channel(gates: Gates) -> str | None:
-    extra = gates.calibration.qubits[gates.target[0]].extra
-    return next((name for name in extra if re.search(r"1\D{0,2}2\)?$", name)), None)
+    return values.upper_channel(gates.calibration.qubits[gates.target[0]])
 
 
 def acquire(gates: Gates, settings: SpectroscopySettings) -> Acquisition:

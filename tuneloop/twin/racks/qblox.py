@@ -37,6 +37,7 @@ from tuneloop.twin.racks.usage import host_work, record, simulated_work
 
 _MIXER = "rack/mixer"
 _SLOTS = 20
+_SCOPE_SAMPLES = 16_384
 _SEQUENCERS_PER_MODULE = 6
 
 
@@ -94,7 +95,9 @@ class QbloxRack(qblox_cluster()):  # type: ignore[misc]
                 for channel, upload in self._uploads.items()
             }
             shots = self._shots_of(sequences)
-            options = self._options.model_copy(update={"nshots": shots})
+            # The driver leaves the scope's averaging off, so it keeps only the last shot.
+            raw = acquisition is AcquisitionType.RAW
+            options = self._options.model_copy(update={"nshots": 1 if raw else shots})
             points = [
                 dict(zip(passes, each, strict=True)) for each in zip(*passes.values(), strict=True)
             ]
@@ -107,8 +110,9 @@ class QbloxRack(qblox_cluster()):  # type: ignore[misc]
                 device_time=shots
                 * sum(max(p.duration for p in point.values()) for point in points),
             )
+            fetch = self._scope if raw else self._bins
             return {
-                channel: self._bins(channel, passes[channel], [each[channel] for each in results])
+                channel: fetch(channel, passes[channel], [each[channel] for each in results])
                 for channel, upload in self._uploads.items()
                 if upload.sequence["acquisitions"]
             }
@@ -146,6 +150,21 @@ class QbloxRack(qblox_cluster()):  # type: ignore[misc]
                     self._configs[channel].offset + played.offset
                 )
         return shot
+
+    def _scope(self, channel: str, _: list[Pass], results: list[list[Array]]) -> dict[str, Any]:
+        """The last trace, under every acquisition's name, and still on its carrier.
+
+        After the window the real scope goes on recording; here it is silent.
+        """
+        upload = self._uploads[channel]
+        trace = results[-1][-1][:_SCOPE_SAMPLES] @ np.array([1, 1j])
+        trace = trace * np.exp(2j * np.pi * upload.nco_freq * 1e-9 * np.arange(len(trace)))
+        trace = np.pad(trace, (0, _SCOPE_SAMPLES - len(trace)))
+        scope = {"path0": {"data": trace.real}, "path1": {"data": trace.imag}}
+        return {
+            name: {"index": each["index"], "acquisition": {"scope": scope}}
+            for name, each in upload.sequence["acquisitions"].items()
+        }
 
     def _bins(self, channel: str, passes: list[Pass], results: list[list[Array]]) -> dict[str, Any]:
         """A sequencer's acquisitions, as `get_acquisitions` returns them."""

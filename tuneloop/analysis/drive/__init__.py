@@ -1,0 +1,1 @@
+"""Fits for a qubit's drive pulses."""

@@ -1,0 +1,1 @@
+"""Fits for flux lines and couplers."""

@@ -1,0 +1,1 @@
+"""Fits for the readout: single shots, raw traces and three levels."""

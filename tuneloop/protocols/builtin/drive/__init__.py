@@ -1,0 +1,1 @@
+"""Protocols for a qubit's drive pulses."""

@@ -1,0 +1,81 @@
+"""Find the pi pulse between the levels 1 and 2, which is the native RX12."""
+
+import math
+
+import numpy as np
+
+from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.oscillation import fit_rabi
+from tuneloop.device.calibration import Changes
+from tuneloop.device.gates import Gates
+from tuneloop.errors import NoEstimate
+from tuneloop.protocols import platform_values as values
+from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.protocol import (
+    Acquisition,
+    Amplitude,
+    Points,
+    Protocol,
+    QubitSettings,
+    Shots,
+)
+from tuneloop.protocols.qutrit import play_in_turn, upper_pulse
+from tuneloop.protocols.scan import Scan, over_pulses
+from tuneloop.protocols.sweep import Sweep
+
+_HALF_TURNS_SWEPT = 3.5
+
+
+class Rabi12Settings(QubitSettings):
+    shots: Shots = 200
+    """At each point."""
+    points: Points = 41
+    """Amplitudes."""
+    max_amplitude: Amplitude | None = None
+    """By default 3.5 times that of the present RX12."""
+
+
+def acquire(gates: Gates, settings: Rabi12Settings) -> Acquisition:
+    upper, limit = upper_pulse(gates, guess=True), gates.calibration.limits.max_amplitude
+    wanted = min(_HALF_TURNS_SWEPT * abs(upper.pulse.amplitude), limit) or limit
+    amplitudes = np.linspace(0, settings.max_amplitude or wanted, settings.points)
+    # The second 0-1 pulse returns to 0 what was left in 1, so any readout sees level 2.
+    sequence = play_in_turn(gates, upper, "0-1", "1-2", "0-1")
+    sweeper = over_pulses("amplitude", [upper.pulse], amplitudes)
+    readings = yield Scan([sequence], [sweeper], settings.shots, settings.iq)
+    return Sweep.on_grid(readings, amplitude=amplitudes)
+
+
+def fit(sweep: Sweep, settings: Rabi12Settings) -> Fit:
+    found = fit_rabi(sweep["amplitude"], sweep.signal)
+    results = {"period": found["period"]}
+    if "first_turn" in found.results:
+        results["pi_amplitude"] = found["first_turn"]
+    return Fit(results, found.curve)
+
+
+def propose(found: Fit, gates: Gates, settings: Rabi12Settings) -> Changes:
+    if (pi := found.results.get("pi_amplitude")) is None:
+        raise NoEstimate(
+            "the oscillation does not start from rest; run qubit-spectroscopy with line=1-2"
+        )
+    upper = upper_pulse(gates, guess=True)
+    amplitude = math.copysign(pi.value, upper.pulse.amplitude)
+    if upper.path is None:
+        pulse = upper.pulse.model_copy(update={"amplitude": amplitude})
+        stored = pulse.model_dump(mode="json", exclude_none=True)
+        return {f"native_gates.single_qubit.{gates.target[0]}.RX12": [[upper.channel, stored]]}
+    if not values.differs(pi, abs(upper.pulse.amplitude)):
+        return {}
+    return {f"{upper.path}.amplitude": amplitude}
+
+
+rabi_12 = Protocol(
+    settings=Rabi12Settings,
+    axes={"amplitude": ""},
+    acquire=acquire,
+    fit=fit,
+    results=("pi_amplitude", "period"),
+    figures=lines("amplitude"),
+    propose=propose,
+)

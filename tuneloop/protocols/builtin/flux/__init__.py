@@ -1,0 +1,1 @@
+"""Protocols for flux lines and couplers."""

@@ -1,0 +1,31 @@
+"""A flux line: the natives' pulses on it, and what its predistortion filters make of them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qibolab import DcConfig, Pulse, PulseSequence
+
+from tuneloop.analysis.least_squares import Array
+from tuneloop.device.calibration import Calibration
+
+
+def pulses_on(calibration: Calibration, channel: str) -> dict[str, Array]:
+    """The samples of every pulse that a two-qubit native plays on a channel, by its path."""
+    found = {}
+    for pair, natives in (calibration.get("native_gates.two_qubit") or {}).items():
+        for gate, elements in natives.items():
+            for index, (name, item) in enumerate(PulseSequence.load(elements or [])):
+                if name == channel and isinstance(item, Pulse):
+                    path = f"native_gates.two_qubit.{pair}.{gate}.{index}.1"
+                    found[path] = np.real(item.i(calibration.sampling_rate))
+    return found
+
+
+def filtered(filters: Sequence[Mapping[str, Any]], samples: Array) -> Array:
+    """The samples as they leave filters that are given as in parameters.json."""
+    from scipy.signal import lfilter
+
+    for stage in DcConfig.model_validate({"offset": 0, "filters": filters}).filters:
+        samples = lfilter(stage.feedforward, getattr(stage, "feedback", [1]), samples)
+    return samples
