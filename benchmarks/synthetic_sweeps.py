@@ -6,6 +6,7 @@ The formulas are written out here, apart from the fits' own models, so that each
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 from scipy.special import ndtr
 
 from tuneloop.protocols.sweep import Sweep
@@ -214,6 +215,40 @@ def state_tomography(c):
     return Case(Sweep.of_counts(counts), dict(zip("XYZ", bloch, strict=True)))
 
 
+def process_tomography(c):
+    stray, shrink = c.sign() * c.between(0.05, 0.3), c.between(0.9, 1)
+    gate = Rotation.from_rotvec([0, 0, stray]) * Rotation.from_rotvec([np.pi / 2, 0, 0])
+    outputs = shrink * gate.apply([[0, 0, 1], [0, 0, -1], [1, 0, 0], [0, 1, 0]])
+    counts = _counts(c, np.array([*(1 - outputs.ravel()) / 2, 0, 1]), 1000)
+    fidelity = 1 / 2 + shrink * (1 + 2 * np.cos(stray)) / 6
+    return Case(Sweep.of_counts(counts), {"fidelity": fidelity, "angle_Z": stray})
+
+
+def chsh_angles(c):
+    visibility, phase = c.between(0.6, 1), c.between(-3, 3)
+    second = np.linspace(0, 2 * np.pi, 12, endpoint=False) - np.pi / 4
+    parity = visibility * np.cos(np.array([[0], [np.pi / 2]]) + second - phase).reshape(-1, 1)
+    ideal = np.vstack([(1 + parity * [1, -1, -1, 1]) / 4, np.eye(4)])
+    confusions = [[[1 - a, a], [b, 1 - b]] for a, b in c.between(0.01, 0.12, size=(2, 2))]
+    read = np.full_like(ideal, 1 / 4) if c.dead else ideal @ np.kron(*confusions)
+    sweep = Sweep.of_counts(c.rng.multinomial(1000, read))
+    return Case(sweep, {"s": visibility * np.sqrt(8), "angle": phase})
+
+
+def hamiltonian_tomography(c):
+    duration = np.linspace(50, 500, 19)
+    conditional = c.between(0.8, 3) * MHZ * np.exp(2j * np.pi * c.rng.random())
+    z_rates = np.array([conditional.real, conditional.imag, c.between(-0.1, 0.1) * MHZ])
+    i_rates = c.between(-1, 1, size=3) * [3 * MHZ, 3 * MHZ, 0.1 * MHZ]
+    lasting = 2 * np.pi * (duration[:, None] - c.between(18, 24)) / GHZ
+    turns = [Rotation.from_rotvec(lasting * (i_rates + side * z_rates)) for side in (1, -1)]
+    bloch = np.array([turn.apply([0, 0, 1]).T for turn in turns])
+    axes = {"ramps": [21.0], "control": [0, 1], "axis": [0, 1, 2], "duration": duration}
+    names = [f"{name}_rate" for name in ("ix", "iy", "iz", "zx", "zy", "zz")]
+    truth = dict(zip(names, [*i_rates, *z_rates], strict=True))
+    return Case(c.qubit((1 - bloch[None]) / 2, **axes), truth)
+
+
 CASES = {
     "resonator-spectroscopy": resonator_spectroscopy,
     "punchout": punchout,
@@ -233,4 +268,7 @@ CASES = {
     "virtual-z": virtual_z,
     "rb": rb,
     "state-tomography": state_tomography,
+    "process-tomography": process_tomography,
+    "chsh-angles": chsh_angles,
+    "hamiltonian-tomography": hamiltonian_tomography,
 }

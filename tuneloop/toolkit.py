@@ -4,12 +4,15 @@ from tuneloop.analysis.phase_estimation import squared
 from tuneloop.analysis.survival import error_at_depth, fit_decay
 from tuneloop.tuning.circuit_scores import circuit_score, correlation
 from tuneloop.tuning.cliffords import deepest, random_programs
+from tuneloop.tuning.cnot_duration import choose_cnot_duration
+from tuneloop.tuning.cnot_errors import measure_cnot_strays
 from tuneloop.tuning.experiments import decay_depth, polarizations, sensitive_depth, train_angles
 from tuneloop.tuning.links import links, on_link
 from tuneloop.tuning.pair_faults import gate_faults
 from tuneloop.tuning.pair_phases import local_phases
 
 __all__ = [
+    "choose_cnot_duration",
     "circuit_score",
     "correlation",
     "decay_depth",
@@ -19,6 +22,7 @@ __all__ = [
     "gate_faults",
     "links",
     "local_phases",
+    "measure_cnot_strays",
     "on_link",
     "polarizations",
     "random_programs",

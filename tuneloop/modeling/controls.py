@@ -8,6 +8,7 @@ import numpy as np
 
 from tuneloop.modeling.grape import Ensemble
 from tuneloop.modeling.line import Line, step_times
+from tuneloop.sequences.entanglers import IDEAL_GATES
 from tuneloop.twin.arrays import Array
 from tuneloop.twin.bias import Bias
 from tuneloop.twin.chain import Mixer
@@ -19,7 +20,6 @@ from tuneloop.twin.hamiltonian import (
     ladder_energies,
     lowering,
 )
-from tuneloop.twin.pairs import GATES
 
 _HALF_X = np.array([[1, -1j], [-1j, 1]]) / math.sqrt(2)
 _COMPLEX_STEP = 1e-30
@@ -117,7 +117,7 @@ class CzCost:
             operators=np.array([np.diag(n[reached].astype(float)) for n in numbers]),
             times=times,
             states=np.array([vectors[np.ix_(reached, computational)] for _, vectors, _ in dressed]),
-            target=GATES["CZ"],
+            target=IDEAL_GATES["CZ"].matrix,
             excited=numbers[:2, computational],
             leakage_weight=leakage,
         )

@@ -92,6 +92,23 @@ class EchoedGate:
         )
 
     @property
+    def half(self) -> Fields:
+        """The first of the two cross-resonance pulses."""
+        shape = {"kind": "pulse", "duration": self.duration, "envelope": self.envelope}
+        return _pulse(shape, self.amplitude, self.phase)
+
+    @property
+    def tone(self) -> Fields:
+        """The cancellation tone that plays with it."""
+        return _pulse(self.half, *cmath.polar(complex(self.cancel_x, self.cancel_y)))
+
+    @property
+    def length(self) -> float:
+        """Of the whole gate, in ns."""
+        echoing = sum(pulse["duration"] for pulse in self.echo)
+        return float(2 * self.duration + echoing + max(echoing, self.turn["duration"]))
+
+    @property
     def echo_amplitude(self) -> float:
         return float(self.echo[0]["amplitude"])
 
@@ -99,6 +116,11 @@ class EchoedGate:
     def fewest_samples(self) -> int:
         """A half holds its two ramps, and a top between them."""
         return int(2 * self.envelope.get("risefall", 0)) + 1
+
+    def scaled(self, factor: float) -> Self:
+        """A copy whose halves are stronger by a factor, and their cancellation tone with them."""
+        x, y = factor * self.cancel_x, factor * self.cancel_y
+        return replace(self, amplitude=factor * self.amplitude, cancel_x=x, cancel_y=y)
 
     def with_setting(self, name: str, value: float) -> Self:
         """A copy with another value for one of the numbers, `echo_amplitude` included."""
@@ -109,15 +131,13 @@ class EchoedGate:
 
     def native(self, lines: Lines) -> list[list[Any]]:
         """The gate as parameters.json stores it."""
-        cancel, cancel_phase = cmath.polar(complex(self.cancel_x, self.cancel_y))
-        shape = {"kind": "pulse", "duration": self.duration, "envelope": self.envelope}
 
         def half(turned: float) -> list[list[Any]]:
             # The second half is turned by its phase, so that one sweeper can scale both.
             return [
                 [lines.control, _delay(self.duration)],
-                [lines.cross, _pulse(shape, self.amplitude, self.phase + turned)],
-                [lines.target, _pulse(shape, cancel, cancel_phase + turned)],
+                [lines.cross, _turned(self.half, turned)],
+                [lines.target, _turned(self.tone, turned)],
                 *([lines.control, pulse] for pulse in self.echo),
             ]
 
@@ -150,6 +170,10 @@ def _wrapped(phase: float) -> float:
 
 def _pulse(shape: Fields, amplitude: float, phase: float) -> Fields:
     return shape | {"amplitude": round(amplitude, 7), "relative_phase": _wrapped(phase)}
+
+
+def _turned(pulse: Fields, angle: float) -> Fields:
+    return _pulse(pulse, pulse["amplitude"], _phase_of(pulse) + angle)
 
 
 def _delay(duration: float) -> Fields:

@@ -37,7 +37,7 @@ class IdealGate:
         return tuple(places)
 
 
-IDEAL_GATES: dict[Entangler, IdealGate] = {
+IDEAL_GATES: dict[str, IdealGate] = {
     gate.name: gate
     for gate in (
         IdealGate("CZ", np.diag([1, 1, 1, -1]).astype(complex)),
@@ -58,12 +58,7 @@ def as_op(gate: Entangler | Op) -> Op:
     return gate if isinstance(gate, Op) else Op(gate, (0, 1))
 
 
-def ideal_gate(op: Op) -> IdealGate:
-    """The ideal gate of a two-qubit `Op`."""
-    return next(gate for gate in IDEAL_GATES.values() if gate.name == op.gate)
-
-
 def matrix_of(op: Op) -> NDArray[np.complex128]:
     """The matrix of a two-qubit `Op`, with the lower position as the higher bit."""
-    matrix = ideal_gate(op).matrix
+    matrix = IDEAL_GATES[op.gate].matrix
     return matrix if op.qubits[0] < op.qubits[1] else exchange_qubits(matrix)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tuneloop.sequences import clifford
-from tuneloop.sequences.entanglers import as_op, ideal_gate, matrix_of
+from tuneloop.sequences.entanglers import IDEAL_GATES, as_op, matrix_of
 from tuneloop.sequences.program import Entangler, Op, rotate, virtual_z
 
 ORDER = 11_520
@@ -54,7 +54,7 @@ class PairGroup:
 
     def __init__(self, gate: Op) -> None:
         self._gate = gate
-        passes = ideal_gate(gate).z_moves_to
+        passes = IDEAL_GATES[gate.gate].z_moves_to
         self._z_moves_to = {
             qubit: None if place is None else gate.qubits[place]
             for qubit, place in zip(gate.qubits, passes, strict=True)

@@ -1,7 +1,7 @@
 """Runs many objectives in lockstep, so that their experiments share calls."""
 
 import dataclasses
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -23,6 +23,7 @@ from tuneloop.runs.step import Step
 from tuneloop.sequences.experiment import Experiment
 from tuneloop.tuning.objective import Objective
 from tuneloop.tuning.trial import Trial
+from tuneloop.tuning.variants import split_variants
 
 _ROLES = ("trial", "measure", "pilot", "before", "after")
 
@@ -94,21 +95,33 @@ class _Lockstep:
         task.evaluation.shots += shots
 
     def play(self, waiting: Sequence[tuple["_Task", Experiment]]) -> list[batching.Answer]:
-        orders = [(task.trial.gates, experiment) for task, experiment in waiting]
+        parts = [(task, *part) for task, asked in waiting for part in split_variants(asked)]
+        orders = [(task.gates_under(changes), asked) for task, changes, asked in parts]
         answers = batching.play(self.session.device, orders)
         self._promised.clear()
         self._broke.clear()
-        self.step.add_raw(
-            [
-                RawRecord(
-                    job.target, job.objective.name, job.role, job.number, job.changes, asked, data
+        records = []
+        by_task: dict[_Task, list[batching.Answer]] = defaultdict(list)
+        for (task, changes, asked), data in zip(parts, answers, strict=True):
+            by_task[task].append(data)
+            if not isinstance(data, NoEstimate):
+                job, played = task.job, {**task.job.changes, **changes}
+                name = job.objective.name
+                records.append(
+                    RawRecord(job.target, name, job.role, job.number, played, asked, data)
                 )
-                for (task, asked), data in zip(waiting, answers, strict=True)
-                for job in [task.job]
-                if not isinstance(data, NoEstimate)
-            ]
-        )
-        return answers
+        self.step.add_raw(records)
+        return [_joined(by_task[task]) for task, _ in waiting]
+
+
+def _joined(answers: list[batching.Answer]) -> batching.Answer:
+    """The data of an experiment that was played in parts, or the first reason that one has none."""
+    data = []
+    for answer in answers:
+        if isinstance(answer, NoEstimate):
+            return answer
+        data.append(answer)
+    return np.concatenate(data)
 
 
 class _Task:
@@ -134,6 +147,11 @@ class _Task:
             max_shots=None if shots_left is None else shots_left // rivals,
         )
         self._measurement = job.objective.estimate(self.trial, borrow_noise=job.role == "trial")
+
+    def gates_under(self, changes: Changes) -> Gates:
+        """The candidate's gates, with further changes."""
+        gates = self.trial.gates
+        return Gates(gates.calibration.with_changes(changes), gates.target) if changes else gates
 
     def _play_now(self, experiment: Experiment) -> NDArray[Any]:
         self._lockstep.permit(self, experiment.total_shots)

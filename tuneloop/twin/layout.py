@@ -103,7 +103,7 @@ def qubit_calibration(
             "frequency_12": configs[f"{name}/drive12"]["frequency"],
             "maximum_frequency": drive,
             "asymmetry": None,
-            "sweetspot": configs[f"{name}/flux"]["offset"],
+            "sweetspot": configs.get(f"{name}/flux", {}).get("offset", 0.0),
             "flux_coefficients": None,
         },
         "readout": {

@@ -8,6 +8,7 @@ import numpy as np
 from qibolab import Acquisition, Delay, PulseSequence
 
 from tuneloop.errors import BadInput
+from tuneloop.sequences.entanglers import IDEAL_GATES
 from tuneloop.twin.arrays import Array
 from tuneloop.twin.gates import bias_at, wave_of
 from tuneloop.twin.hamiltonian import RAD_PER_NS, frequency_at
@@ -18,10 +19,6 @@ from tuneloop.twin.simulation import prepare
 
 Native = Sequence[tuple[str, Any]]
 
-GATES = {
-    "CZ": np.diag([1, 1, 1, -1]).astype(complex),
-    "iSWAP": np.array([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]),
-}
 EXCITED = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
 """Each qubit's level in each computational state."""
 
@@ -48,7 +45,8 @@ class PairGate:
     @property
     def target(self) -> Array:
         """The ideal gate. Phases that advance the carrier turn against Qibo's sense."""
-        return GATES[self.gate].conj() if self.model.phase_sign > 0 else GATES[self.gate]
+        matrix = IDEAL_GATES[self.gate].matrix
+        return matrix.conj() if self.model.phase_sign > 0 else matrix
 
     def processes(
         self, natives: Sequence[Native], charges: Mapping[str, Array] | None = None

@@ -3,6 +3,7 @@
 Errors are average gate infidelities, with leakage and decoherence, at the twin's present time.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -10,10 +11,12 @@ from typing import Any
 from qibolab import Platform, Pulse
 
 from tuneloop.errors import BadInput, unknown
+from tuneloop.sequences.entanglers import IDEAL_GATES
 from tuneloop.twin.bias import Bias
 from tuneloop.twin.controller import twin_of
 from tuneloop.twin.gates import best_pulse, bias_at, pulse_errors
-from tuneloop.twin.pairs import GATES, Native, PairGate
+from tuneloop.twin.pairs import Native, PairGate
+from tuneloop.twin.physics.cross_resonance import CrossResonanceGate
 from tuneloop.twin.physics.gate_circuits import QubitGates, best_in_circuits, error_in_circuits
 from tuneloop.twin.physics.pair_circuits import GateInCircuits
 
@@ -90,23 +93,27 @@ def best_circuit_error(
 def _pair_gate(
     platform: Platform, pair: Sequence[int | str], *, in_circuits: bool = False
 ) -> tuple[PairGate, Native]:
-    stored = platform.natives.two_qubit
-    for (first, second), natives in stored.items():
-        if sorted(map(str, pair)) == sorted((str(first), str(second))):
-            for gate in GATES:
-                if native := getattr(natives, gate):
-                    model, configs = twin_of(platform).present, platform.parameters.configs
-                    names = (str(first), str(second))
-                    if not in_circuits:
-                        return PairGate(model, configs, names, gate), list(native)
-                    own = [_qubit_gates(platform, name, rx_for_pi=False)[1] for name in names]
-                    return GateInCircuits(model, configs, names, gate, own), list(native)
-            raise BadInput(f"Pair {first},{second} has neither a CZ nor an iSWAP. Add one.")
-    raise unknown("pair", ",".join(map(str, pair)), [f"{a},{b}" for a, b in stored])
+    stored = {(str(a), str(b)): natives for (a, b), natives in platform.natives.two_qubit.items()}
+    given = tuple(map(str, pair))
+    orders = [names for order in (given, given[::-1]) for names in stored if names == order]
+    if not orders:
+        raise unknown("pair", ",".join(given), [",".join(names) for names in stored])
+    model, configs = twin_of(platform).present, platform.parameters.configs
+    for gate, names in itertools.product(IDEAL_GATES, orders):
+        if not (native := list(getattr(stored[names], gate) or ())):
+            continue
+        if gate == "CNOT":
+            half = _half_turn(platform, names[1])[1]
+            return CrossResonanceGate(model, configs, names, gate, half), native
+        if not in_circuits:
+            return PairGate(model, configs, names, gate), native
+        own = [_qubit_gates(platform, name, rx_for_pi=False)[1] for name in names]
+        return GateInCircuits(model, configs, names, gate, own), native
+    raise BadInput(f"Pair {','.join(orders[0])} has no two-qubit native. Add one.")
 
 
 def pair_error(platform: Platform, pair: Sequence[int | str]) -> float:
-    """The error of the pair's CZ, or else its iSWAP, played at the start of a sequence."""
+    """The error of the pair's CZ, or else its iSWAP or CNOT, played at the start of a sequence."""
     gate, native = _pair_gate(platform, pair)
     return gate.error(native)
 
@@ -115,6 +122,7 @@ def best_pair_error(platform: Platform, pair: Sequence[int | str]) -> float:
     """The least `pair_error` over flux amplitudes, duration on the sample grid, and phases.
 
     An SNZ pulse's `b_amplitude` is free too. The search reaches 20 MHz around the present pulse.
+    A CNOT's best is over the knobs of the `cnot` study.
     """
     gate, native = _pair_gate(platform, pair)
     return gate.best(native)[1]
@@ -124,7 +132,8 @@ def pair_circuit_error(platform: Platform, pair: Sequence[int | str]) -> float:
     """The error that the pair's CZ, or else its iSWAP, adds to random circuits.
 
     Between two gates each qubit plays one to three pulses, drawn as for `circuit_error`. Their own
-    error is taken off. ZZ during them, and the tails of earlier flux pulses, count.
+    error is taken off. ZZ during them, and the tails of earlier flux pulses, count. For a CNOT
+    this is `pair_error`.
 
     Args:
         platform: A platform on the twin.

@@ -93,7 +93,7 @@ class CrossPair:
 
     def half_area(self, gate: EchoedGate) -> float:
         """How long a square pulse as high as a half of the gate, and of its area, lasts in ns."""
-        return self.area({"duration": gate.duration, "amplitude": 1.0, "envelope": gate.envelope})
+        return self.area(gate.half | {"amplitude": 1.0})
 
     def target_rate(self, gate: EchoedGate) -> float:
         """How fast a tone of amplitude 1 on its own line turns the target, in rad/ns."""
@@ -136,12 +136,12 @@ class Cnot(GateKind):
         return {name: partial(_bind_field, name) for name in _KNOBS}
 
     def lead_in(self, op: Op, frames: Frames) -> list[Element]:
-        """The gate turns the target about its present x axis, so both its tones take that phase."""
+        """Every pulse takes its qubit's present phase, and the control's tone the target's."""
         frames.are_compared = True
         control, target = op.qubits
+        elements = frames.shift({frames.drives[q]: frames.folded[q] for q in op.qubits})
+        frames.folded[control] = frames.folded[target] = 0.0
         drive = frames.drives[target]
-        elements = frames.shift({drive: frames.folded[target]})
-        frames.folded[target] = 0.0
         own = frames.calibration.qubits[frames.target[control]].cross
         if cross := own.get(frames.target[target]):
             elements += frames.shift({cross: frames.played[drive] - frames.played.get(cross, 0.0)})

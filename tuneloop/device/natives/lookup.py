@@ -6,7 +6,7 @@ from typing import get_args
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import label, pairs
 from tuneloop.errors import BadInput
-from tuneloop.sequences.entanglers import IDEAL_GATES, ideal_gate
+from tuneloop.sequences.entanglers import IDEAL_GATES
 from tuneloop.sequences.program import Entangler, Op
 
 ENTANGLERS: tuple[Entangler, ...] = get_args(Entangler)
@@ -49,7 +49,10 @@ def native_op(
 def require_direction(calibration: Calibration, target: Target, op: Op) -> None:
     """Raise `BadInput` for a directed gate that is stored only the other way round."""
     first, second = op.qubits
-    if native_op(calibration, target, ideal_gate(op).name, (first, second)).qubits != op.qubits:
+    if (
+        native_op(calibration, target, IDEAL_GATES[op.gate].name, (first, second)).qubits
+        != op.qubits
+    ):
         raise BadInput(
             f"The {op.gate} of this pair has {target[second]} as its control, not {target[first]}. "
             "Exchange its qubits."
