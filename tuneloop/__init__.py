@@ -14,12 +14,15 @@ if TYPE_CHECKING:
     from tuneloop.api.commits import commit as commit
     from tuneloop.api.commits import history as history
     from tuneloop.api.commits import rollback as rollback
+    from tuneloop.api.describing import describe as describe
     from tuneloop.api.designing import design as design
     from tuneloop.api.lab import Lab as Lab
     from tuneloop.api.lab import connect as connect
     from tuneloop.api.launch import resume as resume
     from tuneloop.api.learning import learn as learn
     from tuneloop.api.monitoring import monitor as monitor
+    from tuneloop.api.overview import list_runs as list_runs
+    from tuneloop.api.overview import status as status
     from tuneloop.api.protocols import fit as fit
     from tuneloop.api.protocols import run as run
     from tuneloop.api.reports import compare as compare
@@ -42,6 +45,8 @@ _MODULES = {
     "api.circuits": ["run_circuit"],
     "api.commits": ["commit", "history", "rollback"],
     "api.lab": ["Lab", "connect"],
+    "api.describing": ["describe"],
+    "api.overview": ["list_runs", "status"],
     "api.designing": ["design"],
     "api.learning": ["learn"],
     "api.reports": ["compare"],

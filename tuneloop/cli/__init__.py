@@ -4,6 +4,7 @@ from tuneloop.cli import (  # noqa: F401 - they register their commands
     commits,
     modeling,
     monitoring,
+    overview,
     protocols,
     racks,
     runs,

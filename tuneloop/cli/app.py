@@ -77,6 +77,15 @@ Orchestrator = Annotated[
 Json = Annotated[
     bool, option("--json", None, "Print one JSON object, and nothing else, on stdout.")
 ]
+Kind = Annotated[
+    str | None, option("--kind", "KIND", "Such as study or graph, or a name such as t1.", "Filters")
+]
+Since = Annotated[
+    str | None, option("--since", "WHEN", "A date, today, yesterday, 12h or 7d.", "Filters")
+]
+Until = Annotated[
+    str | None, option("--until", "WHEN", "Likewise; a date counts whole.", "Filters")
+]
 RunName = Annotated[str, argument("RUN", "A run's name or folder.")]
 LatestRun = Annotated[
     str | None, argument("[RUN]", "A run's name or folder; by default the latest.")

@@ -11,6 +11,7 @@ from rich.text import Text
 
 import tuneloop
 from tuneloop.cli import app as flags
+from tuneloop.cli import parsing
 from tuneloop.cli.app import app, argument, option
 from tuneloop.cli.output import console, print_json, working
 from tuneloop.errors import BadInput
@@ -23,20 +24,32 @@ _log = logging.getLogger(__name__)
 
 @app.command()
 def runs(
+    qubit: flags.Qubit = None,
+    pair: flags.Pair = None,
+    qubits: flags.Group = None,
+    kind: flags.Kind = None,
+    since: flags.Since = None,
+    until: flags.Until = None,
     every: Annotated[bool, option("--all", None, f"Not only the latest {_RUNS_SHOWN}.")] = False,
     as_json: flags.Json = False,
 ) -> None:
     """List the runs, the latest first, and write their index page."""
     with working(as_json):
+        from tuneloop.api.overview import select_runs
         from tuneloop.api.reports import index
+        from tuneloop.overview.filters import make_filter
 
-        summaries, page = index()
+        targets = parsing.targets(qubit, pair, qubits)
+        wanted = make_filter(targets, kind=kind, since=since, until=until)
+        all_runs, page = index()
+        summaries = select_runs(all_runs, wanted)
     if as_json:
         print_json({"runs": [dataclasses.asdict(summary) for summary in summaries]})
         return
     out = console()
     if not summaries:
-        out.print("There are no runs yet. Start with: tuneloop optimize drag --qubit 0")
+        first_run = "There are no runs yet. Start with: tuneloop optimize drag --qubit 0"
+        out.print(f"None of the {len(all_runs):,} runs matches." if all_runs else first_run)
         return
     from tuneloop.cli.progress import STYLES
     from tuneloop.report.wording import action, moment

@@ -1,0 +1,77 @@
+"""`status` and `list_runs`."""
+
+from pathlib import Path
+
+from tuneloop.device.site import data_home, locate
+from tuneloop.device.targets import Targets
+from tuneloop.overview.chip import read_chip
+from tuneloop.overview.filters import Filter, Moment, make_filter
+from tuneloop.overview.index import Index
+from tuneloop.overview.status import Gauge, Status
+from tuneloop.runs import listing
+from tuneloop.runs.listing import RunSummary
+
+
+def status(targets: Targets | None = None, *, platform: str | Path | None = None) -> Status:
+    """Say how a chip is. Nothing is played, and the platform's `platform.py` is not run.
+
+    Each value is the latest that a run in the data folder measured, or else the platform's own.
+
+    Args:
+        targets: Only these qubits and pairs; by default all.
+        platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
+
+    Returns:
+        For each qubit `frequency` (Hz), `t1`, `t2_star` and `t2_echo` (ns), `readout_error` and
+        `gate_error` (per Clifford), and for each pair `gate_error` and `two_qubit_gate_error`.
+        Each has a `value`, a `stderr` and an `age` (s), or is None. It also lists `proposals`
+        that wait and `unfinished` runs.
+
+    Raises:
+        BadInput: The platform or a target is unknown, or the platform's files cannot be read.
+
+    Example:
+        >>> print(tuneloop.status()[0]["t1"].value)
+    """
+    chip = read_chip(locate(platform))
+    chosen = chip.select(targets)
+    with Index(data_home()) as index:
+        index.refresh()
+        index.refresh_history(chip.site.folder)
+        return Gauge(index, chip).read_status(chosen)
+
+
+def list_runs(
+    targets: Targets | None = None,
+    *,
+    kind: str | None = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
+) -> list[RunSummary]:
+    """List the runs in the data folder, the most recently active first.
+
+    Args:
+        targets: Only runs on any of these.
+        kind: `study`, `protocol`, `graph`, `objective` or `monitor`, or a name such as `t1`.
+        since, until: A date, `today`, `yesterday`, or a time ago such as `12h` or `7d`.
+
+    Returns:
+        For each run its name (`run`), `status`, `created`, `subject` and `outcomes` by target.
+
+    Raises:
+        BadInput: A date cannot be read.
+
+    Example:
+        >>> latest = tuneloop.load(tuneloop.list_runs(0, kind="t1", since="7d")[0].run)
+    """
+    wanted = make_filter(targets, kind=kind, since=since, until=until)
+    return select_runs(listing.list_runs(), wanted)
+
+
+def select_runs(summaries: list[RunSummary], wanted: Filter) -> list[RunSummary]:
+    if wanted == Filter():
+        return summaries
+    with Index(data_home()) as index:
+        index.refresh()
+        names = {entry.name for entry in index.find_runs(wanted) if not entry.uploaded}
+    return [summary for summary in summaries if summary.run in names]

@@ -1,0 +1,125 @@
+"""What the index keeps of one run: enough to list it without opening its folder."""
+
+import logging
+from collections import Counter
+from datetime import datetime
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from tuneloop.device.targets import label
+from tuneloop.overview.metrics import Reading, collect_readings
+from tuneloop.overview.notes import Notes, read_notes
+from tuneloop.report.names import name_result
+from tuneloop.report.wording import estimate
+from tuneloop.runs.folder import Run
+from tuneloop.runs.results import TargetResult
+
+RUNS, UPLOADS = "runs", "uploads"
+"""Folders of the data folder. Uploads stand apart, so that nothing resumes or commits them."""
+_KINDS = {"optimize": "study", "measure": "objective"}
+_HEADLINE_TARGETS = 2
+_HEADLINE_VALUES = 2
+
+_log = logging.getLogger(__name__)
+
+
+class Entry(BaseModel, frozen=True):
+    key: str
+    """The folder, from the data folder: `runs/NAME` or `uploads/NAME`."""
+    status: str = "damaged"
+    uid: str = ""
+    created: str = ""
+    command: str = ""
+    subject: str = ""
+    platform: str = ""
+    rehearsal: bool = False
+    fault: str | None = None
+    targets: list[str] = []
+    outcomes: dict[str, int] = {}
+    """How many targets had each."""
+    waiting: list[str] = []
+    """The targets whose proposal `commit` would write."""
+    commits: list[int] = []
+    headline: list[tuple[str, str]] = []
+    """The first targets, each with its main values."""
+    notes: Notes = Notes()
+
+    @property
+    def name(self) -> str:
+        return self.key.partition("/")[2]
+
+    @property
+    def uploaded(self) -> bool:
+        return self.key.startswith(f"{UPLOADS}/")
+
+    @property
+    def kind(self) -> str:
+        """`study`, `protocol`, `graph`, `objective`, `monitor` and so on."""
+        return _KINDS.get(self.command, self.command)
+
+    @property
+    def time(self) -> float:
+        return datetime.fromisoformat(self.created).timestamp() if self.created else 0.0
+
+    def list_kinds(self) -> set[str]:
+        """Each word by which `--kind` finds it."""
+        subject = Path(self.subject).stem.casefold().replace("_", "-")
+        return {self.command, self.kind, subject} - {""}
+
+    def list_states(self) -> set[str]:
+        return {self.status, *self.outcomes, *(["waiting"] if self.waiting else [])}
+
+
+def read_entry(home: Path, key: str) -> tuple[Entry, list[Reading]]:
+    """A run's entry, and what it measured on a platform of this machine."""
+    try:
+        run = Run(home / key)
+        entry = _describe_run(run, key)
+        datetime.fromisoformat(entry.created)
+        return entry, [] if entry.uploaded else collect_readings(run)
+    except (ValueError, LookupError, TypeError, OSError) as error:
+        # One broken folder must not hide the others.
+        _log.debug("Cannot read %s: %s", key, error)
+        return Entry(key=key), []
+
+
+def _describe_run(run: Run, key: str) -> Entry:
+    record, request = run.record, run.record.request
+    steps, results = run.steps(), run.results()
+    played = [label(target) for step in steps for target in step.spec.targets]
+    by_step = [result for step in steps for result in step.results()]
+    can_commit = (
+        key.startswith(f"{RUNS}/")
+        and record.status == "finished"
+        and request.platform is not None
+        and not request.simulate
+        and request.command != "design"
+    )
+    return Entry(
+        key=key,
+        status=record.status,
+        uid=record.uid,
+        created=record.created,
+        command=request.command,
+        subject=request.subject,
+        platform=request.platform or "",
+        rehearsal=request.simulate,
+        fault=record.fault,
+        targets=list(dict.fromkeys([*(r.target for r in results), *played] or request.targets)),
+        outcomes=dict(Counter(result.outcome for result in results).most_common()),
+        waiting=list(dict.fromkeys(r.target for r in by_step if r.unwritten and can_commit)),
+        commits=sorted({result.commit for result in by_step if result.commit}),
+        headline=[(r.target, _write_headline(r)) for r in results[:_HEADLINE_TARGETS]],
+        notes=read_notes(run),
+    )
+
+
+def _write_headline(result: TargetResult) -> str:
+    if result.outcome == "failed":
+        return result.reason
+    if result.before and result.after and not result.results:
+        return f"{result.metric} {estimate(result.before)} → {estimate(result.after)}"
+    found = list(result.results.items())[:_HEADLINE_VALUES]
+    values = ", ".join(f"{name_result(name)} {estimate(value)}" for name, value in found)
+    return values or result.reason

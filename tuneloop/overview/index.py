@@ -1,0 +1,390 @@
+"""A searchable index of the data folder's runs and of platforms' commits.
+
+It is only a cache: it follows the folders, and can be deleted at any time. With it, a page or a
+status reads what it shows, and not every run there is.
+"""
+
+import contextlib
+import json
+import os
+import re
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from tuneloop.commits import history
+from tuneloop.commits.history import Commit
+from tuneloop.device.paths import CALIBRATION
+from tuneloop.overview.entries import RUNS, UPLOADS, Entry, read_entry
+from tuneloop.overview.filters import Filter, list_target_keys
+from tuneloop.overview.metrics import Reading
+from tuneloop.overview.notes import NOTES_FILE
+
+INDEX_FILE = "index-1.db"
+"""The number rises when the tables or the entries change, so that an older cache is not read."""
+_WATCHED_UNFINISHED = 20
+_RUNS_PER_TRANSACTION = 200
+
+# A label is anything that a run or a commit is filtered by: a target, a kind, a state or a tag.
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS runs (
+    key TEXT PRIMARY KEY, stamp TEXT, time REAL, uid TEXT, platform TEXT, words TEXT);
+CREATE INDEX IF NOT EXISTS runs_by_time ON runs (time, key);
+CREATE INDEX IF NOT EXISTS runs_by_uid ON runs (uid);
+CREATE TABLE IF NOT EXISTS entries (key TEXT PRIMARY KEY, json TEXT);
+CREATE TABLE IF NOT EXISTS run_labels (
+    key TEXT, label TEXT, time REAL, PRIMARY KEY (key, label)) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS runs_by_label ON run_labels (label, time, key);
+CREATE TABLE IF NOT EXISTS readings (
+    key TEXT, platform TEXT, target TEXT, metric TEXT, time REAL, value REAL, stderr REAL,
+    unit TEXT, commit_id INTEGER);
+CREATE INDEX IF NOT EXISTS readings_by_run ON readings (key);
+CREATE INDEX IF NOT EXISTS readings_by_series ON readings (platform, metric, target, time);
+CREATE TABLE IF NOT EXISTS commits (
+    platform TEXT, id INTEGER, stamp INTEGER, time REAL, run_uid TEXT, json TEXT,
+    PRIMARY KEY (platform, id));
+CREATE TABLE IF NOT EXISTS commit_labels (
+    platform TEXT, label TEXT, id INTEGER, PRIMARY KEY (platform, label, id)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS edits (
+    platform TEXT, path TEXT, id INTEGER, time REAL, run TEXT, is_rollback INTEGER, new TEXT);
+CREATE INDEX IF NOT EXISTS edits_by_path ON edits (platform, path, id);
+"""
+
+
+class Written(NamedTuple):
+    """A value that a commit wrote."""
+
+    commit: int
+    time: float
+    run: str | None
+    is_rollback: bool
+    value: Any
+
+
+class Index:
+    """Threads may share one. Several processes may have one on the same data folder."""
+
+    def __init__(self, home: Path) -> None:
+        self.home = home
+        self._lock = threading.RLock()
+        self._database = _open_database(home)
+        self._folder_stamps: dict[str, int] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._database.close()
+
+    @property
+    def version(self) -> tuple[int, int]:
+        """Changes whenever the content does."""
+        ((by_others,),) = self._query("PRAGMA data_version")
+        return by_others, self._database.total_changes
+
+    # Following the folders
+
+    def refresh(self) -> None:
+        """Look at every run, and read those that have changed."""
+        known = dict(self._query("SELECT key, stamp FROM runs"))
+        self._update({*self._list_folders(RUNS), *self._list_folders(UPLOADS), *known}, known)
+
+    def catch_up(self) -> None:
+        """Look only at the runs that have come or gone, and at the latest unfinished ones."""
+        keys = [e.key for e in self.find_runs(Filter(state="unfinished"), _WATCHED_UNFINISHED)]
+        for folder in (RUNS, UPLOADS):
+            stamp = _modified(self.home / folder)
+            if self._folder_stamps.get(folder) != stamp:
+                self._folder_stamps[folder] = stamp
+                rows = self._query("SELECT key FROM runs WHERE key GLOB ?", [f"{folder}/*"])
+                keys += {key for (key,) in rows}.symmetric_difference(self._list_folders(folder))
+        self.refresh_runs(keys)
+
+    def refresh_runs(self, keys: Iterable[str]) -> None:
+        query = "SELECT key, stamp FROM runs WHERE key = ?"
+        wanted = set(keys)
+        self._update(wanted, dict(row for key in wanted for row in self._query(query, [key])))
+
+    def refresh_history(self, platform: Path) -> None:
+        """Read a platform's new commits. A history that was replaced is read again."""
+        query = "SELECT id, stamp FROM commits WHERE platform = ? ORDER BY id DESC LIMIT 1"
+        last, stamp = next(iter(self._query(query, [str(platform)])), (0, 0))
+        replaced = last and _modified(history.entry_path(platform, last)) != stamp
+        if last and not replaced and not history.entry_path(platform, last + 1).exists():
+            return
+        numbers = [n for n in history.entry_numbers(platform) if replaced or n > last]
+        commits = [history.read_entry(history.entry_path(platform, n)) for n in numbers]
+        with self._writing() as database:
+            for table in ("commits", "commit_labels", "edits") if replaced else ():
+                database.execute(f"DELETE FROM {table} WHERE platform = ?", [str(platform)])
+            for commit in commits:
+                _store_commit(database, platform, commit)
+        if last:
+            self.refresh_runs(f"{RUNS}/{commit.run}" for commit in commits if _is_name(commit.run))
+
+    def _list_folders(self, folder: str) -> list[str]:
+        with contextlib.suppress(OSError), os.scandir(self.home / folder) as found:
+            return [f"{folder}/{f.name}" for f in found if _is_name(f.name) and f.is_dir()]
+        return []
+
+    def _update(self, keys: set[str], known: dict[str, str]) -> None:
+        stamps = {key: _stamp_run(f"{self.home}/{key}") for key in keys}
+        changed = [key for key, stamp in stamps.items() if known.get(key) != stamp]
+        for start in range(0, len(changed), _RUNS_PER_TRANSACTION):
+            batch = changed[start : start + _RUNS_PER_TRANSACTION]
+            read = {key: read_entry(self.home, key) for key in batch if stamps[key]}
+            with self._writing() as database:
+                for key in batch:
+                    for table in ("runs", "entries", "run_labels", "readings"):
+                        database.execute(f"DELETE FROM {table} WHERE key = ?", [key])
+                    if key in read:
+                        _store_run(database, stamps[key], *read[key])
+
+    # Questions
+
+    def find_runs(self, wanted: Filter, limit: int = -1, offset: int = 0) -> list[Entry]:
+        """The matching runs, the latest first."""
+        groups = [[f"target:{target}" for target in wanted.targets]] if wanted.targets else []
+        chosen = {"state": wanted.state, "tag": wanted.tag, "kind": wanted.kind}
+        groups = [*([f"{name}:{word}"] for name, word in chosen.items() if word), *groups]
+        # Walking one label's own list keeps a rare label from scanning every run.
+        source, walked, values = "runs", "runs", list[Any]()
+        conditions = ["TRUE"]
+        if groups and len(groups[0]) == 1:
+            source, walked = "run_labels AS first CROSS JOIN runs USING (key)", "first"
+            conditions, values = ["first.label = ?"], list(groups.pop(0))
+        for labels in groups:
+            conditions.append(
+                "EXISTS (SELECT 1 FROM run_labels AS other WHERE other.key = runs.key "
+                f"AND other.label IN ({_marks(labels)}))"
+            )
+            values += labels
+        tests = [
+            (f"{walked}.time >= ?", wanted.since),
+            (f"{walked}.time < ?", wanted.until),
+            ("platform = ?", wanted.platform or None),
+            *(("instr(words, ?)", word.casefold()) for word in wanted.words),
+        ]
+        conditions += [test for test, value in tests if value is not None]
+        values += [value for _, value in tests if value is not None]
+        rows = self._query(
+            f"SELECT (SELECT json FROM entries WHERE key = runs.key) FROM {source} "
+            f"WHERE {' AND '.join(conditions)} "
+            f"ORDER BY {walked}.time DESC, {walked}.key DESC LIMIT ? OFFSET ?",
+            [*values, limit, offset],
+        )
+        return [Entry.model_validate_json(text) for (text,) in rows]
+
+    def get_run(self, key: str) -> Entry | None:
+        rows = self._query("SELECT json FROM entries WHERE key = ?", [key])
+        return Entry.model_validate_json(rows[0][0]) if rows else None
+
+    def find_keys(self, uid: str) -> list[str]:
+        """The folders that hold the run with this id."""
+        return [key for (key,) in self._query("SELECT key FROM runs WHERE uid = ?", [uid])]
+
+    def find_commits(
+        self, platform: Path, wanted: Filter, limit: int = -1, offset: int = 0, label: str = ""
+    ) -> list[Commit]:
+        """The matching commits, the latest first; with `label`, only those that have it."""
+        has_label = "id IN (SELECT id FROM commit_labels WHERE platform = :platform AND label"
+        targets = json.dumps([f"target:{target}" for target in wanted.targets])
+        tests = {
+            f"{has_label} = :label)": label,
+            f"{has_label} IN (SELECT value FROM json_each(:targets)))": wanted.targets,
+            f"({has_label} = :kind) OR EXISTS (SELECT 1 FROM runs JOIN run_labels USING (key) "
+            "WHERE uid = run_uid AND label = :kind))": wanted.kind,
+            "time >= :since": wanted.since is not None,
+            "time < :until": wanted.until is not None,
+        }
+        conditions = "".join(f" AND {test}" for test, applies in tests.items() if applies)
+        rows = self._query(
+            f"SELECT json FROM commits WHERE platform = :platform{conditions} "
+            "ORDER BY id DESC LIMIT :limit OFFSET :offset",
+            {"platform": str(platform), "label": label, "targets": targets}
+            | {"kind": f"kind:{wanted.kind}", "since": wanted.since, "until": wanted.until}
+            | {"limit": limit, "offset": offset},
+        )
+        return [Commit.model_validate_json(text) for (text,) in rows]
+
+    def find_undone(self, platform: Path) -> set[tuple[int, str]]:
+        """Each (commit, target) that is rolled back."""
+        rollbacks = self.find_commits(platform, Filter(), label="kind:rollback")
+        return history.undone(rollbacks[::-1])
+
+    def list_tunings(self, platform: Path, target: str, limit: int) -> list[tuple[int, float]]:
+        """The number and the Unix time of the latest commits to a target's parameters."""
+        return self._query(
+            "SELECT id, time FROM commit_labels CROSS JOIN commits USING (platform, id) "
+            "WHERE platform = ? AND label = ? ORDER BY commit_labels.id DESC LIMIT ?",
+            [str(platform), f"tuned:{target}", limit],
+        )
+
+    def list_readings(
+        self, platform: Path, metric: str, target: str, limit: int
+    ) -> list[tuple[str, Reading]]:
+        """The latest readings first, each with the name of its run."""
+        rows = self._query(
+            "SELECT key, target, metric, time, value, stderr, unit, commit_id FROM readings "
+            "WHERE platform = ? AND metric = ? AND target = ? ORDER BY time DESC LIMIT ?",
+            [str(platform), metric, target, limit],
+        )
+        return [(key.partition("/")[2], Reading(*fields)) for key, *fields in rows]
+
+    def list_metrics(self, platform: Path) -> list[str]:
+        """Every metric that has been measured on a platform."""
+        # From each name to the next, since DISTINCT would read every row.
+        query = "SELECT min(metric) FROM readings WHERE platform = ? AND metric > ?"
+        names = [""]
+        while name := self._query(query, [str(platform), names[-1]])[0][0]:
+            names.append(name)
+        return names[1:]
+
+    def list_written(self, platform: Path, path: str, limit: int) -> list[Written]:
+        """What the latest commits wrote at a path, the latest first."""
+        rows = self._query(
+            "SELECT id, time, run, is_rollback, new FROM edits "
+            "WHERE platform = ? AND path = ? ORDER BY id DESC LIMIT ?",
+            [str(platform), path, limit],
+        )
+        return [
+            Written(n, time, run, bool(back), json.loads(new)) for n, time, run, back, new in rows
+        ]
+
+    def _query(self, query: str, values: Sequence[Any] | dict[str, Any] = ()) -> list[Any]:
+        with self._lock:
+            return self._database.execute(query, values).fetchall()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        with self._lock, self._database:
+            yield self._database
+
+
+def _open_database(home: Path) -> sqlite3.Connection:
+    """The cache's file or, in a data folder that cannot be written to, one in memory."""
+    file = home / "cache" / INDEX_FILE
+    for _ in range(2 if home.is_dir() else 0):
+        try:
+            file.parent.mkdir(exist_ok=True)
+            return _connect(str(file))
+        except (OSError, sqlite3.OperationalError):
+            break
+        except sqlite3.DatabaseError:
+            with contextlib.suppress(OSError):
+                file.unlink()  # It is damaged, and can be made again.
+    return _connect(":memory:")
+
+
+def _connect(address: str) -> sqlite3.Connection:
+    database = sqlite3.connect(address, timeout=30, check_same_thread=False)
+    try:
+        # Setting the version is a write, which shows whether the file may be written to.
+        database.executescript(f"PRAGMA synchronous = OFF; {_SCHEMA} PRAGMA user_version = 1;")
+    except sqlite3.Error:
+        database.close()
+        raise
+    return database
+
+
+def _store_run(
+    database: sqlite3.Connection, stamp: str | None, entry: Entry, readings: list[Reading]
+) -> None:
+    key, notes = entry.key, entry.notes
+    headline = (words for _, words in entry.headline)
+    words = " ".join([entry.name, entry.subject, notes.note, *notes.tags, *headline]).casefold()
+    platform = "" if entry.uploaded or entry.rehearsal else entry.platform
+    labels = {
+        "target": list_target_keys(entry.targets),
+        "kind": entry.list_kinds() | ({"upload"} if entry.uploaded else set()),
+        "state": entry.list_states(),
+        "tag": set(notes.tags),
+    }
+    database.execute(
+        "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?)",
+        [key, stamp, entry.time, entry.uid, platform, words],
+    )
+    database.execute("INSERT INTO entries VALUES (?, ?)", [key, entry.model_dump_json()])
+    database.executemany(
+        "INSERT INTO run_labels VALUES (?, ?, ?)",
+        [(key, f"{name}:{word}", entry.time) for name, group in labels.items() for word in group],
+    )
+    database.executemany(
+        "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        [(key, platform, *reading) for reading in readings],
+    )
+
+
+def _store_commit(database: sqlite3.Connection, platform: Path, commit: Commit) -> None:
+    folder, time = str(platform), datetime.fromisoformat(commit.time).timestamp()
+    stamp = _modified(history.entry_path(platform, commit.id))
+    added = database.execute(
+        "INSERT OR IGNORE INTO commits VALUES (?, ?, ?, ?, ?, ?)",
+        [folder, commit.id, stamp, time, commit.run_id, commit.model_dump_json()],
+    )
+    if not added.rowcount:
+        return  # Another process or thread was quicker.
+    tuned = [
+        edits.target
+        for edits in commit.targets
+        if any(not edit.path.startswith(f"{CALIBRATION}.") for edit in edits.edits)
+    ]
+    # A colleague's run is not in this data folder, but its default name tells what it ran.
+    kind = "rollback" if commit.undoes else re.sub(r"-\d{8}-\d{6}(-\d+)?$", "", commit.run or "")
+    labels = {
+        *(f"target:{key}" for key in list_target_keys([edits.target for edits in commit.targets])),
+        *(f"tuned:{key}" for key in list_target_keys(tuned)),
+        f"kind:{kind}",
+    }
+    database.executemany(
+        "INSERT INTO commit_labels VALUES (?, ?, ?)", [(folder, name, commit.id) for name in labels]
+    )
+    database.executemany(
+        "INSERT INTO edits VALUES (?, ?, ?, ?, ?, ?, ?)",
+        [
+            (
+                folder,
+                edit.path,
+                commit.id,
+                time,
+                commit.run,
+                bool(edits.undoes),
+                json.dumps(edit.new),
+            )
+            for edits in commit.targets
+            for edit in edits.edits
+        ],
+    )
+
+
+def _stamp_run(folder: str) -> str | None:
+    """Changes when a run's record, notes or results do; None where there is no run."""
+    if not (record := _modified(f"{folder}/run.json")):
+        return None
+    steps = 0
+    # A step's files are written by renaming, which its folder's time shows.
+    with contextlib.suppress(OSError), os.scandir(f"{folder}/steps") as found:
+        steps = sum(step.stat().st_mtime_ns for step in found)
+    return f"{record} {_modified(f'{folder}/{NOTES_FILE}')} {steps}"
+
+
+def _modified(path: str | Path) -> int:
+    try:
+        return os.stat(path).st_mtime_ns  # noqa: PTH116 - a Path for each run triples the time
+    except (OSError, ValueError):
+        return 0
+
+
+def _is_name(name: str | None) -> bool:
+    return bool(name) and (name or "").isprintable() and not re.search(r"^\.|/", name or "")
+
+
+def _marks(values: Sequence[Any]) -> str:
+    return ", ".join("?" * len(values))

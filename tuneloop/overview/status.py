@@ -1,0 +1,229 @@
+"""How a chip is: the latest of what runs have measured and what its files record."""
+
+import math
+import shlex
+import textwrap
+import time
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from tuneloop.device import paths
+from tuneloop.device.targets import TargetSpec, as_labels
+from tuneloop.errors import unknown
+from tuneloop.overview.chip import Chip
+from tuneloop.overview.entries import Entry
+from tuneloop.overview.filters import Filter
+from tuneloop.overview.index import Index
+from tuneloop.overview.metrics import METRICS, PAIR_METRICS, QUBIT_METRICS, target_key
+from tuneloop.report import wording
+
+_LOOK_BACK = 20
+"""How many readings or commits are searched for one that still stands."""
+_RUNS_PRINTED = 5
+
+
+@dataclass(frozen=True)
+class Value:
+    """One figure of one qubit or pair, in Qibolab's units."""
+
+    value: float
+    stderr: float | None = None
+    unit: str = ""
+    time: float | None = None
+    """When it was measured, as Unix time in s. None where only the platform's files have it."""
+    run: str | None = None
+
+    @property
+    def age(self) -> float | None:
+        """In s."""
+        return None if self.time is None else max(time.time() - self.time, 0.0)
+
+    def show(self) -> str:
+        """Three digits, as suits a table of a whole chip; a frequency to 10 kHz."""
+        margin = 2 * (self.stderr or 0.0)
+        if not self.unit and -2 * margin < self.value < margin < 0.02:
+            # An error that the shots could not tell from 0, and that may even come out negative.
+            return f"< {max(self.value, 0) + margin:.1e}"
+        if not self.unit and 0 < abs(self.value) < 0.01:
+            return f"{self.value:.1e}"
+        digits = 6 if self.unit == "Hz" and abs(self.value) > 1e9 else 3
+        return wording.quantity(float(f"{self.value:.{digits}g}"), self.unit)
+
+    def show_age(self) -> str:
+        return "?" if self.age is None else wording.age(self.age)
+
+    def to_json(self) -> dict[str, Any]:
+        stamp = None if self.time is None else datetime.fromtimestamp(self.time).astimezone()
+        return {
+            "value": self.value,
+            "stderr": self.stderr,
+            "unit": self.unit,
+            "age": self.age,
+            "time": stamp and stamp.isoformat(timespec="seconds"),
+            "run": self.run,
+        }
+
+
+@dataclass(frozen=True, repr=False)
+class Status:
+    """A chip's state. `status[0]["t1"]` and `status[0, 1]["gate_error"]` pick a value."""
+
+    platform: str
+    targets: dict[str, dict[str, Value | None]]
+    """By target and metric. None stands for a value that nobody knows."""
+    proposals: list[Entry]
+    """The runs that wait for `commit`, the latest first."""
+    unfinished: list[Entry]
+
+    def __getitem__(self, target: TargetSpec) -> dict[str, Value | None]:
+        (wanted,) = as_labels(target)
+        for label, values in self.targets.items():
+            if target_key(label) == target_key(wanted):
+                return values
+        raise unknown("target", wanted, self.targets)
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {
+            "platform": self.platform,
+            "targets": [
+                {"target": target} | {name: v and v.to_json() for name, v in values.items()}
+                for target, values in self.targets.items()
+            ],
+            "proposals": [_run_json(entry, entry.waiting) for entry in self.proposals],
+            "unfinished": [
+                _run_json(entry, entry.targets) | {"fault": entry.fault}
+                for entry in self.unfinished
+            ],
+        }
+
+    def __repr__(self) -> str:
+        lines = [f"Platform {self.platform}"]
+        for noun, is_pair in (("qubit", False), ("pair", True)):
+            group = {t: values for t, values in self.targets.items() if ("," in t) == is_pair}
+            lines += ["", *_align(_tabulate(noun, group))] if group else []
+        lines += ["", "In brackets is each value's age; ? means that no run or commit dates it."]
+        for title, command, entries in (
+            ("Proposals that wait", "commit", self.proposals),
+            ("Unfinished runs", "resume", self.unfinished),
+        ):
+            lines += ["", f"{title}:"] if entries else []
+            lines += _align([_list_run(entry, command) for entry in entries[:_RUNS_PRINTED]])
+            if len(entries) > _RUNS_PRINTED:
+                lines.append(f"  and {len(entries) - _RUNS_PRINTED:,} older; --json lists them")
+        return "\n".join(lines)
+
+
+class Gauge:
+    """Reads one chip's values out of an index that is up to date."""
+
+    def __init__(self, index: Index, chip: Chip) -> None:
+        self._index, self._chip, self._folder = index, chip, chip.site.folder
+        self._undone = {(n, target_key(target)) for n, target in index.find_undone(self._folder)}
+
+    def read_status(self, targets: list[str], most_runs: int = -1) -> Status:
+        def find_runs(state: str) -> list[Entry]:
+            wanted = Filter(state=state, platform=str(self._folder))
+            return self._index.find_runs(wanted, most_runs)
+
+        values = {}
+        for target in targets:
+            metrics = PAIR_METRICS if "," in target else QUBIT_METRICS
+            values[target] = {metric: self.read(metric, target) for metric in metrics}
+        return Status(str(self._folder), values, find_runs("waiting"), find_runs("unfinished"))
+
+    def read(self, metric: str, target: str) -> Value | None:
+        """The latest measurement that still stands, unless the platform has a later value."""
+        measured = self._read_measured(metric, target)
+        path = self._chip.locate_metric(metric, target)
+        stored = path and paths.lookup(self._chip.document, path)
+        if path is None or (recorded := _parse_record(metric, stored)) is None:
+            return measured
+        writes = self._index.list_written(self._folder, path, _LOOK_BACK)
+        # A rollback brings an old value back, which is as old as the commit that first wrote it.
+        origin = next((w for w in writes if w.value == stored and not w.is_rollback), None)
+        if origin is not None:
+            recorded = replace(recorded, time=origin.time, run=origin.run)
+        if measured is None or measured.time is None:
+            return recorded
+        if origin is not None:
+            return (
+                recorded if origin.run != measured.run and origin.time > measured.time else measured
+            )
+        # Something else, Qibocal for one, has replaced what we wrote after that measurement.
+        is_replaced = writes and writes[0].value != stored and writes[0].time + 1 >= measured.time
+        return recorded if is_replaced else measured
+
+    def read_series(self, metric: str, target: str, limit: int) -> list[Value]:
+        """The latest values, oldest first: our runs' readings, and what other runs committed."""
+        readings = self._index.list_readings(self._folder, metric, target_key(target), limit)
+        series = [Value(r.value, r.stderr, r.unit, r.time, run) for run, r in readings]
+        own_runs = {run for run, _ in readings}
+        oldest = readings[-1][1].time if len(readings) == limit else -math.inf
+        if path := self._chip.locate_metric(metric, target):
+            for write in self._index.list_written(self._folder, path, limit):
+                is_news = not write.is_rollback and write.run not in own_runs
+                if (
+                    is_news
+                    and write.time > oldest
+                    and (value := _parse_record(metric, write.value))
+                ):
+                    series.append(replace(value, time=write.time, run=write.run))
+        return sorted(series, key=lambda value: value.time or 0.0)
+
+    def _read_measured(self, metric: str, target: str) -> Value | None:
+        key = target_key(target)
+        for limit in (1, _LOOK_BACK):
+            readings = self._index.list_readings(self._folder, metric, key, limit)
+            for run, reading in readings:
+                if (reading.commit, key) not in self._undone:
+                    return Value(reading.value, reading.stderr, reading.unit, reading.time, run)
+            if not readings:
+                break
+        return None
+
+
+def _parse_record(metric: str, stored: Any) -> Value | None:
+    """A number or `[value, error]`. Labs write 0 or null for what they do not know."""
+    value, stderr = [*stored, None, None][:2] if isinstance(stored, list) else (stored, None)
+    if not isinstance(value, int | float) or not 0 < value < math.inf:
+        return None
+    convert = METRICS[metric].from_record
+    has_error = isinstance(stderr, int | float) and 0 < stderr < math.inf
+    error = abs(convert(stderr) - convert(0)) if has_error else None
+    return Value(convert(value), error, METRICS[metric].unit)
+
+
+def _run_json(entry: Entry, targets: list[str]) -> dict[str, Any]:
+    return {
+        "run": entry.name,
+        "created": entry.created,
+        "subject": entry.subject,
+        "targets": targets,
+    }
+
+
+def _tabulate(noun: str, group: dict[str, dict[str, Value | None]]) -> list[list[str]]:
+    metrics = list(next(iter(group.values())))
+    rows = [[noun, *(METRICS[metric].label for metric in metrics)]]
+    for target, values in group.items():
+        cells = (f"{v.show()} ({v.show_age()})" if v else "-" for v in values.values())
+        rows.append([target, *cells])
+    return rows
+
+
+def _list_run(entry: Entry, command: str) -> list[str]:
+    targets = textwrap.shorten(" ".join(entry.waiting or entry.targets), 30, placeholder=" ...")
+    age = wording.age(time.time() - entry.time)
+    return [
+        "",
+        f"{Path(entry.subject).name} on {targets} ({age})",
+        f"tuneloop {command} {shlex.quote(entry.name)}",
+    ]
+
+
+def _align(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
