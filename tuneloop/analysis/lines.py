@@ -92,7 +92,12 @@ class Line:
             return [shape - shape @ basis @ basis.T for shape in shapes(*parameters)]
 
         starts = _likely_lines(u, level) if start is None else [start]
-        found = solve(unexplained, level, starts).parameters
+        best = solve(unexplained, level, starts)
+        if start is None and not 0 < best.parameters[0] < 1:
+            # A line beyond the sweep can stand in for a bend of the background. Look inside too.
+            inner = [row for row in starts if 0.02 < row[0] < 0.98] or starts
+            best = min(best, solve(unexplained, level, inner, tries=3), key=lambda s: s.cost)
+        found = best.parameters
         solution = Solution(lambda *p: [*shapes(*p), *background.T], y * trust, found, search=False)
         return cls(x, y, terms, lopsided, solution)
 
@@ -153,6 +158,17 @@ class Line:
         return float(np.ptp(residuals_of(background, self.feature(self.x))))
 
     @property
+    def step(self) -> float:
+        """Of the sweep where the line lies, in Hz."""
+        swept = np.unique(self.x)
+        return float(np.diff(swept)[np.abs(swept[1:] - self.extreme.value).argmin()])
+
+    @property
+    def falls_between_steps(self) -> bool:
+        """Whether the sweep shows where the line is, but not how wide."""
+        return self.width.stderr > self.width.value or self.width.value < self.step / 2
+
+    @property
     def is_sharper_than_background(self) -> bool:
         bends = self.terms - 2
         return bool(bends * decayed(self.solution.parameters[1]) < _WIDEST_PER_BEND)
@@ -172,7 +188,7 @@ class Line:
             raise Unresolved("no resonance stands out from the background", needs="signal")
 
     def require_resolved(self) -> None:
-        """Refuse a line that the sweep does not take in, or that falls between its steps."""
+        """Refuse a line that the sweep does not take in, or that only one point shows."""
         width = self.width
         strengths = self.feature(self.x) ** 2
         # A lone outlier also fits a narrow line, so the line must show without its strongest point.

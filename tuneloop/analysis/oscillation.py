@@ -88,7 +88,9 @@ def fit_oscillation(
     first.require_signal("oscillation", len(x) / 2)
     power, solution = 1.0, first
     if _decay_time(first, scale):
-        power, solution = best_envelope(lambda p: Solution(shapes(p), y, first.parameters))
+        power, solution = best_envelope(
+            lambda p: Solution(shapes(p), y, first.parameters), sees_tail=first.parameters[1] > 0.8
+        )
     periods, damping = np.abs(solution.parameters[0]), solution.parameters[1]
     # Periods count only while the envelope lasts: a bare decay also fits a slow cosine.
     seen = periods * min(np.ptp(u), 2.5 / max(damping, 1e-9))
@@ -181,9 +183,9 @@ def _first_turn_alone(x: Array, y: Array, most_lag: float) -> Fit | None:
         return None
     # A signal that only saturates looks the same up to the turn, and then stays there.
     saturating = solve(
-        lambda turn, lag: shapes_at(np.clip(u, -abs(turn), abs(turn)), turn, lag),
+        lambda turn: shapes_at(np.clip(u, -abs(turn), abs(turn)), turn, lag),
         y,
-        [(turn.value, lag)],
+        [(turn.value,)],
     )
     if not solution.beats(saturating, sigmas=2):
         return None

@@ -19,11 +19,17 @@ from tuneloop.analysis.refusals import Unresolved
 from tuneloop.errors import NoEstimate
 
 
-def best_envelope(solve_with: Callable[[float], Solution]) -> tuple[float, Solution]:
-    """The power p in exp(-(t / T)^p): 1, unless the data clearly shows slow noise's rounder top."""
+def best_envelope(
+    solve_with: Callable[[float], Solution], *, sees_tail: bool = True
+) -> tuple[float, Solution]:
+    """The power p in exp(-(t / T)^p): 1, unless the data clearly shows slow noise's rounder top.
+
+    Unless the sweep `sees_tail`, T is extrapolated and hangs on p, so it takes more proof.
+    """
     plain = solve_with(1.0)
     power, rounder = min(((p, solve_with(p)) for p in (1.4, 2.0)), key=lambda pair: pair[1].cost)
-    return (power, rounder) if rounder.beats(plain, sigmas=2.5) else (1.0, plain)
+    sigmas = 2.5 if sees_tail else 4
+    return (power, rounder) if rounder.beats(plain, sigmas) else (1.0, plain)
 
 
 def fit_exponential(delay: ArrayLike, signal: ArrayLike, *, dephasing: bool = False) -> Fit:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.least_squares import Array, Fit, checked, require_inside
+from tuneloop.analysis.least_squares import Array, Fit, checked
 from tuneloop.analysis.lines import Line, find_line
 from tuneloop.analysis.refusals import Unresolved
 
@@ -42,7 +42,16 @@ def fit_lorentzian(
     line = find_line(x, y**2 if power else y, lopsided=lopsided, sharpest=power)
     line.require_resolved()
     results = {"frequency": line.centre, "linewidth": line.width}
-    return Fit(results, lambda x: magnitude_of(line, x) if power else line.curve(x))
+    notes: tuple[str, ...] = ()
+    if line.falls_between_steps:
+        # The formal errors of so narrow a line mean little, but it lies within half a step.
+        half_step = line.step / 2
+        results = {
+            "frequency": Estimate(line.centre.value, half_step, "Hz"),
+            "linewidth": Estimate(max(line.width.value, half_step), line.step, "Hz"),
+        }
+        notes = ("The line is about as narrow as the steps, which limits both results.",)
+    return Fit(results, lambda x: magnitude_of(line, x) if power else line.curve(x), notes)
 
 
 def find_resonator(frequency: Array, magnitude: Array) -> Line:
@@ -60,8 +69,8 @@ def find_resonator(frequency: Array, magnitude: Array) -> Line:
     noise = np.maximum(magnitude_of(line, x), _LEAST_NOISE * np.median(y))
     start = line.solution.parameters
     line = Line.fitted(x, y**2, terms=line.terms, lopsided=True, start=start, noise=noise)
-    require_inside(line.extreme, x, "resonance")
-    if line.width.stderr > line.width.value:
+    line.require_resolved()
+    if line.falls_between_steps:
         raise Unresolved(
             "the resonance is narrower than the steps; sweep more finely around it",
             needs="finer",

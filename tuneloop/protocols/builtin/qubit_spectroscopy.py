@@ -8,6 +8,7 @@ from qibolab import Pulse
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.refusals import Unresolved
 from tuneloop.analysis.resonance import fit_lorentzian
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates, idle
@@ -89,6 +90,9 @@ def acquire(gates: Gates, settings: SpectroscopySettings) -> Acquisition:
         return Sweep.on_grid(readings, frequency_01=[qubit], frequency=swept)
 
     def revise(plan: _SearchPlan, outcome: Outcome, sweep: Sweep) -> _SearchPlan:
+        if isinstance(outcome, Fit) and outcome["linewidth"].value <= plan["frequency"].step / 2:
+            near = outcome["frequency"].value
+            outcome = Unresolved("the line is narrower than the steps", needs="finer", near=near)
         if isinstance(outcome, Fit) or outcome.needs not in ("signal", "finer"):
             return as_the_fit_asks(plan, outcome, sweep)
         window = plan["frequency"].revised(outcome)
@@ -158,7 +162,7 @@ def fit(sweep: Sweep, settings: SpectroscopySettings) -> Fit:
     if not _PLAUSIBLE_ANHARMONICITY[0] < anharmonicity < _PLAUSIBLE_ANHARMONICITY[1]:
         raise NoEstimate(f"an anharmonicity of {anharmonicity / 1e6:.0f} MHz is implausible")
     measured = {"anharmonicity": Estimate(anharmonicity, line.stderr / share, "Hz")}
-    return Fit({**found.results, **measured}, found.curve)
+    return replace(found, results={**found.results, **measured})
 
 
 def propose(found: Fit, gates: Gates, settings: SpectroscopySettings) -> Changes:
