@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.special import ndtr
 
 from benchmarks.synthetic_sweeps import GHZ, MHZ, US, Case
 from tuneloop.protocols.sweep import Sweep
@@ -142,6 +143,19 @@ def _echoes(c, zz, longest, points, **bias):
     return c.qubit((1 - fringe) / 2, **bias, spectator=[0, 1], axis=_AXES, delay=delay)
 
 
+def readout_amplitude(c):
+    """The blobs part in proportion to the probe, until it begins to knock the qubit down."""
+    amplitude, shots = np.linspace(0.02, 0.18, 9), 500
+    distance = c.between(15, 40) * amplitude
+    decayed = c.between(0, 0.05) + 0.9 / (1 + (c.between(0.1, 0.16) / amplitude) ** 10)
+    stays = c.rng.random((shots, 9)) > decayed
+    excited = np.array([np.zeros((shots, 9)), stays]) * (not c.dead)
+    iq = (distance * excited + c.noise(excited.shape) + 5 * c.noise(())) * c.turn()
+    fidelity = 0.5 + (1 - decayed) * (ndtr(distance / 2) - 0.5)
+    sweep = Sweep.on_grid(iq, state=[0, 1], shot=np.arange(shots), amplitude=amplitude)
+    return Case(sweep, {"assignment_fidelity": fidelity.max()})
+
+
 def zz(c):
     shift = c.sign() * 10 ** c.between(3, 6.3)
     return Case(_echoes(c, shift, 20 * US, 16), {"zz": shift})
@@ -157,7 +171,7 @@ ROUTINE = {
     draw.__name__.replace("_", "-"): draw
     for draw in (
         *(allxy, rabi_frequency, rabi_12, qutrit_classify, thermal_population, leakage_rb),
-        *(confusion_matrix, time_of_flight, readout_weights),
+        *(confusion_matrix, time_of_flight, readout_weights, readout_amplitude),
         *(resonator_flux, flux_crosstalk, cryoscope, zz, coupler_off),
     )
 }

@@ -1,43 +1,42 @@
 version: 1
 description: From design values to tuned gates and working CZs
 from_scratch: true
-results: [sweetspot, anharmonicity, assignment_fidelity, t1, t2_star, error_per_clifford]
+results:
+  [qubit_frequency, sweetspot, anharmonicity, assignment_fidelity, t1, t2_star, error_per_clifford]
+# Each protocol widens its own sweep if it has to. The first sweeps take few shots, since a line
+# that is bright is found sooner, and one that is faint is tried again.
 steps:
   - name: resonator
     protocol: resonator-spectroscopy
     set: {span: 40 MHz, points: 201}
-    retry: {span: 120 MHz, points: 601}
   - name: qubit
     protocol: qubit-spectroscopy
-    retry:
-      - {amplitude: 0.02, duration: 2 us, span: 200 MHz, points: 401}
-      - {amplitude: 0.06, duration: 2 us, span: 500 MHz, points: 501}
+    set: {shots: 100}
+    # For a placeholder so far from the pi pulse that no tone scaled from it shows one line.
+    retry: {amplitude: 0.02, duration: 2 us, span: 400 MHz, points: 201, attempts: 3}
   - name: first-rabi
     protocol: rabi
-    set: {max_factor: 20}
-    retry: {max_amplitude: 1, points: 81, shots: 400}
+    set: {max_factor: 20, shots: 60}
+    retry: {shots: 400}
   - name: sweetspot
     protocol: qubit-flux
-    set: {bias_span: 0.2, span: 160 MHz, points: 81}
+    set: {biases: 19, span: 160 MHz, points: 49, shots: 30}
+    retry: {biases: 25, points: 81, shots: 100}
     optional: true
   - name: resonator-again
-    protocol: resonator-spectroscopy
-  - name: qubit-again
-    protocol: qubit-spectroscopy
-    set: {span: 40 MHz, points: 81}
-  - rabi
-  - ramsey
+    protocol: dispersive-shift
+    set: {points: 41, shots: 100}
+    optional: true
+  - {protocol: rabi, set: {shots: 60}, retry: {shots: 400}}
+  - name: readout
+    protocol: readout-amplitude
+    optional: true
   - name: anharmonicity
     protocol: qubit-spectroscopy
-    set: {line: two-photon}
+    set: {line: two-photon, shots: 60}
+    retry: {shots: 300}
     optional: true
-  - classify
-  - study: readout
-    optional: true
-  - t1
-  - protocol: drag
-    retry: {shots: 400}
-    optional: true
+  - {protocol: t1, set: {shots: 200}}
   - graph: recalibrate
   # Each pair takes those of these that suit its gate. RB then says whether the gate works.
   - name: pairs

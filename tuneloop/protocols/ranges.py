@@ -14,16 +14,21 @@ from pydantic import Field
 
 from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.analysis.refusals import Unresolved
+from tuneloop.device.drivers.qblox import COUNTS
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
 from tuneloop.protocols import playing
 from tuneloop.protocols.protocol import Acquisition, Settings
-from tuneloop.protocols.scan import frequencies
+from tuneloop.protocols.scan import around, frequencies
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.units import format_quantity
 
+Attempts = Annotated[int, Field(ge=1, le=10)]
+
 _MORE_SHOTS = 4
 """Halves the noise. It is done once: a signal that is still too faint has another cause."""
+_OFFSET_COUNT = 1 / COUNTS
+"""In V. Qblox steps an offset by whole multiples of it, and other instruments do not mind."""
 _HALVINGS = 12
 """In the search for the edge of a limit, which then lies within a 4000th of the window."""
 
@@ -31,7 +36,7 @@ _HALVINGS = 12
 class RangeSettings(Settings):
     """The base for a protocol that uses `find_range`."""
 
-    attempts: Annotated[int, Field(ge=1, le=10)] = 4
+    attempts: Attempts = 4
     """The most sweeps that are played to find the range. 1 plays only the range that is set."""
 
 
@@ -87,6 +92,9 @@ class Window:
             # Rounded down, so that whole hertz do not carry the sweep past a limit.
             span = np.floor(self.step) * (self.points - 1)
             return frequencies((self.low + self.high) / 2, span, self.points)
+        if self.unit == "V" and self.step > _OFFSET_COUNT:
+            step = np.floor(self.step / _OFFSET_COUNT) * _OFFSET_COUNT
+            return around((self.low + self.high) / 2, step * (self.points - 1), self.points)
         return np.linspace(self.low, self.high, self.points)
 
     def between(self, low: float, high: float) -> Self:
@@ -214,7 +222,8 @@ def find_range(
             def acquire(gates, settings):
                 def sweep_once(plan):
                     swept = plan["frequency"].values
-                    readings = yield Scan([...], [over_channel("frequency", ..., swept)], plan.shots)
+                    sweeper = over_channel("frequency", drive, swept)
+                    readings = yield Scan([sequence], [sweeper], plan.shots)
                     return Sweep.on_grid(readings, frequency=swept)
 
                 window = Window.around(5e9, settings.span, settings.points, unit="Hz")

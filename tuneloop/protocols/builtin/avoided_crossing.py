@@ -78,7 +78,9 @@ def acquire(gates: Gates, settings: CrossingSettings) -> Acquisition:
     bias_span = settings.bias_span or abs(centre - resting) / 8
     if not bias_span:
         raise BadInput("`bias` is the present offset. Give the setting `bias_span` too.")
-    bias = Window.around(centre, bias_span, settings.biases, most_points=3 * settings.biases)
+    bias = Window.around(
+        centre, bias_span, settings.biases, unit="V", most_points=3 * settings.biases
+    )
     line = values.config(gates, "drive", "frequency", low)
     frequency = Window.around(line, settings.span, settings.points, unit="Hz")
     return find_range(

@@ -37,6 +37,8 @@ from tuneloop.runs.figures import Figure
 from tuneloop.units import format_quantity
 
 _UNKNOWN_T2_STAR = 8_000.0
+_LONGEST_GUESS = 60_000.0
+"""In ns. Qblox steps through delays up to 65 us by itself."""
 _PERIODS = 4.3
 _SHORTEST_SWEEP = 100.0
 """In ns. Four periods in less would set the drive too far from the qubit."""
@@ -48,7 +50,7 @@ class RamseySettings(QubitSettings, RangeSettings):
     shots: Shots = 80
     """At each delay and drive frequency."""
     max_delay: Time | None = None
-    """Of the first sweep; twice the last T2* by default."""
+    """Of the first sweep; by default twice the last T2*, or else T1."""
     points: Points = 32
     """The number of delays in each run."""
     offset: Span | None = None
@@ -111,7 +113,9 @@ def acquire(gates: Gates, settings: RamseySettings) -> Acquisition:
             return plan.with_windows(delay=window.scaled(2 * time.value / window.span))
         return plan
 
-    longest = settings.max_delay or 2 * (values.recorded(gates, "t2") or _UNKNOWN_T2_STAR)
+    # T2* is seldom above half of T1, and a sweep that is too long is soon shortened.
+    by_t1 = min(values.recorded(gates, "t1") or 2 * _UNKNOWN_T2_STAR, _LONGEST_GUESS)
+    longest = settings.max_delay or 2 * (values.recorded(gates, "t2") or 0) or by_t1
     first = delay_window(longest, settings.points)
     return find_range(
         gates,
