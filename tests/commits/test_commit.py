@@ -1,4 +1,5 @@
 import itertools
+import re
 import resource
 import shutil
 import signal
@@ -7,17 +8,22 @@ import pytest
 from support.processes import cli, cli_json, fork, kill_at_write
 
 import tuneloop
-from tuneloop.commits.gate import CommitRefused, Proposal, commit
+from tuneloop.commits.gate import Proposal, commit
 from tuneloop.commits.platform_files import PlatformFiles
-from tuneloop.device.calibration import Change
+from tuneloop.commits.transaction import CommitRefused
+from tuneloop.device.calibration import NO_PLATFORM, Change
+from tuneloop.twin import install_demo
 
 
-@pytest.fixture(params=["qw5q_platinum", "tuna5"])
-def real(request, shared_data, lab):
+@pytest.fixture(params=["demo", "qw5q_platinum", "tuna5"])
+def real(request, lab):
+    """A platform of five qubits. The demo's needs no outside data, so no test goes unrun."""
     folder = lab / "real"
-    shutil.copytree(
-        shared_data / "platforms" / request.param, folder, copy_function=shutil.copyfile
-    )
+    if request.param == "demo":
+        install_demo("demo", folder)
+        return folder
+    source = request.getfixturevalue("shared_data") / "platforms" / request.param
+    shutil.copytree(source, folder, copy_function=shutil.copyfile)
     folder.chmod(0o755)
     return folder
 
@@ -29,9 +35,8 @@ def amplitude(qubit):
 def proposal(folder, qubit, changes=None):
     files = PlatformFiles(folder)
     changes = changes or {amplitude(qubit): 0.123456}
-    return Proposal(
-        str(qubit), {p: Change(old=files.get(p), new=v) for p, v in changes.items()}, "Why."
-    )
+    changes = {path: Change(old=files.get(path), new=new) for path, new in changes.items()}
+    return Proposal(str(qubit), changes, "Why.", grounds="set", measured_on=NO_PLATFORM)
 
 
 def apply(folder, *proposals):
@@ -135,7 +140,9 @@ def test_keeps_mode_and_symlink(chip, lab):
 @pytest.mark.parametrize("changes", [{amplitude(0): "big"}, {"configs.0/drive.frequenzy": 1.0}])
 def test_result_must_load_in_qibolab(real, changes):
     before = contents(real)
-    assert "Qibolab would not load" in str(apply(real, proposal(real, 0, changes))["0"])
+    assert re.match(
+        "Qibolab refuses|.*would not load", str(apply(real, proposal(real, 0, changes))["0"])
+    )
     assert contents(real) == before
 
 

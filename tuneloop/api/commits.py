@@ -1,64 +1,91 @@
 """`commit`, `history` and `rollback`."""
 
 import contextlib
+import logging
 import os
+import shlex
 from pathlib import Path
 
-from tuneloop.api.launch import conclude, relocate
+from tuneloop import signals
+from tuneloop.api.launch import conclude, opened, writing
 from tuneloop.api.result import Result
-from tuneloop.commits import gate as committing
+from tuneloop.commits import rollbacks
 from tuneloop.commits.history import Commit, read_history
 from tuneloop.commits.rollbacks import KnownRun, Which, left_standing
-from tuneloop.device.site import locate
+from tuneloop.commits.transaction import finish_pending
+from tuneloop.device.site import locate, revisit
 from tuneloop.device.targets import ALL_QUBITS, Targets, as_labels
-from tuneloop.errors import BadInput
-from tuneloop.runs.folder import find_run
-from tuneloop.runs.proposals import after_commit, beyond_limits, own_paths, propose
-from tuneloop.runs.results import TargetResult
+from tuneloop.errors import BadInput, TuneloopError
+from tuneloop.runs.folder import Run, find_run
+from tuneloop.runs.relocation import settle_platform
+from tuneloop.runs.session import Session
+from tuneloop.runs.waiting import commit_waiting, require_committable
+
+_log = logging.getLogger(__name__)
 
 
-def commit(run: str | os.PathLike[str], *, platform: str | Path | None = None) -> Result:
-    """Write a run's proposal to its platform, for each target whose values are as it found them."""
+def commit(
+    run: str | os.PathLike[str], *, platform: str | Path | None = None, verify: bool = True
+) -> Result:
+    """Write a run's waiting proposal to its platform, for each target that passes the gate.
+
+    A target is refused if a value on which its evidence rests has changed since, if it breaks the
+    limits as they are now, or if it played worse than the present values. A new fit of stored
+    data has not been played yet, so that is done first, on the instruments.
+
+    Args:
+        run: A run's name or folder, or its `Result`.
+        platform: The platform's folder, if it has moved or the project folder has been copied.
+        verify: False commits what is worse or not yet played too, and the history says so.
+
+    Returns:
+        The run's result. Its `ok` is false if a target was refused.
+
+    Raises:
+        BadInput: The run is unfinished, is a design, or has no proposal waiting.
+
+    Example:
+        >>> proposal = tuneloop.optimize("drag", 0, commit=False)
+        >>> tuneloop.commit(proposal)[0].outcome
+        'committed'
+    """
     found = find_run(run)
-    relocate(found, platform)
+    require_committable(found, verify=verify)
+    settle_platform(found, platform)
     with found.driving():
-        if found.record.status != "finished":
-            raise BadInput(
-                f"The run {found.name} has not finished. Use `tuneloop resume {found.name}`."
-            )
-        if found.record.request.command == "design":
-            raise BadInput(
-                f"The run {found.name} is a design, which only a model has judged. Calibrate it "
-                f"with `tuneloop optimize pulse-shape --start-from {found.name}`."
-            )
-        steps = [(step, step.results()) for step in found.steps()]
-        waiting: dict[str, list[TargetResult]] = {}
-        for result in (result for _, results in steps for result in results if result.unwritten):
-            waiting.setdefault(result.target, []).append(result)
-        if not waiting:
-            outcomes = ", ".join(f"target {r.target} is {r.outcome}" for r in found.results())
-            raise BadInput(
-                f"The run {found.name} has no proposal waiting ({outcomes}). See `tuneloop runs`."
-            )
-        began, own = steps[0][0].calibration, own_paths(found.steps())
-        proposals = [propose(results, began, own) for results in waiting.values()]
-        origin = f"{found.record.uid}/{len(found.record.extension)}"
-        refused = beyond_limits(proposals, began, found.platform_folder)
-        allowed = [proposal for proposal in proposals if proposal.target not in refused]
-        verdicts = refused | committing.commit(
-            found.platform_folder, allowed, run=found.name, origin=origin
-        )
-        for step, results in steps:
-            settled = [after_commit(r, verdicts[r.target]) if r.unwritten else r for r in results]
-            if settled != results:
-                step.save_results(settled, max(step.rounds()))
+        if verify:
+            _check_new_fits(found)
+        commit_waiting(found, verify=verify)
         return conclude(found)
+
+
+def _check_new_fits(run: Run) -> None:
+    """Play the proposals that `fit RUN` or `--no-verify --no-commit` has left unchecked."""
+    steps = [
+        s for s in run.steps() if any(r.unwritten and r.grounds == "unchecked" for r in s.results())
+    ]
+    if not steps:
+        return
+    from tuneloop.protocols.checks.results import check_stored_results
+
+    try:
+        with (
+            signals.handling(signals.interrupt),
+            writing(),
+            opened(revisit(run.platform_folder), simulate=False) as (device, _, _),
+            contextlib.closing(device),
+        ):
+            for step in steps:
+                check_stored_results(Session(run, device), step)
+    except TuneloopError as error:
+        error.add_note(f"To commit without playing: tuneloop commit {run.name} --no-verify")
+        raise
 
 
 def history(platform: str | Path | None = None) -> list[Commit]:
     """A platform's commits and rollbacks, oldest first."""
     folder = locate(platform).folder
-    committing.finish_pending(folder)
+    finish_pending(folder)
     return read_history(folder)
 
 
@@ -70,7 +97,8 @@ def rollback(
 ) -> Commit:
     """Undo a commit, or all those of a run, wholly or for some targets.
 
-    By default it is the latest commit that still stands.
+    By default it is the latest commit that still stands or, if a graph made that one, all of the
+    graph's commits.
     """
     return undo(commit, targets, platform)[0]
 
@@ -85,8 +113,29 @@ def undo(
     if not any(labels):
         raise BadInput("No target was given. Name some, or leave `targets` out to undo all.")
     folder = locate(platform).folder
-    entry = committing.rollback(folder, _subject(commit), [] if ALL_QUBITS in labels else labels)
+    chosen = [] if ALL_QUBITS in labels else labels
+    entry = rollbacks.rollback(folder, _subject(commit), chosen, announce=_announce)
     return entry, left_standing(read_history(folder), entry)
+
+
+def _announce(entries: list[Commit]) -> None:
+    """Name what a rollback is about to undo."""
+    if len(entries) > 1 and entries[0].run:
+        whole = shlex.quote(entries[0].run)
+        _log.info(
+            "Undoing %d commits of one run, as `tuneloop rollback %s` does.", len(entries), whole
+        )
+    for entry in reversed(entries):
+        source = f"of the run {entry.run}" if entry.run else "a rollback"
+        for edits in entry.targets:
+            _log.info(
+                "Undoing commit %d (%s, %s), which %s for %s.",
+                entry.id,
+                source,
+                entry.time,
+                edits.describe(),
+                edits.target,
+            )
 
 
 def _subject(commit: int | str | os.PathLike[str] | None) -> Which:

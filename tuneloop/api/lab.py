@@ -183,6 +183,7 @@ def connect(
     name: str | None = None,
     storage: str | None = None,
     commit: bool = True,
+    verify: bool = True,
     simulate: bool = False,
 ) -> Iterator[Lab]:
     """Hold a platform for a `with` block, and free its instruments however the block ends.
@@ -192,6 +193,7 @@ def connect(
         name: The run's name. Repeating an interrupted script with the same name resumes it.
         storage: The URL of a database that gets a copy of the Optuna studies.
         commit: False keeps all changes in memory, as one proposal.
+        verify: False commits what protocols propose without playing it against the present values.
         simulate: Rehearse on a twin of the platform.
     """
     with launching(
@@ -205,6 +207,7 @@ def connect(
         seed=seed,
         name=name,
         commit=commit,
+        verify=verify,
         storage=storage,
     ) as launched:
         if launched.session is None:

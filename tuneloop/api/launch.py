@@ -17,8 +17,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tuneloop import signals
+from tuneloop import editions, signals
 from tuneloop.api.result import Result
+from tuneloop.commits.transaction import finish_pending
 from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.device import Device
@@ -28,6 +29,7 @@ from tuneloop.device.targets import Targets, as_labels
 from tuneloop.errors import BadInput, TuneloopError
 from tuneloop.runs.folder import Request, Run, check_name, find_run, runs_folder
 from tuneloop.runs.progress import current_listener
+from tuneloop.runs.relocation import settle_platform
 from tuneloop.runs.session import Session
 
 if TYPE_CHECKING:
@@ -92,6 +94,7 @@ def launching(
     seed: int | None,
     name: str | None,
     commit: bool = True,
+    verify: bool = True,
     storage: str | None = None,
 ) -> Iterator[Launched]:
     """Hold a run and its device while the caller plays. Leaving without an error finishes it."""
@@ -108,6 +111,7 @@ def launching(
         platform=str(site.folder),
         simulate=simulate,
         commit=commit,
+        verify=verify,
         seed=secrets.randbelow(2**31) if seed is None else seed,
     )
     storage = storage or os.environ.get("TUNELOOP_STORAGE")
@@ -115,9 +119,12 @@ def launching(
         with writing():
             if name is not None and (runs_folder() / name / "run.json").exists():
                 run = Run(runs_folder() / name)
+                if not run.record.request.simulate and _is_a_place_of(run, site):
+                    settle_platform(run, site.folder)
                 _require_same_request(run, request, compare_seed=seed is not None)
                 starting = _carrying_on(run, planner, storage)
             else:
+                held.enter_context(editions.using(editions.CURRENT))
                 starting = _beginning(name, request, site, planner, storage)
             launched = held.enter_context(starting)
         yield launched
@@ -155,7 +162,7 @@ def resume(
         storage: The run's database again, where it needs a password.
     """
     found = find_run(run, unfinished=trials is None)
-    command, directory = found.record.request.command, Path(found.record.directory)
+    command = found.record.request.command
     if command in _FROM_PYTHON:
         raise BadInput(
             f"The run {found.name} carries on from Python: "
@@ -165,7 +172,8 @@ def resume(
         raise BadInput(f"`tuneloop {command}` plays nothing, so it has no resume. Run it again.")
     if storage is None and found.record.storage:
         storage = os.environ.get("TUNELOOP_STORAGE") or found.record.storage
-    relocate(found, platform)
+    settle_platform(found, platform)
+    directory = Path(found.record.directory)
     # Plugins were looked up, and may read files, in the directory that the run started in.
     with contextlib.chdir(directory if directory.is_dir() else Path.cwd()):  # noqa: SIM117
         with signals.handling(signals.interrupt), writing():
@@ -173,28 +181,11 @@ def resume(
             return _complete(_carrying_on(found, planner, storage, trials))
 
 
-def relocate(run: Run, platform: str | Path | None) -> None:
-    """Point a run at its platform's new folder. It is never pointed at another platform."""
-    request = run.record.request
-    if platform is None or (folder := str(locate(platform).folder)) == request.platform:
-        return
-    if request.simulate or request.platform is None or Path(request.platform).exists():
-        raise BadInput(
-            f"The run {run.name} belongs to {run.platform_folder}. Leave out --platform."
-        )
-    if run.record.twin and not Path(folder, "model.yaml").exists():
-        raise BadInput(
-            f"The run {run.name} was simulated, and {folder} is not. Leave out --platform."
-        )
-    with run.driving():
-        run.update(request=request.model_copy(update={"platform": folder}))
-
-
 @contextlib.contextmanager
 def _carrying_on(
     run: Run, planner: Planner, storage: str | None, trials: int | None = None
 ) -> Iterator[Launched]:
-    with run.driving():
+    with run.driving(), editions.using(run.record.edition):
         record = run.record
         if record.status == "finished" and trials is None:
             _log.info("The run %s has finished already; this is its result.", run.name)
@@ -263,9 +254,13 @@ def conclude(run: Run) -> Result:
 
 @contextlib.contextmanager
 def opened(site: Site, simulate: bool) -> Iterator[tuple[Device, Path | None, list[str]]]:
-    """A device, and a rehearsal's folder and assumptions. Only scratch space is written to."""
+    """A device, and a rehearsal's folder and assumptions.
+
+    Only scratch space is written to, except that a half-made commit is finished first.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         folder, rehearsal, notes = site.folder, None, []
+        finish_pending(folder, write=not simulate)
         if site.shipped and not folder.exists():
             site.install(folder := Path(scratch, site.name))
         if simulate:
@@ -297,6 +292,11 @@ def _database(storage: str | None) -> "Database | None":
     from tuneloop.runs.storage import Database
 
     return Database(storage)
+
+
+def _is_a_place_of(run: Run, site: Site) -> bool:
+    places = run.platform_places() if run.record.request.platform else []
+    return site.folder.resolve() in (place.resolve() for place in places)
 
 
 def _require_same_request(run: Run, request: Request, *, compare_seed: bool) -> None:

@@ -39,6 +39,7 @@ def run(
     seed: int | None = None,
     name: str | None = None,
     commit: bool = True,
+    verify: bool = True,
     simulate: bool = False,
 ) -> Result:
     """Run a protocol (sweep, fit, and commit what the fit proposes) or a graph.
@@ -53,6 +54,8 @@ def run(
         storage: The URL of a database that gets a copy of a graph's Optuna studies.
         name: The run's name. Repeating an interrupted call with the same name resumes it.
         commit: False only proposes.
+        verify: False commits what a fit proposes without playing it against the present values,
+            and does not judge a graph as a whole. The history says so.
         simulate: Rehearse on a twin of the platform.
     """
     if is_graph(protocol):
@@ -70,6 +73,7 @@ def run(
             seed=seed,
             name=name,
             commit=commit,
+            verify=verify,
             storage=storage,
         )
     if orchestrator or storage:
@@ -86,6 +90,7 @@ def run(
         seed=seed,
         name=name,
         commit=commit,
+        verify=verify,
     )
 
 

@@ -31,19 +31,26 @@ def history(platform: flags.Platform = None, as_json: flags.Json = False) -> Non
 def commit(
     run: flags.RunName,
     platform: Annotated[
-        str | None, option("--platform", "PATH", "Its new place, if it has moved.")
+        str | None, option("--platform", "PATH", "Its place, if it has moved or been copied.")
     ] = None,
+    no_verify: Annotated[
+        bool, option("--no-verify", None, "Commit also what played worse, or was not played.")
+    ] = False,
     as_json: flags.Json = False,
 ) -> None:
     """Write a run's proposal to its platform."""
-    perform(lambda: tuneloop.commit(run, platform=platform), as_json)
+    perform(lambda: tuneloop.commit(run, platform=platform, verify=not no_verify), as_json)
 
 
 @app.command()
 def rollback(
     which: Annotated[
         str | None,
-        argument("[COMMIT]", "Its number, or a run for all of its commits; by default the latest."),
+        argument(
+            "[COMMIT]",
+            "Its number, or a run for all of its commits. By default the latest, "
+            "and if a graph made that, all of the graph's.",
+        ),
     ] = None,
     qubit: flags.Qubit = None,
     pair: flags.Pair = None,
@@ -63,9 +70,10 @@ def rollback(
     _print(entry)
     if left:
         run, numbers = shlex.quote(left[0].run or ""), ", ".join(str(e.id) for e in left)
+        where = f" --platform {shlex.quote(platform)}" if platform else ""
         console().print(
             f"Other commits of that run still stand: {numbers}. "
-            f"To undo those too, give {run} as the commit.",
+            f"To undo those too: tuneloop rollback {run}{where}",
             style="yellow",
             soft_wrap=True,
         )
@@ -80,7 +88,10 @@ def _as_json(entry: "Commit") -> dict[str, Any]:
         }
         for target in entry.targets
     ]
-    return entry.model_dump(exclude={"origin"}) | {"undoes": entry.undoes, "targets": targets}
+    return entry.model_dump(exclude={"origin", "graph"}) | {
+        "undoes": entry.undoes,
+        "targets": targets,
+    }
 
 
 def _print(entry: "Commit") -> None:
@@ -93,7 +104,7 @@ def _print(entry: "Commit") -> None:
         f"Commit {entry.id}  {entry.time}  {entry.user}  {source}", style="bold", soft_wrap=True
     )
     for target in entry.targets:
-        out.print(f"  {target.target}: {target.evidence}", soft_wrap=True)
+        out.print(f"  {target.target}: {target.describe()}. {target.evidence}", soft_wrap=True)
         for edit in target.edits:
             row = change_row(
                 edit.path, Change(old=edit.old, new=edit.new), {}, target=target.target

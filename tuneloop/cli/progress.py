@@ -12,10 +12,18 @@ from rich.text import Text
 
 from tuneloop.cli.output import console
 from tuneloop.runs.progress import WAITING, Progress, current_listener
+from tuneloop.runs.results import outcome_word
 
 STYLES = {"committed": "green", "proposed": "cyan", "kept": "yellow", "failed": "red"}
-_PASSED_OVER = {"in spec": "green", "fresh": "green", "skipped": "dim"}
-_MARKS = {"failed": "x", "skipped": "-", "fresh": "=", "in spec": "=", "kept": "="}
+_PASSED_OVER = {"in spec": "green", "fresh": "green", "skipped": "dim", "held back": "yellow"}
+_MARKS = {
+    "failed": "x",
+    "skipped": "-",
+    "fresh": "=",
+    "in spec": "=",
+    "kept": "=",
+    "held back": "=",
+}
 _WIDEST_CELL = len("committed  ")
 _LOG_INTERVAL_S = 5.0
 
@@ -45,7 +53,10 @@ class Board:
             return
         table = Table.grid(padding=(0, 2))
         for cell in cells.values():
-            state = Text(cell.outcome or cell.text, style=STYLES.get(cell.outcome or "", ""))
+            state = Text(
+                outcome_word(cell.outcome or "") or cell.text,
+                style=STYLES.get(cell.outcome or "", ""),
+            )
             table.add_row(cell.step, cell.target, ProgressBar(1, cell.fraction, width=20), state)
         yield table
 
@@ -65,7 +76,7 @@ def _cell(progress: Progress | None, roomy: bool) -> Text:
         return Text()
     if (outcome := progress.outcome) is not None:
         style = (STYLES | _PASSED_OVER).get(outcome, "")
-        return Text(outcome if roomy else _MARKS.get(outcome, "+"), style=style)
+        return Text(outcome_word(outcome) if roomy else _MARKS.get(outcome, "+"), style=style)
     if progress.text == WAITING:
         return Text(".", style="dim")
     return Text(f"{progress.fraction:.0%}" if roomy else ">", style="bold")
@@ -81,7 +92,8 @@ class _Log:
             self._printed.pop(key, None)
         elif progress.outcome or now - self._printed.setdefault(key, now) > _LOG_INTERVAL_S:
             self._printed[key] = now
-            line = f"{progress.step} {progress.target}: {progress.outcome or progress.text}"
+            state = outcome_word(progress.outcome or "") or progress.text
+            line = f"{progress.step} {progress.target}: {state}"
             console(stderr=True).print(line, soft_wrap=True)
 
 

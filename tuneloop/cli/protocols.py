@@ -30,6 +30,10 @@ def run(
     seed: flags.Seed = None,
     name: flags.Name = None,
     no_commit: flags.NoCommit = False,
+    no_verify: Annotated[
+        bool,
+        typer.Option("--no-verify", help="Commit a fit's change without playing it first."),
+    ] = False,
     simulate: flags.Simulate = False,
     as_json: flags.Json = False,
 ) -> None:
@@ -53,6 +57,7 @@ def run(
             seed=seed,
             name=name,
             commit=not no_commit,
+            verify=not no_verify,
             simulate=simulate,
         ),
         as_json,

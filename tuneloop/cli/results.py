@@ -2,7 +2,6 @@
 
 import os
 import shlex
-from pathlib import Path
 
 from rich.padding import Padding
 from rich.table import Table
@@ -25,7 +24,7 @@ def print_result(result: Result) -> None:
     out, run = console(), Run(result.folder)
     tables = tabulate_run(run, result.targets)
     for target in result.targets:
-        outcome = (target.outcome, f"bold {STYLES.get(target.outcome, '')}")
+        outcome = (target.headline, f"bold {STYLES.get(target.outcome, '')}")
         out.print(Text.assemble((f"{target_name(target.target, run)}: ", "bold"), outcome))
         if (table := _table(tables[target.target], changed=bool(target.changes))).row_count:
             out.print(Padding(table, (0, 2), expand=False))
@@ -73,6 +72,9 @@ def _next_command(run: Run, result: Result, *, undoable: bool) -> str:
     request = run.record.request
     if request.simulate:
         return f"tuneloop report {name}"
+    troubled = [target for target in result.targets if target.refused or target.unwritten]
+    if any(target.held_back for target in result.targets) and all(t.held_back for t in troubled):
+        return f"tuneloop report {name}, or to commit it anyway: tuneloop commit {name} --no-verify"
     if any(target.refused for target in result.targets):
         return f"remove the cause above and `tuneloop commit {name}`, or else start a new run"
     if waiting := [target.target for target in result.targets if target.unwritten]:
@@ -91,6 +93,6 @@ def _next_command(run: Run, result: Result, *, undoable: bool) -> str:
 
 def _where(run: Run) -> str:
     """The flag that names the run's platform, unless that is the default."""
-    folder = Path(run.record.request.platform or "")
+    folder = run.platform_folder
     is_default = folder == data_home() / "platforms" / DEMO and not os.getenv("TUNELOOP_PLATFORM")
     return "" if is_default else f" --platform {shlex.quote(str(folder))}"

@@ -1,201 +1,174 @@
-"""The one piece of code that writes to a platform: commits and rollbacks, under its lock."""
+"""The one gate that every change passes on its way to a platform.
+
+Under the platform's lock it checks, for each target, the evidence, that nothing on which the
+evidence rests has moved, and the limits as they are now. What passes is written as one commit.
+"""
 
 import contextlib
-import getpass
-import os
-import socket
-import stat
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tuneloop import durable, signals
 from tuneloop.commits import history
-from tuneloop.commits.history import Commit, TargetEdits
-from tuneloop.commits.platform_files import EMPTY, PlatformFiles
-from tuneloop.commits.rollbacks import Which, to_undo
-from tuneloop.device.calibration import Change
-from tuneloop.errors import BadInput, TuneloopError
+from tuneloop.commits.changes import compose_changes, new_values, old_values, settings_touched
+from tuneloop.commits.grounds import Grounds
+from tuneloop.commits.history import TargetEdits
+from tuneloop.commits.platform_files import PlatformFiles
+from tuneloop.commits.rollbacks import revert_edits
+from tuneloop.commits.staleness import basis_paths, find_moved
+from tuneloop.commits.transaction import CommitRefused, lock_platform, write_commit
+from tuneloop.device import paths
+from tuneloop.device.calibration import Calibration, Change
+from tuneloop.device.inspection import Inspector
+from tuneloop.device.limits import LimitExceeded, Limits, read_limits
 
-LOCK_TIMEOUT_S = 60.0
-_PENDING = ".pending"
-
-
-class CommitRefused(TuneloopError):
-    """The platform's files were left as they were."""
+_OVERRULABLE: dict[Grounds, str] = {
+    "unchecked": "it has not been played against the present values",
+    "worse": "it is worse than the present values",
+}
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """Changes to one target, with the evidence for them."""
+    """One step's changes to one target, with the evidence for them."""
 
     target: str
     changes: Mapping[str, Change]
     evidence: str
-    basis: dict[str, Any] = field(default_factory=dict)
-    """Other values of the changed natives, as measured. An amplitude suits only its own pulse."""
+    """In words, for the history."""
+    grounds: Grounds
+    measured_on: Calibration
+    """The platform as it was when the step began."""
+    own_paths: Collection[str] = ()
+    """What the same step has changed as well: for other targets, or before it was extended."""
+    undoes: Collection[int] = ()
+    """The commits that `changes` take back. Their bytes are restored."""
 
 
 def commit(
-    folder: Path, proposals: Sequence[Proposal], *, run: str, origin: str
+    folder: Path,
+    proposals: Sequence[Proposal],
+    *,
+    run: str,
+    origin: str,
+    verify: bool = True,
+    graph: str | None = None,
 ) -> dict[str, int | CommitRefused]:
-    """Write proposals as one commit. Each target gets the commit's id, or its own refusal."""
+    """Write the proposals that pass as one commit. A target's own pass or fail together.
+
+    Args:
+        proposals: In the order in which they were measured.
+        run: The run's name, for the history.
+        origin: Identifies the proposals, so that a resumed run never commits them twice.
+        verify: False lets through what is unchecked or worse, and the history says so.
+        graph: The same for all commits of one pass over a graph.
+
+    Returns:
+        For each target, the commit's number or the refusal.
+    """
     verdicts: dict[str, int | CommitRefused] = {}
     try:
-        with _editing(folder) as files:
-            accepted = []
-            for proposal in proposals:
-                conflict = _conflict(files, proposal.basis | _olds(proposal.changes))
-                if conflict is None:
-                    edits = [files.set(path, c.new) for path, c in proposal.changes.items()]
-                    accepted.append(
-                        TargetEdits(target=proposal.target, evidence=proposal.evidence, edits=edits)
-                    )
-                else:
-                    earlier = _made_from(folder, origin, proposal.target)
-                    verdicts[proposal.target] = earlier or CommitRefused(conflict)
+        with lock_platform(folder):
+            files = PlatformFiles(folder)
+            for target, objection in _find_objections(folder, files, proposals, verify).items():
+                earlier = history.made_from(folder, origin, target)
+                verdicts[target] = earlier or CommitRefused(objection)
+            accepted: list[TargetEdits] = []
+            for target in dict.fromkeys(p.target for p in proposals if p.target not in verdicts):
+                accepted += _apply(folder, files, [p for p in proposals if p.target == target])
             if accepted:
-                entry = _write(folder, files, _entry(folder, accepted, run=run, origin=origin))
+                entry = history.new_entry(folder, accepted, run=run, origin=origin, graph=graph)
+                write_commit(folder, files, entry)
                 verdicts |= {edits.target: entry.id for edits in accepted}
     except CommitRefused as refusal:
         return {proposal.target: verdicts.get(proposal.target, refusal) for proposal in proposals}
     return verdicts
 
 
-def rollback(folder: Path, which: Which, targets: Sequence[str] = ()) -> Commit:
-    """Undo a commit, or all those of the run named, for all or some targets, as one commit.
+def _find_objections(
+    folder: Path, files: PlatformFiles, proposals: Sequence[Proposal], verify: bool
+) -> dict[str, str]:
+    """Try the proposals out in memory, in order, and say by target why one may not be written.
 
-    By default it is the latest commit that still stands.
+    After a refusal it starts over without that target, since others may have built on it.
     """
-    if not (folder / history.HISTORY_FOLDER).is_dir():
-        raise BadInput(f"Nothing was committed to {folder}, so there is nothing to roll back.")
-    with _editing(folder) as files:
-        undone = []
-        for number, edits in reversed(to_undo(history.read_history(folder), which, targets)):
-            if conflict := _conflict(files, {edit.path: edit.new for edit in edits.edits}):
-                raise CommitRefused(
-                    f"Commit {number} was not rolled back: {conflict}. "
-                    "Roll back the later commit first; see `tuneloop history`."
-                )
-            reverted = [files.revert(edit) for edit in reversed(edits.edits)]
-            evidence = f"Rollback of commit {number}."
-            undone.append(
-                TargetEdits(target=edits.target, evidence=evidence, edits=reverted, undoes=number)
-            )
-        return _write(folder, files, _entry(folder, undone))
+    objections: dict[str, str] = {}
+    loaded = files.as_loaded()
+    limits = read_limits(folder, proposals[0].measured_on.limits.model_dump())
+    while objection := _first_objection(
+        [p for p in proposals if p.target not in objections], loaded, limits, verify
+    ):
+        objections |= objection
+    return objections
 
 
-def finish_pending(folder: Path) -> None:
-    """Complete or drop a commit that a kill cut short, if the folder can be written."""
-    if history.entry_numbers(folder, _PENDING):
-        with contextlib.suppress(CommitRefused), _editing(folder):
-            pass
+def _first_objection(
+    proposals: Sequence[Proposal], document: dict[str, Any], limits: Limits, verify: bool
+) -> dict[str, str]:
+    for proposal in proposals:
+        now = proposal.measured_on.model_copy(update={"document": document, "limits": limits})
+        objection = (
+            _check_evidence(proposal, verify)
+            or _check_staleness(proposal, now)
+            or _check_limits(proposal, now)
+        )
+        if objection:
+            return {proposal.target: objection}
+        document = now.with_changes(new_values(proposal.changes)).document
+    return {}
 
 
-def _olds(changes: Mapping[str, Change]) -> dict[str, Any]:
-    return {path: change.old for path, change in changes.items()}
+def _check_evidence(proposal: Proposal, verify: bool) -> str | None:
+    if proposal.grounds == "modelled":
+        return "only a model has judged it"
+    return _OVERRULABLE.get(proposal.grounds) if verify else None
 
 
-def _conflict(files: PlatformFiles, expected: Mapping[str, Any]) -> str | None:
-    for path, value in expected.items():
-        current = files.get(path)
-        if not _same(current, value) and not (current is None and files.is_default(path)):
-            return f"{path} has since been changed from {value!r:.40} to {current!r:.40}"
+def _check_staleness(proposal: Proposal, now: Calibration) -> str | None:
+    if moved := find_moved(now.document, old_values(proposal.changes)):
+        return moved
+    if proposal.grounds in ("set", "put back"):
+        return None  # No measurement that could go stale speaks for these.
+    own = {path: now.get(path) for path in (*proposal.own_paths, *proposal.changes)}
+    then = proposal.measured_on.with_changes({p: v for p, v in own.items() if v is not None})
+    basis = basis_paths(then, tuple(proposal.target.split(",")), proposal.changes)
+    return find_moved(now.document, {path: then.get(path) for path in basis})
+
+
+def _check_limits(proposal: Proposal, now: Calibration) -> str | None:
+    changes = new_values(proposal.changes)
+    if "bias" in settings_touched(now, changes):
+        changes |= _flux_gates_within_limits(now)
+    try:
+        Inspector(now.with_changes(changes)).check_changes(changes)
+    except LimitExceeded as error:
+        return str(error).rstrip(".")
     return None
 
 
-def _same(written: Any, loaded: Any) -> bool:
-    """Whether a value in the file is the one that Qibolab loaded, defaults filled in."""
-    if isinstance(written, dict) and isinstance(loaded, dict):
-        return all(key in loaded and _same(value, loaded[key]) for key, value in written.items())
-    if isinstance(written, list) and isinstance(loaded, list):
-        return len(written) == len(loaded) and all(map(_same, written, loaded))
-    return bool(written == loaded)
+def _flux_gates_within_limits(calibration: Calibration) -> dict[str, Any]:
+    """Flux pulses ride on the bias, so a new bias can carry them past the limit."""
+    within = {}
+    for pair, natives in paths.children(calibration.get("native_gates.two_qubit")):
+        for gate, native in paths.children(natives):
+            stored = {f"native_gates.two_qubit.{pair}.{gate}": native}
+            with contextlib.suppress(LimitExceeded):
+                Inspector(calibration).check_changes(stored)
+                within |= stored
+    return within
 
 
-def _made_from(folder: Path, origin: str, target: str) -> int | None:
-    for entry in reversed(history.read_history(folder)):
-        if entry.origin == origin and any(edits.target == target for edits in entry.targets):
-            return entry.id
-    return None
-
-
-def _entry(folder: Path, targets: list[TargetEdits], **fields: str) -> Commit:
-    try:
-        user = getpass.getuser()
-    except (KeyError, OSError):
-        user = f"uid {os.getuid()}"
-    return Commit.model_validate(
-        {
-            "id": max(history.entry_numbers(folder), default=0) + 1,
-            "time": datetime.now().astimezone().isoformat(timespec="seconds"),
-            "user": f"{user}@{socket.gethostname()}",
-            "targets": targets,
-            **fields,
-        }
-    )
-
-
-@contextlib.contextmanager
-def _editing(folder: Path) -> Iterator[PlatformFiles]:
-    records = folder / history.HISTORY_FOLDER
-    busy = CommitRefused(f"Another process has held {records / 'lock'} for a minute")
-    try:
-        _require_writable(folder)
-        with contextlib.suppress(FileExistsError):
-            records.mkdir()
-            # Whoever may write the platform may write its history.
-            records.chmod(stat.S_IMODE(folder.stat().st_mode))
-        with durable.locked(records / "lock", LOCK_TIMEOUT_S, busy), signals.deferred():
-            _recover(folder)
-            yield PlatformFiles(folder)
-    except BadInput:
-        raise
-    except OSError as error:
-        raise CommitRefused(f"Cannot write to {folder}: {error.strerror or error}") from error
-    except ValueError as error:
-        raise CommitRefused(f"Cannot edit the platform in {folder}: {error}") from error
-
-
-def _require_writable(path: Path) -> None:
-    # A rename would get past a read-only file, and root past a read-only folder.
-    if path.exists() and not path.stat().st_mode & 0o222:
-        raise CommitRefused(f"{path} is read-only")
-
-
-def _write(folder: Path, files: PlatformFiles, entry: Commit) -> Commit:
-    """Everything that needs disk space comes first; after that there are only renames."""
-    files.check_loads()
-    pending = history.entry_path(folder, entry.id, _PENDING)
-    staged: dict[Path, Path] = {}
-    try:
-        for file, text in files.changed().items():
-            _require_writable(file)
-            staged[file] = durable.stage(file, text.encode())
-        durable.write_record(pending, entry.model_dump(), history.HISTORY_VERSION)
-        for file, text in files.changed().items():
-            if text == EMPTY:
-                file.unlink()
-            else:
-                durable.publish(staged[file], file)
-    finally:
-        for leftover in staged.values():
-            leftover.unlink(missing_ok=True)
-    durable.publish(pending, history.entry_path(folder, entry.id))
-    return entry
-
-
-def _recover(folder: Path) -> None:
-    for number in history.entry_numbers(folder, _PENDING):
-        pending = history.entry_path(folder, number, _PENDING)
-        entry, files = history.read_entry(pending), PlatformFiles(folder)
-        edits = [edit for target in entry.targets for edit in target.edits]
-        if not any(files.get(edit.path) == edit.new for edit in edits):
-            pending.unlink()
-            continue
-        for edit in edits:
-            if files.get(edit.path) == edit.old:
-                files.set(edit.path, edit.new)
-        _write(folder, files, entry)
+def _apply(folder: Path, files: PlatformFiles, proposals: Sequence[Proposal]) -> list[TargetEdits]:
+    """Edit the files' text for one target."""
+    target = proposals[0].target
+    evidence = " ".join(proposal.evidence for proposal in proposals)
+    if undoes := {number for proposal in proposals for number in proposal.undoes}:
+        entries = [entry for entry in history.read_history(folder) if entry.id in undoes]
+        made = [(e.id, edits) for e in entries for edits in e.targets if edits.target == target]
+        return revert_edits(files, made, reason=evidence)
+    if any(proposal.grounds in _OVERRULABLE for proposal in proposals):
+        evidence += " Committed with --no-verify."
+    changes = compose_changes(proposal.changes for proposal in proposals)
+    edits = [files.set(path, change.new) for path, change in changes.items()]
+    return [TargetEdits(target=target, evidence=evidence, edits=edits)]

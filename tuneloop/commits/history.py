@@ -1,11 +1,16 @@
 """The record of commits, kept beside the platform: one small file for each."""
 
+import getpass
+import os
+import socket
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
 from tuneloop import durable
+from tuneloop.commits.changes import changes_settings
 
 HISTORY_FOLDER = "tuneloop-history"
 HISTORY_VERSION = 1
@@ -32,6 +37,11 @@ class TargetEdits(BaseModel, frozen=True):
     undoes: int | None = None
     """The commit that these edits roll back."""
 
+    def describe(self) -> str:
+        """Whether these edits touched what plays, as people read it."""
+        settings = changes_settings(edit.path for edit in self.edits)
+        return "changed the chip's settings" if settings else "recorded a measurement"
+
 
 class Commit(BaseModel, frozen=True):
     """One entry of the history."""
@@ -43,6 +53,8 @@ class Commit(BaseModel, frozen=True):
     run: str | None = None
     origin: str | None = None
     """Identifies the proposal, so that a resumed run never commits it twice."""
+    graph: str | None = None
+    """The same for all commits of one pass over a graph, which are undone together."""
     targets: list[TargetEdits]
 
     @property
@@ -72,6 +84,31 @@ def read_entry(path: Path) -> Commit:
 def read_history(folder: Path) -> list[Commit]:
     """A platform's commits, oldest first."""
     return [read_entry(entry_path(folder, number)) for number in entry_numbers(folder)]
+
+
+def new_entry(folder: Path, targets: list[TargetEdits], **fields: str | None) -> Commit:
+    """The next entry of a platform's history, made now by this user. Hold the lock."""
+    try:
+        user = getpass.getuser()
+    except (KeyError, OSError):
+        user = f"uid {os.getuid()}"
+    return Commit.model_validate(
+        {
+            "id": max(entry_numbers(folder), default=0) + 1,
+            "time": datetime.now().astimezone().isoformat(timespec="seconds"),
+            "user": f"{user}@{socket.gethostname()}",
+            "targets": targets,
+            **fields,
+        }
+    )
+
+
+def made_from(folder: Path, origin: str, target: str) -> int | None:
+    """The commit that already holds a target's proposal of this origin, if there is one."""
+    for entry in reversed(read_history(folder)):
+        if entry.origin == origin and any(edits.target == target for edits in entry.targets):
+            return entry.id
+    return None
 
 
 def undone(entries: list[Commit]) -> set[tuple[int, str]]:

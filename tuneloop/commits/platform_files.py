@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from tuneloop import durable
 from tuneloop.commits import jsonedit
 from tuneloop.commits.history import Edit
 from tuneloop.device import paths
@@ -42,11 +43,6 @@ class PlatformFiles:
         _, document, inner = self._address(path)
         return paths.lookup(document, inner)
 
-    def is_default(self, path: str) -> bool:
-        """Whether the file leaves this field to Qibolab's default."""
-        parent = self.get(path.rpartition(".")[0])
-        return isinstance(parent, dict) and path.rpartition(".")[2] not in parent
-
     def set(self, path: str, value: Any) -> Edit:
         file, document, inner = self._address(path)
         keys = paths.split(document, inner)
@@ -79,24 +75,50 @@ class PlatformFiles:
         """The new text of each file that has changed."""
         return {file: text for file, text in self._texts.items() if text != self._original[file]}
 
+    def restore(self, file: Path) -> None:
+        """Give a file on disk the content that it had when it was read."""
+        original = self._original[file]
+        if (file.read_bytes().decode() if file.exists() else EMPTY) == original:
+            return
+        if original == EMPTY:
+            file.unlink()
+        else:
+            durable.write_bytes(file, original.encode())
+
+    def document(self) -> dict[str, Any]:
+        """Both files as they are written, with calibration.json under the key `calibration`."""
+        records = _parsed(self._texts[self._calibration])
+        return {**_parsed(self._texts[self._parameters]), paths.CALIBRATION: records}
+
+    def as_loaded(self) -> dict[str, Any]:
+        """`document` as Qibolab loads it, with its defaults filled in.
+
+        Raises:
+            ValueError: Qibolab does not load the parameters.
+        """
+        return self.document() | _load(self._texts[self._parameters], "does not load it")
+
     def check_loads(self) -> None:
         """Raise ValueError unless Qibolab loads the new parameters."""
-        from qibolab import ConfigKinds, Parameters
+        _load(self._texts[self._parameters], "would not load the result")
 
-        document = json.loads(self._texts[self._parameters].lstrip("\ufeff"))
-        kinds = ConfigKinds.adapted()
-        try:
-            for config in document.pop("configs", {}).values():
-                try:
-                    kinds.validate_python(config)
-                except ValidationError as error:
-                    # A driver's own kinds are known only once its platform.py has run.
-                    if error.errors()[0]["type"] != "union_tag_invalid":
-                        raise
-            Parameters.model_validate_json(json.dumps(document))
-        except ValidationError as error:
-            first = error.errors()[0]
-            place = ".".join(map(str, first["loc"]))
-            raise ValueError(
-                f"Qibolab would not load the result ({place}: {first['msg']})"
-            ) from None
+
+def _load(text: str, failure: str) -> dict[str, Any]:
+    from qibolab import ConfigKinds, Parameters
+
+    document = dict(_parsed(text))
+    configs, kinds = dict(document.pop("configs", {})), ConfigKinds.adapted()
+    try:
+        for name, config in configs.items():
+            try:
+                configs[name] = json.loads(kinds.validate_python(config).model_dump_json())
+            except ValidationError as error:
+                # A driver's own kinds are known only once its platform.py has run.
+                if error.errors()[0]["type"] != "union_tag_invalid":
+                    raise
+        parameters = Parameters.model_validate_json(json.dumps(document))
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        raise ValueError(f"Qibolab {failure} ({place}: {first['msg']})") from None
+    return {**json.loads(parameters.model_dump_json()), "configs": configs}

@@ -1,9 +1,14 @@
-"""Which commits a rollback means, and which it leaves."""
+"""Rollbacks: which commits one means, their undoing, and which it leaves standing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
+from tuneloop.commits import history
 from tuneloop.commits.history import Commit, TargetEdits, undone
+from tuneloop.commits.platform_files import PlatformFiles
+from tuneloop.commits.staleness import find_moved
+from tuneloop.commits.transaction import CommitRefused, lock_platform, write_commit
 from tuneloop.errors import BadInput, unknown
 
 
@@ -22,6 +27,56 @@ Which = int | str | KnownRun | None
 """A commit's number, a run, text for either, or None for the latest commit that stands."""
 
 
+def rollback(
+    folder: Path,
+    which: Which,
+    targets: Sequence[str] = (),
+    announce: Callable[[list[Commit]], None] = lambda entries: None,
+) -> Commit:
+    """Undo a commit, or all those of the run named, for all or some targets, as one commit.
+
+    By default it is the latest commit that still stands or, if a graph made that, all of the
+    graph's. `announce` is told what is to be undone, before it is.
+    """
+    if not (folder / history.HISTORY_FOLDER).is_dir():
+        raise BadInput(f"Nothing was committed to {folder}, so there is nothing to roll back.")
+    with lock_platform(folder):
+        entries, files = history.read_history(folder), PlatformFiles(folder)
+        chosen = to_undo(entries, which, targets)
+        reverted = revert_edits(files, chosen)
+        announce(_only(entries, chosen))
+        return write_commit(folder, files, history.new_entry(folder, reverted))
+
+
+def revert_edits(
+    files: PlatformFiles, made: Sequence[tuple[int, TargetEdits]], reason: str = ""
+) -> list[TargetEdits]:
+    """Restore the text from before these edits, given oldest first with their commits' numbers."""
+    reverted = []
+    for number, edits in reversed(made):
+        if moved := find_moved(files.document(), {edit.path: edit.new for edit in edits.edits}):
+            raise CommitRefused(
+                f"Commit {number} was not rolled back: {moved}. "
+                "Roll back the later commit first; see `tuneloop history`."
+            )
+        reverted.append(
+            TargetEdits(
+                target=edits.target,
+                evidence=f"Rollback of commit {number}. {reason}".strip(),
+                edits=[files.revert(edit) for edit in reversed(edits.edits)],
+                undoes=number,
+            )
+        )
+        reason = ""
+    return reverted
+
+
+def _only(entries: list[Commit], chosen: list[tuple[int, TargetEdits]]) -> list[Commit]:
+    """The entries that the chosen edits belong to, each with those edits alone."""
+    parts = {e.id: [edits for number, edits in chosen if number == e.id] for e in entries}
+    return [e.model_copy(update={"targets": parts[e.id]}) for e in entries if parts[e.id]]
+
+
 def to_undo(
     entries: list[Commit], which: Which, targets: Sequence[str]
 ) -> list[tuple[int, TargetEdits]]:
@@ -38,21 +93,31 @@ def to_undo(
         subject = "No commit has anything" if which is None else f"'{which}' has nothing"
         scope = f" for {' '.join(targets)}" if targets else ""
         raise BadInput(f"{subject} left to roll back{scope}. See `tuneloop history`.")
-    return [(n, edits) for n, edits in standing if which is not None or n == standing[-1][0]]
+    if which is not None:
+        return standing
+    graphs = {entry.id: entry.graph for entry in entries}
+    latest = standing[-1][0]
+    if graphs[latest] is None:
+        return [(number, edits) for number, edits in standing if number == latest]
+    # A graph's last commit is often a mere record, and its steps build on each other.
+    return [(number, edits) for number, edits in standing if graphs[number] == graphs[latest]]
 
 
 def _named(entries: list[Commit], which: Which) -> list[Commit]:
+    # To undo what a graph has put back would be to bring back the values that it rejected.
+    forward = [entry for entry in entries if not entry.undoes]
     if which is None:
-        return [entry for entry in entries if not entry.undoes]
+        return forward
     if isinstance(which, KnownRun):
-        if named := [entry for entry in entries if entry.run_id == which.uid]:
+        if named := [entry for entry in forward if entry.run_id == which.uid]:
             return named
         raise BadInput(
             f"Your run {which} has committed nothing to this platform. "
             "Check --platform, or give a commit's number from `tuneloop history`."
         )
     number = int(which) if str(which).isdecimal() else None
-    named = [entry for entry in entries if entry.id == number or entry.run == which]
+    named = [entry for entry in entries if entry.id == number]
+    named += [entry for entry in forward if entry.run == which and entry.id != number]
     if not named:
         names = (str(name) for e in reversed(entries) for name in (e.id, e.run) if name)
         raise unknown("commit", which, dict.fromkeys(names))
@@ -78,5 +143,6 @@ def left_standing(entries: list[Commit], rollback: Commit) -> list[Commit]:
         entry
         for entry in entries
         if entry.run_id in runs
+        and not entry.undoes
         and any(e.target in targets and (entry.id, e.target) not in gone for e in entry.targets)
     ]

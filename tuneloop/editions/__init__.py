@@ -18,11 +18,13 @@ _in_use: ContextVar[int] = ContextVar("edition", default=CURRENT)
 @contextlib.contextmanager
 def using(edition: int) -> Iterator[None]:
     """Look built-ins up in this edition."""
-    token = _in_use.set(edition)
+    # No token: a notebook can leave the block in another cell's context, where one is refused.
+    before = _in_use.get()
+    _in_use.set(edition)
     try:
         yield
     finally:
-        _in_use.reset(token)
+        _in_use.set(before)
 
 
 def earlier_folder() -> Path | None:

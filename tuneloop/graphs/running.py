@@ -10,15 +10,16 @@ from tuneloop.device.targets import label
 from tuneloop.errors import PLUGIN_FAULTS, BadInput, PluginError, TuneloopError
 from tuneloop.graphs.freshness import write_passes
 from tuneloop.graphs.graph import Assignment, Graph
+from tuneloop.graphs.judging import judge_graph
 from tuneloop.graphs.record import Cell, GraphRecord, Logbook, NodeRecord
 from tuneloop.graphs.walk import Walk
 from tuneloop.runs.results import Outcome, TargetResult, summarize
-from tuneloop.runs.session import Session
-from tuneloop.runs.step import StepSpec
+from tuneloop.runs.session import GraphPass, Session
+from tuneloop.runs.step import Step, StepSpec
 
 Orchestrator = Callable[[Walk], object]
 VERDICT_KIND = "verdict"
-_PASSED_OVER = ("in spec", "fresh", "skipped", "waiting")
+_PASSED_OVER = ("in spec", "fresh", "skipped", "waiting", "held back")
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,22 @@ def run_plan(session: Session, plan: Plan, *, trusting: bool = True) -> list[Tar
             "have changed since it began. Undo that change, or start a new run."
         )
     walk = Walk(session, plan.graph, plan.assigned, log, trusting=trusting)
+    session.graph = GraphPass(f"{session.run.record.uid}/{first}")
+    try:
+        _orchestrate(plan, walk)
+        log.save()
+        verdicts = _conclude(session, plan, log.record, _steps_since(session, first))
+    finally:
+        session.graph = None
+    if any(node.fresh for node in plan.graph.nodes) and not session.run.record.request.simulate:
+        # The steps of a target that was put back passed on values that it no longer has.
+        gone = {verdict.target for verdict in verdicts if verdict.grounds == "put back"}
+        passes = {name: {} if name in gone else times for name, times in walk.passes.items()}
+        write_passes(session.run.platform_folder, session.calibration, passes)
+    return _summarize(_steps_since(session, first))
+
+
+def _orchestrate(plan: Plan, walk: Walk) -> None:
     try:
         plan.orchestrator(walk)
     except (TuneloopError, OSError):
@@ -86,24 +103,29 @@ def run_plan(session: Session, plan: Plan, *, trusting: bool = True) -> list[Tar
     except PLUGIN_FAULTS as error:
         fault = plugins.describe_fault(error)
         raise PluginError(f"The orchestrator {plan.orchestrator_name} failed. {fault}.") from error
-    log.save()
 
-    def so_far() -> list[TargetResult]:
-        steps = map(session.run.step, range(first, session.steps_begun + 1))
-        return summarize([(step.spec.name, step.results()) for step in steps])
 
-    found = {result.target: result for result in so_far()}
+def _steps_since(session: Session, first: int) -> list[Step]:
+    return [session.run.step(number) for number in range(first, session.steps_begun + 1)]
+
+
+def _summarize(steps: Sequence[Step]) -> list[TargetResult]:
+    return summarize([(step.spec.name, step.results()) for step in steps])
+
+
+def _conclude(
+    session: Session, plan: Plan, record: GraphRecord, steps: Sequence[Step]
+) -> list[TargetResult]:
+    """The graph's last step, which gives each target its verdict."""
+    found = {result.target: result for result in _summarize(steps)}
     targets = sorted(dict.fromkeys(t for group in plan.assigned.values() for t in group), key=len)
-    verdicts = [_verdict(plan.graph, log.record, label(t), found.get(label(t))) for t in targets]
+    verdicts = [_verdict(plan.graph, record, label(t), found.get(label(t))) for t in targets]
     spec = StepSpec(kind=VERDICT_KIND, name=plan.graph.name, targets=targets)
     listener, session.listener = session.listener, None
     try:
-        session.step(spec, lambda step: verdicts)
+        return session.step(spec, lambda step: judge_graph(session, step, verdicts, steps))
     finally:
         session.listener = listener
-    if any(node.fresh for node in plan.graph.nodes) and not session.run.record.request.simulate:
-        write_passes(session.run.platform_folder, session.calibration, walk.passes)
-    return so_far()
 
 
 def _shape(record: GraphRecord) -> list[object]:

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Literal
 
 from tuneloop.analysis.estimate import Estimate
+from tuneloop.commits.changes import changes_settings
 from tuneloop.device.calibration import Target
-from tuneloop.device.paths import CALIBRATION
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.graphs.actions import Action
@@ -147,7 +147,7 @@ class Walk:
         for target, result in results.items():
             self._ran.add((step, target))
             self._looks = {k: v for k, v in self._looks.items() if not overlap(k[1], target)}
-            if any(not path.startswith(f"{CALIBRATION}.") for path in result.changes):
+            if changes_settings(result.changes) and not result.held_back:
                 self._outdate(step, target)
         return results
 
@@ -221,8 +221,13 @@ class Walk:
     def _conclude(self, step: Node, target: Target, result: TargetResult) -> None:
         cell = self._cell(step, target)
         # A last repeat that finds nothing left to mend does not undo what the first one did.
-        standing = cell.outcome in ("committed", "proposed") and result.outcome == "kept"
-        outcome = "failed" if _troubled(result) else cell.outcome if standing else result.outcome
+        unchanged = result.outcome == "kept" or result.held_back
+        if _troubled(result):
+            outcome = "failed"
+        elif unchanged and cell.outcome in ("committed", "proposed"):
+            outcome = cell.outcome
+        else:
+            outcome = "held back" if result.held_back else result.outcome
         self._settle(step, target, outcome, result.reason)
 
     def _settle(self, step: Node, target: Target, outcome: str, reason: str) -> None:

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.least_squares import Fit
-from tuneloop.device import paths
+from tuneloop.commits.changes import changes_settings
+from tuneloop.commits.grounds import Grounds
 from tuneloop.device.calibration import Change
 from tuneloop.device.gates import Gates
 from tuneloop.device.inspection import Inspector
@@ -61,30 +62,28 @@ def judge(
     except (NoEstimate, LimitExceeded) as error:
         return failure(target, error), draw(chosen, sweep, found)
     outcome: Outcome = "proposed"
-    if any(not path.startswith(f"{paths.CALIBRATION}.") for path in changes):
-        reason = f"The fit of {chosen.name} gave new parameters.{_outdated(changes)}"
+    if changes_settings(changes):
+        reason = f"The fit of {chosen.name} gave new parameters."
     elif changes:
-        reason = f"The fit of {chosen.name} gave new values for calibration.json alone."
+        reason = f"The fit of {chosen.name} is for the record; the chip's settings stay."
     elif gates and chosen.protocol.propose:
         outcome, reason = "kept", "The present values agree with the fit."
     else:
         outcome, reason = "measured", f"The fit of {chosen.name} holds."
     result = TargetResult(
-        target=target, outcome=outcome, reason=reason, changes=changes, results=dict(found.results)
+        target=target,
+        outcome=outcome,
+        reason=reason,
+        changes=changes,
+        results=dict(found.results),
+        grounds=grounds_of(changes),
     )
     return result, draw(chosen, sweep, found)
 
 
-def _outdated(changes: Mapping[str, Change]) -> str:
-    """What a change leaves wrong until another protocol has run."""
-    if any(path.endswith(".threshold") for path in changes):
-        return ""
-    if any("probe" in path or ".MZ." in path for path in changes):
-        return " The classifier no longer suits the probe: run classify."
-    flux = (path for path in changes if path.endswith((".amplitude", ".duration")))
-    if any(path.startswith("native_gates.two_qubit.") for path in flux):
-        return " The gate's phases no longer suit its pulse: run its study, or virtual-z."
-    return ""
+def grounds_of(changes: Mapping[str, Change]) -> Grounds:
+    """A fit is enough for a record. New settings have yet to be played; see `checks`."""
+    return "unchecked" if changes_settings(changes) else "fitted"
 
 
 def _proposal(chosen: Configured, found: Fit, gates: Gates) -> dict[str, Change]:

@@ -14,6 +14,8 @@ from tuneloop.device.limits import LimitExceeded
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, NoEstimate, TuneloopError
 from tuneloop.options import as_json
+from tuneloop.protocols.checks.results import check_results
+from tuneloop.protocols.judging import grounds_of
 from tuneloop.protocols.qibocal_figures import figures_of
 from tuneloop.protocols.qibocal_protocol import QibocalProtocol, QibocalRun, load_qibocal
 from tuneloop.runs.figures import load_figures, save_figures
@@ -58,7 +60,7 @@ def run_qibocal(
     """Run a protocol on one target after another, as a step whose update the session commits."""
 
     def body(step: Step) -> list[TargetResult]:
-        return [
+        results = [
             TargetResult.model_validate(
                 step.remember(
                     f"qibocal-{n}",
@@ -67,6 +69,7 @@ def run_qibocal(
             )
             for n in range(len(targets))
         ]
+        return check_results(session, step, results, verify=session.run.record.request.verify)
 
     definition = {"the parameters": as_json(protocol.parameters), "propose": propose}
     spec = StepSpec(kind=STEP_KIND, name=protocol.name, targets=[*targets], definition=definition)
@@ -99,6 +102,7 @@ def _one_target(
         reason=f"Fitted by Qibocal's {protocol.name}.",
         results=found,
         changes=calibration.propose(changes),
+        grounds=grounds_of(calibration.propose(changes)),
     )
 
 

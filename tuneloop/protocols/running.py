@@ -17,6 +17,7 @@ from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.options import source_hash
 from tuneloop.protocols import playing
+from tuneloop.protocols.checks.results import check_results
 from tuneloop.protocols.judging import draw, failure, judge
 from tuneloop.protocols.loading import Configured, ProtocolSpec, SettingsSpec, load_protocol
 from tuneloop.protocols.protocol import Request
@@ -87,7 +88,7 @@ def run_protocol(
         _acquire(session, step, chosen, [t for t in targets if not _sweep_path(step, t).exists()])
         results, figures = judge_step(step, chosen, fit=fit, propose=propose)
         save_figures(step, figures)
-        return results
+        return check_results(session, step, results, verify=session.run.record.request.verify)
 
     return session.step(step_spec(chosen, targets, fit=fit, propose=propose), body)
 

@@ -48,6 +48,7 @@ def command_words(request: Request) -> list[str] | None:
         "--no-fit": arguments.get("fit") is False,
         "--no-recalibrate": command == "monitor" and not arguments.get("recalibrate"),
         "--no-commit": not request.commit and command in ("optimize", "protocol", "graph"),
+        "--no-verify": not request.verify,
         "--simulate": request.simulate or arguments.get("simulate"),
     }
     return words + [switch for switch, is_on in switches.items() if is_on]

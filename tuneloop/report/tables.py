@@ -82,7 +82,7 @@ def summarize_in_text(run: Run, results: list[TargetResult]) -> list[str]:
     lines, tables = [], tabulate_run(run, results)
     for result in results:
         values = tables[result.target]
-        lines.append(f"  {target_name(result.target, run)}: {result.outcome}. {result.reason}")
+        lines.append(f"  {target_name(result.target, run)}: {result.headline}. {result.reason}")
         compared = [*(values.changed if result.changes else ()), *values.checks]
         lines += [f"    {row.name}: {row.old} -> {row.new}" for row in compared]
         lines += [f"    {row.name}: {row.new}" for row in values.found]

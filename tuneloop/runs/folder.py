@@ -15,15 +15,16 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from tuneloop import durable
+from tuneloop import durable, editions
 from tuneloop.device.cost import Cost
-from tuneloop.device.site import data_home
+from tuneloop.device.site import PARAMETERS_FILE, data_home
 from tuneloop.errors import BadInput, unknown
 from tuneloop.runs.results import TargetResult, summarize
 from tuneloop.runs.step import Step
 
 RUN_VERSION = 1
 REHEARSAL_FOLDER = "platform"
+DEFAULT_HOME = "tuneloop-data"
 _NAME = re.compile(r"\w[\w.+-]{0,99}")
 
 
@@ -39,6 +40,8 @@ class Request(BaseModel, frozen=True):
     """The platform's folder."""
     simulate: bool = False
     commit: bool = True
+    verify: bool = True
+    """Whether protocols' changes, and graphs as a whole, are played against the present values."""
     seed: int = 0
 
 
@@ -50,7 +53,11 @@ class RunRecord(BaseModel, frozen=True):
     request: Request
     directory: str
     """The working directory, in which plugins were looked up."""
+    home: str | None = None
+    """The data folder that the run was in when `request.platform` was last known to be right."""
     versions: dict[str, str]
+    edition: int = 1
+    """Of the built-in studies and graphs that it began with; see `tuneloop.editions`."""
     twin: bool = False
     """Whether the twin stood in for the instruments."""
     storage: str | None = None
@@ -81,7 +88,9 @@ class Run:
             created=datetime.now().astimezone().isoformat(timespec="seconds"),
             request=request,
             directory=str(Path.cwd()),
+            home=str(data_home().resolve()),
             versions=_versions(),
+            edition=editions.CURRENT,
             **fields,
         )
         partial = runs_folder() / f".new-{record.uid}"
@@ -118,13 +127,35 @@ class Run:
 
     @property
     def platform_folder(self) -> Path:
-        """The platform that the run plays on and commits to."""
+        """The platform that the run plays on and commits to; see `platform_places`."""
+        return self.platform_places()[0]
+
+    def platform_places(self) -> list[Path]:
+        """Where the run's platform is found: beside the data folder as it was, or at its old path.
+
+        The two differ once a project folder has been moved or copied. A platform in both places
+        leaves open which one is meant; see `runs.relocation`.
+        """
         request = self.record.request
         if request.simulate:
-            return self.folder / REHEARSAL_FOLDER
+            return [self.folder / REHEARSAL_FOLDER]
         if request.platform is None:
             raise BadInput(f"The run {self.name} has no platform. Choose another run.")
-        return Path(request.platform)
+        recorded = Path(request.platform)
+        places = {place.resolve(): place for place in (self.moved_along(recorded), recorded)}
+        found = [place for place in places.values() if (place / PARAMETERS_FILE).is_file()]
+        return found or [recorded]
+
+    def moved_along(self, path: Path) -> Path:
+        """Where a path of the run's record is now, if it has gone along with the data folder."""
+        home = self.folder.resolve().parent.parent
+        then = self.record.home
+        if then is None and home.name == DEFAULT_HOME:
+            # The first release stored no home, and most runs had the default one.
+            then = str(Path(self.record.directory, DEFAULT_HOME).resolve())
+        if then in (None, str(home)) or self.folder.parent.name != "runs":
+            return path
+        return Path(os.path.normpath(home / os.path.relpath(path.resolve(), then)))
 
     def step(self, number: int) -> Step:
         return Step(self.folder / "steps" / f"{number:03d}")

@@ -9,6 +9,7 @@ from pathlib import Path
 from tuneloop.commits import history
 from tuneloop.errors import BadInput
 from tuneloop.runs.folder import Run, all_runs
+from tuneloop.runs.results import outcome_word
 
 _Undone = Callable[[Path], set[tuple[int, str]]]
 
@@ -29,16 +30,22 @@ class RunSummary:
     """The targets for which none of the run's commits stands any more."""
     partly_rolled_back: list[str] = field(default_factory=list)
     """Those for which only some do."""
+    recorded: list[str] = field(default_factory=list)
+    """The committed targets for which only a measurement was recorded."""
 
     def tally(self) -> list[tuple[str, str]]:
-        """Each outcome, and how to say it: `("kept", "3 kept")`."""
+        """Each outcome, and how to say it: `("kept", "3 unchanged")`."""
         if self.status != "finished":
             return [(self.status, self.status)]
-        counts = dict(Counter(self.outcomes.values()).most_common())
+        said = ("recorded" if t in self.recorded else each for t, each in self.outcomes.items())
+        counts = dict(Counter(said).most_common())
         several = len(self.outcomes) > 1
         undone = {"rolled back": self.rolled_back, "partly rolled back": self.partly_rolled_back}
         counts |= {name: len(targets) for name, targets in undone.items() if targets}
-        return [(name, f"{n} {name}" if several else name) for name, n in counts.items()]
+        words = {name: outcome_word(name) for name in counts}
+        return [
+            (name, f"{n} {words[name]}" if several else words[name]) for name, n in counts.items()
+        ]
 
 
 def _undone_on(platform: Path) -> set[tuple[int, str]]:
@@ -52,6 +59,9 @@ def _undone_on(platform: Path) -> set[tuple[int, str]]:
 def rolled_back(run: Run, undone_on: _Undone = _undone_on) -> tuple[list[str], list[str]]:
     """The targets for which all of the run's commits are undone, and those for which some are."""
     made = {(r.commit, r.target) for step in run.steps() for r in step.results() if r.commit}
+    # What a graph has put back itself is told by its verdict.
+    for result in (r for step in run.steps() for r in step.results() if r.commit and r.undoes):
+        made -= {(number, result.target) for number in (result.commit, *result.undoes)}
     undone = made & undone_on(run.platform_folder) if made else made
     touched, standing = ({target for _, target in commits} for commits in (undone, made - undone))
     return sorted(touched - standing), sorted(touched & standing)
@@ -59,7 +69,7 @@ def rolled_back(run: Run, undone_on: _Undone = _undone_on) -> tuple[list[str], l
 
 def _summarize(run: Run, undone_on: _Undone) -> RunSummary:
     try:
-        request = run.record.request
+        request, results = run.record.request, run.results()
         return RunSummary(
             run.name,
             run.record.status,
@@ -67,9 +77,10 @@ def _summarize(run: Run, undone_on: _Undone) -> RunSummary:
             request.command,
             request.subject,
             Path(request.platform or "").name + " (rehearsal)" * request.simulate,
-            {result.target: result.outcome for result in run.results()},
+            {result.target: result.outcome for result in results},
             run.cost().shots,
             *rolled_back(run, undone_on),
+            [result.target for result in results if result.short_headline == "recorded"],
         )
     except (BadInput, ValueError, OSError):
         # One broken folder must not hide the others.

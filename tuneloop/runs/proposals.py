@@ -1,72 +1,78 @@
-"""From a run's results to the proposals that a commit takes, and back."""
+"""From a run's results to the proposals that the gate takes, and back."""
 
-from collections.abc import Collection, Iterator, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
-from tuneloop.commits.gate import CommitRefused, Proposal
-from tuneloop.device import paths
-from tuneloop.device.calibration import Calibration
-from tuneloop.device.inspection import Inspector
-from tuneloop.device.limits import LimitExceeded, read_limits
-from tuneloop.runs.results import NOT_COMMITTED, TargetResult, compose
+from tuneloop.commits.changes import changes_settings
+from tuneloop.commits.gate import Proposal
+from tuneloop.commits.grounds import Grounds
+from tuneloop.commits.transaction import CommitRefused
+from tuneloop.runs.results import COMMIT_ANYWAY, NOT_COMMITTED, TargetResult, compose
 from tuneloop.runs.step import Step
 
-_NATIVE_DEPTH = 4
-"""Keys in the path of a native: native_gates, single_qubit, the qubit, the gate."""
+
+def own_paths(step: Step) -> set[str]:
+    """Every path that a step has proposed or committed."""
+    results = (result for results in step.rounds().values() for result in results)
+    return {path for result in results for path in result.changes}
 
 
-def own_paths(steps: Sequence[Step]) -> set[str]:
-    """Every path that these steps have proposed or committed."""
-    rounds = (results for step in steps for results in step.rounds().values())
-    return {path for results in rounds for result in results for path in result.changes}
+def make_proposal(step: Step, result: TargetResult, together: Sequence[TargetResult]) -> Proposal:
+    """One target's result for the gate. It was measured `together` with the step's others."""
+    return Proposal(
+        target=result.target,
+        changes=result.changes,
+        evidence=result.evidence(),
+        grounds=result.grounds or _grounds_by_kind(step, result),
+        measured_on=step.calibration,
+        own_paths=own_paths(step).union(*(other.changes for other in together)),
+        undoes=result.undoes,
+    )
 
 
-def propose(results: Sequence[TargetResult], began: Calibration, own: Collection[str]) -> Proposal:
-    """One target's successive results, measured from `began` by a run that changes `own` paths."""
-    changes = compose(results)
-    addresses = (paths.split(began.document, path) for path in changes)
-    natives = {
-        ".".join(map(str, keys[:_NATIVE_DEPTH])) for keys in addresses if keys[0] == "native_gates"
-    }
-    ours = {*own, *changes}
-    basis = {
-        path: value
-        for native in natives
-        for path, value in _leaves(native, began.get(native))
-        if paths.enclosing(path, ours) not in ours
-    }
-    return Proposal(results[0].target, changes, " ".join(r.evidence() for r in results), basis)
+def _grounds_by_kind(step: Step, result: TargetResult) -> Grounds:
+    """For a result that does not state its grounds, as none stored by the first release does."""
+    kind = step.spec.kind
+    if kind == "study":
+        return "verified" if result.before and result.after else "unchecked"
+    if kind == "design":
+        return "modelled"
+    return "set" if kind == "set" else "fitted"
 
 
-def _leaves(path: str, node: Any) -> Iterator[tuple[str, Any]]:
-    if not isinstance(node, dict | list):
-        yield path, node
-    for key, child in paths.children(node):
-        yield from _leaves(f"{path}.{key}", child)
+def find_waiting(steps: Sequence[Step], *, verify: bool) -> list[tuple[Step, TargetResult]]:
+    """The results that `tuneloop commit` takes to the gate, in the order of their steps.
 
-
-def beyond_limits(
-    proposals: Sequence[Proposal], began: Calibration, folder: Path
-) -> dict[str, CommitRefused]:
-    """The targets whose proposals break the platform's limits, which may be tighter by now."""
-    now = began.model_copy(update={"limits": read_limits(folder, began.limits.model_dump())})
-    refused = {}
-    for proposal in proposals:
-        changes = {path: change.new for path, change in proposal.changes.items()}
-        try:
-            Inspector(now.with_changes(changes)).check_changes(changes)
-        except LimitExceeded as error:
-            refused[proposal.target] = CommitRefused(str(error).rstrip("."))
-    return refused
+    One that was held back as worse counts only if no later step has moved the target on without
+    it. With `verify` it does not stand in the way of the target's good ones either.
+    """
+    every = [(step, result) for step in steps for result in step.results()]
+    last_change = {r.target: r for _, r in every if changes_settings(r.changes)}
+    good = {r.target for _, r in every if r.unwritten and not r.held_back}
+    waiting = [
+        (step, result)
+        for step, result in every
+        if result.unwritten
+        and (not result.held_back or result is last_change[result.target])
+        and not (result.held_back and verify and result.target in good)
+    ]
+    # What a graph has put back cancels out.
+    return [
+        (step, result)
+        for step, result in waiting
+        if compose(r for _, r in waiting if r.target == result.target)
+    ]
 
 
 def after_commit(result: TargetResult, verdict: int | CommitRefused) -> TargetResult:
     """A result once its commit has been tried."""
     reason = result.reason.partition(NOT_COMMITTED)[0]
     if isinstance(verdict, CommitRefused):
-        reason += f"{NOT_COMMITTED}{verdict}. The proposal is kept for `tuneloop commit`."
+        reason += f"{NOT_COMMITTED}{verdict}."
+        if not result.held_back:
+            reason += " The proposal is kept for `tuneloop commit`."
         return result.model_copy(update={"reason": reason, "refused": True})
+    if result.held_back:
+        reason = f"{reason.partition(COMMIT_ANYWAY)[0]} Committed with --no-verify."
     outcome = "committed" if result.outcome == "proposed" else result.outcome
     written = {"outcome": outcome, "reason": reason, "commit": verdict, "refused": False}
     return result.model_copy(update=written)

@@ -7,13 +7,16 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.device import paths
+from tuneloop.commits.changes import changes_settings, compose_changes
+from tuneloop.commits.grounds import Grounds
 from tuneloop.device.calibration import Change
 from tuneloop.units import format_quantity
 
 Outcome = Literal["committed", "proposed", "kept", "measured", "failed"]
 NOT_COMMITTED = " Not committed: "
 """In a reason, what leads to the cause of a refused commit."""
+COMMIT_ANYWAY = " To commit it anyway: "
+"""In a reason, what leads to the command that overrules a check."""
 _BY_WEIGHT: tuple[Outcome, ...] = ("proposed", "committed", "kept", "measured")
 
 
@@ -46,19 +49,45 @@ class TargetResult(BaseModel, frozen=True):
     """Whether the commit was tried and turned down. `tuneloop commit` can try again."""
     final: bool = False
     """Marks a graph's verdict, which alone says whether the steps before it failed the target."""
+    grounds: Grounds | None = None
+    """What speaks for `changes`, or against them. A study's verification needs no mention here."""
+    undoes: list[int] = []
+    """The commits that a graph's verdict takes back."""
+
+    @property
+    def held_back(self) -> bool:
+        """Whether its changes played worse than the present values, and were left unwritten."""
+        return self.grounds == "worse" and self.outcome == "proposed"
+
+    @property
+    def headline(self) -> str:
+        """The outcome as people read it."""
+        if self.outcome == "committed" and changes_settings(self.changes):
+            return "committed, changed the chip's settings"
+        if self.outcome == "committed":
+            return "recorded a measurement"
+        return "proposed, held back as worse" if self.held_back else outcome_word(self.outcome)
+
+    @property
+    def short_headline(self) -> str:
+        """`headline` in one word, for tables."""
+        recorded = self.outcome == "committed" and not changes_settings(self.changes)
+        return "recorded" if recorded else outcome_word(self.outcome)
 
     @property
     def unwritten(self) -> bool:
         """Whether it has good changes that are not in the platform yet."""
-        return bool(self.changes) and self.commit is None and self.outcome != "failed"
+        good = self.outcome != "failed" or self.grounds == "put back"
+        return bool(self.changes) and self.commit is None and good
 
     def evidence(self) -> str:
         """One line for the platform's history."""
+        reason = self.reason.partition(NOT_COMMITTED)[0].partition(COMMIT_ANYWAY)[0]
         found = (
             f"{name} = {format_quantity(e.value, e.unit, e.stderr)}"
             for name, e in self.results.items()
         )
-        return " ".join([self.reason, ", ".join(found)]).strip()
+        return " ".join([reason, ", ".join(found)]).strip()
 
     def to_json(self) -> dict[str, Any]:
         """The target's object in `--json` output."""
@@ -73,35 +102,19 @@ class TargetResult(BaseModel, frozen=True):
         }
 
 
+def outcome_word(outcome: str) -> str:
+    """An outcome of the JSON as people read it: `kept` could mean that the change was kept."""
+    return "unchanged" if outcome == "kept" else outcome
+
+
 def _estimate_json(estimate: Estimate) -> dict[str, float | None]:
     numbers = {"value": estimate.value, "stderr": estimate.stderr}
     return {name: float(n) if math.isfinite(n) else None for name, n in numbers.items()}
 
 
 def compose(results: Iterable[TargetResult]) -> dict[str, Change]:
-    """Successive changes as one, with none inside another: each first old and last new value."""
-    made = [(path, change) for result in results for path, change in result.changes.items()]
-    touched = {path for path, _ in made}
-    groups: dict[str, list[tuple[str, Change]]] = {}
-    for path, change in made:
-        groups.setdefault(paths.enclosing(path, touched), []).append((path, change))
-    changes = {
-        outer: Change(
-            old=_overlaid(outer, [(path, change.old) for path, change in reversed(group)]),
-            new=_overlaid(outer, [(path, change.new) for path, change in group]),
-        )
-        for outer, group in groups.items()
-    }
-    return {path: change for path, change in changes.items() if change.old != change.new}
-
-
-def _overlaid(outer: str, values: list[tuple[str, Any]]) -> Any:
-    """The value at `outer` once each value is set in turn, at `outer` or inside it."""
-    whole = None
-    for path, value in values:
-        inner = path.removeprefix(outer).removeprefix(".")
-        whole = paths.replaced(whole, paths.split(whole, inner), value) if inner else value
-    return whole
+    """The changes of successive results as one."""
+    return compose_changes(result.changes for result in results)
 
 
 def summarize(steps: Sequence[tuple[str, Sequence[TargetResult]]]) -> list[TargetResult]:
@@ -126,22 +139,46 @@ def _summary(named: list[tuple[str, TargetResult]]) -> TargetResult:
     heard = [(name, r) for n, (name, r) in enumerate(named) if r.final or n >= closed]
     failures = [(name, r) for name, r in dict(heard).items() if r.outcome == "failed"]
     name, decisive = (failures or heard)[-1]
-    outcomes = [result.outcome for result in results if result.outcome != "failed"]
-    verified = next((r for r in reversed(results) if r.after is not None), decisive)
     reason = decisive.reason if decisive.final else f"{name}: {decisive.reason}"
     refused = [result for result in results if result.refused]
     if refused and not decisive.refused:
         reason += NOT_COMMITTED + refused[0].reason.partition(NOT_COMMITTED)[2]
-    return verified.model_copy(
+    counted = _in_effect(results)
+    outcomes = [result.outcome for result in counted if result.outcome != "failed"]
+    # A verdict of the first release has no grounds, and left the figures to the graph's studies.
+    judged = any(result.final and result.grounds for result in results)
+    speakers = [result for _, result in heard] if judged else results
+    compared = next((r for r in reversed(speakers) if r.after is not None), decisive)
+    return compared.model_copy(
         update={
             "outcome": "failed" if failures else min(outcomes, key=_BY_WEIGHT.index),
             "reason": reason,
-            "changes": compose(results),
+            "changes": compose(counted),
             "results": {key: found for _, r in heard for key, found in r.results.items()},
             "knobs": {},
             "shots": sum(result.shots for result in results),
-            "commit": next((r.commit for r in reversed(results) if r.commit), None),
-            "refused": any(result.refused for result in results),
+            "commit": next((r.commit for r in reversed(counted) if r.commit), None),
+            "refused": bool(refused),
             "final": False,
+            "grounds": "worse" if any(result.held_back for result in counted) else None,
+            "undoes": [],
         }
     )
+
+
+def _in_effect(results: list[TargetResult]) -> list[TargetResult]:
+    """One target's results, less what a graph has put back and what later steps passed by.
+
+    A proposal that was held back counts only where it is all that the run would change.
+    """
+    counted: list[TargetResult] = []
+    for result in results:
+        counted.append(result)
+        if result.grounds == "put back" and not result.refused:
+            for start in reversed(range(len(counted) - 1)):
+                if not compose(r for r in counted[start:] if not r.held_back):
+                    counted[start:] = [result.model_copy(update={"changes": {}, "commit": None})]
+                    break
+    held = [result for result in counted if result.held_back]
+    passed = [result for result in counted if not result.held_back]
+    return passed if changes_settings(compose(passed)) else passed + held[-1:]

@@ -6,11 +6,14 @@ any deterministic caller, a graph as much as a single study, arrives where it le
 
 import json
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from tuneloop import durable
+from tuneloop import durable, editions
+from tuneloop.commits.changes import new_values
 from tuneloop.commits.gate import commit
+from tuneloop.commits.staleness import neighbour_biases
 from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.device import Device
@@ -18,7 +21,7 @@ from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, PluginError
 from tuneloop.runs.folder import Run
 from tuneloop.runs.progress import Listener, Progress
-from tuneloop.runs.proposals import after_commit, own_paths, propose
+from tuneloop.runs.proposals import after_commit, make_proposal, own_paths
 from tuneloop.runs.results import TargetResult, compose
 from tuneloop.runs.step import Step, StepSpec
 
@@ -28,6 +31,16 @@ if TYPE_CHECKING:
     from tuneloop.runs.storage import Database
 
 Body = Callable[[Step], Sequence[TargetResult]]
+
+
+@dataclass
+class GraphPass:
+    """The pass over a graph that a session's steps belong to."""
+
+    uid: str
+    """Marks the pass's commits in the platform's history."""
+    nothing_to_lose: set[str] = field(default_factory=set)
+    """The targets that a check has found not to work yet. Their later steps go unchecked."""
 
 
 class Session:
@@ -47,6 +60,7 @@ class Session:
         """The platform with every step's changes so far, those of `--no-commit` included."""
         self.listener = listener
         self.steps_begun = 0
+        self.graph: GraphPass | None = None
 
     @cached_property
     def journal(self) -> "JournalStorage":
@@ -85,10 +99,11 @@ class Session:
             self._require_same(step, spec, code=False)
         for result in results:
             # What a finished step committed was in the platform when the device opened.
-            held_back = result.unwritten and not result.refused
-            if held_back or (result.commit and not replayed):
-                changes = {path: change.new for path, change in result.changes.items()}
-                self.calibration = self.calibration.with_changes(changes)
+            in_memory = result.unwritten and not (result.refused or result.held_back)
+            if in_memory or (result.commit and not replayed):
+                self.calibration = self.calibration.with_changes(new_values(result.changes))
+            if self.graph is not None and result.grounds == "nothing to lose":
+                self.graph.nothing_to_lose.add(result.target)
             self.report(Progress(spec.name, result.target, result.reason, 1.0, result.outcome))
         if self.database is not None:
             from tuneloop.runs.annotations import share_results
@@ -122,6 +137,7 @@ class Session:
 
     def _require_same(self, step: Step, spec: StepSpec, *, code: bool) -> None:
         stored, now = step.load("step"), json.loads(spec.model_dump_json())
+        _overlook_upgrade(stored, now)
         for key in ("kind", "name", "targets", "definition", *(["code"] if code else [])):
             for path in paths.differences(stored[key], now[key]):
                 named = {"code": f"the code of {path}", "definition": path}
@@ -130,10 +146,15 @@ class Session:
 
     def _require_same_platform(self, step: Step, spec: StepSpec) -> None:
         earlier = (r for results in step.rounds().values() for r in results if r.commit)
-        own = {path: change.new for path, change in compose(earlier).items()}
+        own = new_values(compose(earlier))
         expected = (step.calibration.with_changes(own), step.calibration)
         for target in spec.targets:
-            differing = [known.differences(self.calibration, target) for known in expected]
+            biases = neighbour_biases(self.calibration, target)
+            differing = [
+                known.differences(self.calibration, target)
+                + [path for path in biases if known.get(path) != self.calibration.get(path)]
+                for known in expected
+            ]
             if all(differing):
                 path = differing[0][0]
                 old, new = expected[0].get(path), self.calibration.get(path)
@@ -145,7 +166,7 @@ class Session:
         """Play on with today's limits, and today's values of all that is not the targets' own."""
         now, began = self.calibration, step.calibration
         kept = [root for target in spec.targets for root in began.roots(target)]
-        values = {path: began.get(path) for path in (*kept, *own_paths([step]))}
+        values = {path: began.get(path) for path in (*kept, *own_paths(step))}
         step.calibration = now.with_changes({p: v for p, v in values.items() if v is not None})
 
     def _changed(self, what: str) -> BadInput:
@@ -154,11 +175,35 @@ class Session:
         )
 
     def _settle(self, step: Step, results: list[TargetResult]) -> list[TargetResult]:
-        run = self.run
-        own = own_paths([step])
-        proposals = [propose([r], step.calibration, own) for r in results if r.unwritten]
-        if not (proposals and run.record.request.commit):
+        """Take a step's proposals through the gate, unless the run only proposes."""
+        record = self.run.record
+        offered = [result for result in results if result.unwritten and not result.held_back]
+        if not (offered and record.request.commit):
             return results
-        origin = f"{run.record.uid}/{step.number}.{self.round}"
-        verdicts = commit(run.platform_folder, proposals, run=run.name, origin=origin)
-        return [after_commit(r, verdicts[r.target]) if r.unwritten else r for r in results]
+        verdicts = commit(
+            self.run.platform_folder,
+            [make_proposal(step, result, offered) for result in offered],
+            run=self.run.name,
+            origin=f"{record.uid}/{step.number}.{self.round}",
+            verify=record.request.verify,
+            graph=self.graph.uid if self.graph else None,
+        )
+        return [after_commit(r, verdicts[r.target]) if r.target in verdicts else r for r in results]
+
+
+def _overlook_upgrade(stored: dict[str, Any], now: dict[str, Any]) -> None:
+    """Bring a stored step up to date where it differs only because tuneloop has been upgraded.
+
+    That is the code of a built-in plugin, and the defaults of such an objective's options.
+    """
+    for plugin, code_hash in list(stored["code"].items()):
+        if not editions.was_built_in(code_hash) or now["code"].get(plugin) in (None, code_hash):
+            continue
+        stored["code"][plugin] = now["code"][plugin]
+        for part, was in stored["definition"].items():
+            today = now["definition"].get(part)
+            if not (isinstance(was, dict) and isinstance(today, dict)):
+                continue
+            names = {f"the objective {each.get('name')}" for each in (was, today)}
+            if names == {plugin} or part == "the options":
+                stored["definition"][part] = today

@@ -1,0 +1,1 @@
+"""Plays what a fit proposes against the present values, before it may be written."""

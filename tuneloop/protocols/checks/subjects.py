@@ -1,0 +1,62 @@
+"""Which gates and readouts a change can harm, read off the paths that it changes."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from tuneloop.commits.changes import is_record, settings_touched
+from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.natives import ENTANGLERS, native_op
+from tuneloop.device.targets import pairs
+from tuneloop.sequences import Op
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A qubit or a pair, and what of it is to be compared."""
+
+    target: Target
+    gates: bool = False
+    readout: bool = False
+    entangler: Op | None = None
+    """A pair's gate."""
+
+
+def find_subjects(
+    calibration: Calibration, target: Target, changed: Collection[str]
+) -> list[Subject]:
+    """What changing these paths in the name of `target` can harm, on any qubit or pair."""
+    settings = [path for path in changed if not is_record(path)]
+    subjects = []
+    for qubit, channels in calibration.qubits.items():
+        # What belongs to no qubit, such as an oscillator, is taken to bear on all of the target.
+        unowned = qubit in target and "other" in settings_touched(calibration, settings)
+        biased = unowned or f"configs.{channels.flux}.offset" in settings
+        natives = f"native_gates.single_qubit.{qubit}"
+        drive = [f"{natives}.RX", f"{natives}.RX90", f"configs.{channels.drive}"]
+        probe = [f"{natives}.MZ", f"configs.{channels.probe}", f"configs.{channels.acquisition}"]
+        gates, readout = biased or _overlap(settings, drive), biased or _overlap(settings, probe)
+        if gates or readout:
+            subjects.append(Subject((qubit,), gates=gates, readout=readout))
+    for pair in pairs(calibration):
+        for gate in ENTANGLERS:
+            native = calibration.native_path(pair, gate)
+            if native and _overlap(settings, [native, *flux_configs(calibration, pair)]):
+                entangler = native_op(calibration, pair, gate)
+                subjects.append(Subject(pair, gates=True, entangler=entangler))
+    return subjects
+
+
+def flux_configs(calibration: Calibration, pair: Target) -> list[str]:
+    """The paths of the configs of a pair's own flux lines and of those that its gates pulse."""
+    elements = (*calibration.qubits.values(), *calibration.couplers.values())
+    lines = calibration.footprint(pair) & {element.flux for element in elements}
+    return [f"configs.{line}" for line in sorted(lines)]
+
+
+def _overlap(changed: Collection[str], roots: Collection[str]) -> bool:
+    """Whether a changed path is one of `roots`, lies inside one, or holds one."""
+    return any(
+        f"{path}.".startswith(f"{root}.") or root.startswith(f"{path}.")
+        for path in changed
+        for root in roots
+    )
