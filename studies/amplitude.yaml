@@ -1,8 +1,8 @@
 version: 1
 description: Tune a qubit's pulse amplitude
-objective: flipping
+objective: equator
+options: {tilt: false}
 space: amplitude
 verify:
-  objective: orbit
-  # For each look. Verification takes more looks until the answer is clear.
-  options: {sequences: 20, shots: 50}
+  objective: equator
+  options: {tilt: false}

@@ -1,10 +1,9 @@
 version: 1
 description: Tune a qubit's pulse amplitude, DRAG beta and drive frequency
-objective: amplify
+objective: equator
 options: {detuning: true}
 space: drag-frequency
 verify:
-  objective: orbit
-  # For each look. Verification takes more looks until the answer is clear.
-  options: {sequences: 20, shots: 12}
+  objective: equator
+  options: {detuning: true}
 design: {shape: drag}

@@ -1,9 +1,6 @@
 version: 1
 description: Tune a qubit's pulse amplitude and DRAG beta
-objective: amplify
+objective: equator
 space: drag
-verify:
-  objective: orbit
-  # For each look. Verification takes more looks until the answer is clear.
-  options: {sequences: 20, shots: 12}
+verify: equator
 design: {shape: drag}

@@ -1,7 +1,6 @@
 version: 1
-description: Remove the last coherent error from a good gate's amplitude and DRAG beta
-objective: amplify
+description: Remove the last coherent error from a good gate, with longer circuits and more shots
+objective: equator
+options: &finer {longest: 48, shots: 400}
 space: drag
-# What is left by now is too small for random sequences to prove, so they only stand guard.
-verify: {objective: amplify, options: {shots: 16}}
-guard: {objective: orbit, options: {sequences: 20, shots: 12}}
+verify: {objective: equator, options: *finer}

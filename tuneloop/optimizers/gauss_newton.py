@@ -12,8 +12,8 @@ from tuneloop.optimizers.base import Axis, Observation, Point, Recommendation
 from tuneloop.optimizers.generations import Generational
 from tuneloop.optimizers.residual_model import Solution, solve_residuals
 
-_GOOD_SLOPE = 0.25
-"""With slopes known to this fraction, a step leaves a sixteenth of the excess cost."""
+_GOOD_SLOPE = 0.35
+"""With slopes known to this fraction, a step leaves an eighth of the excess cost."""
 _MOST_SWEPT = 3
 """Knobs varied in all combinations. Each one more doubles a generation's shots."""
 _TRIES_FOR_A_SLOPE = 3
@@ -93,7 +93,7 @@ class GaussNewton(Generational):
         noise = sorted(stderr**2 for _, stderr in latest.residuals.values())
         one_trial = float(np.median(noise)) * min(self.cube.size, len(noise))
         # Each further call would gain less than the one before, so the demand eases.
-        return solution.excess < max(1.5 * one_trial, self.tolerance * self._generations, 1e-14)
+        return solution.excess < max(2 * one_trial, self.tolerance * self._generations, 1e-14)
 
     def recommend(self) -> Recommendation:
         solution = self._solution

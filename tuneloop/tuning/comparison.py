@@ -40,6 +40,8 @@ many repeats. With bars that are truly half the noise, false accepts stay near 1
 _WELL_CHECKED = 10
 """With this many degrees of freedom in each estimate, one look can decide."""
 _WELL_CHECKED_LOOKS = 4
+_WORTHWHILE_TOLERANCES = 3
+"""An unproven gain below this many of the objective's tolerances is not worth another call."""
 
 Verdict = Literal["better", "harmless", "worse", "unclear", "failed"]
 """Only a guard finds a candidate `harmless`."""
@@ -163,7 +165,8 @@ class Comparison(BaseModel):
         looks = len(self.before)
         if self.is_well_checked:
             reach = (sigmas + 0.5) * math.sqrt(_WELL_CHECKED_LOOKS / looks)
-            return looks >= _WELL_CHECKED_LOOKS or reach < ACCEPT_SIGMAS
+            is_negligible = self.gain().value < _WORTHWHILE_TOLERANCES * self.tolerance
+            return looks >= _WELL_CHECKED_LOOKS or reach < ACCEPT_SIGMAS or is_negligible
         if looks >= USUAL_LOOKS:
             reach = (sigmas + 0.5) * math.sqrt(MAX_LOOKS / looks)
             return looks >= MAX_LOOKS or reach < ACCEPT_SIGMAS

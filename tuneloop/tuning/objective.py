@@ -39,6 +39,7 @@ class Objective:
     verify_with: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     residuals: bool = False
+    plays_rx: bool = False
 
     def __call__(self, trial: Trial, **options: Any) -> Any:
         """Call the function itself, so that one objective can `yield from` another."""
@@ -112,6 +113,7 @@ def objective(
     tolerance: float = 0.0,
     verify_with: str | None = None,
     residuals: bool = False,
+    plays_rx: bool = False,
 ) -> Callable[[Function], Objective]: ...
 def objective(
     function: Function | None = None, /, *, qubits: int | tuple[int, ...] = (), **traits: Any
@@ -126,6 +128,7 @@ def objective(
         tolerance: A gain too small to be worth more shots.
         verify_with: The objective that judges the search's result; this one by default.
         residuals: Whether its estimates have signed `residuals`, for the `gauss-newton` optimizer.
+        plays_rx: Whether it also measures an RX that is stored beside an RX90.
     """
 
     def declare(function: Function) -> Objective:

@@ -14,6 +14,7 @@ from tuneloop.optimizers import Axis
 from tuneloop.tuning import bindings
 from tuneloop.tuning.bindings import Binding
 from tuneloop.tuning.knobs import Knob
+from tuneloop.tuning.rx_bindings import PULSE_PARAMETERS, RxRole, pulse_binding
 from tuneloop.tuning.shape_bindings import is_shape, shape_binding
 from tuneloop.tuning.space_file import KnobSpec, SpaceFile
 
@@ -67,13 +68,15 @@ class Space:
         return {path: new for path, new in changes.items() if new != self.calibration.get(path)}
 
 
-def bind_space(file: SpaceFile, calibration: Calibration, target: Target) -> Space:
+def bind_space(
+    file: SpaceFile, calibration: Calibration, target: Target, rx: RxRole = RxRole.UNKNOWN
+) -> Space:
     """Tie a search space to a target. Relative bounds shrink to what the limits allow."""
     knobs, bound = [], []
     owners: dict[str, str] = {}
     for name, spec in file.knobs.items():
         try:
-            binding = _binding(spec, calibration, target)
+            binding = _binding(spec, calibration, target, rx)
             knob = _knob(name, spec, binding, calibration)
             moved = _numbers_set(knob, binding, calibration)
             for path in owners.keys() & moved:
@@ -102,7 +105,10 @@ def _is_swept(knob: Knob, binding: Binding, calibration: Calibration) -> bool:
     return all(path.endswith((".1.amplitude", ".frequency")) for path in made)
 
 
-def _binding(spec: KnobSpec, calibration: Calibration, target: Target) -> Binding:
+def _binding(spec: KnobSpec, calibration: Calibration, target: Target, rx: RxRole) -> Binding:
+    if spec.parameter in PULSE_PARAMETERS:
+        absolute = spec.bounds is not None
+        return pulse_binding(spec.parameter, calibration, target, rx, absolute=absolute)
     if spec.parameter is not None and is_shape(spec.parameter):
         return shape_binding(spec.parameter, calibration, target)
     if spec.parameter is not None:

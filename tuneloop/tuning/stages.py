@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.calibration import Target
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
@@ -26,6 +27,7 @@ from tuneloop.units import format_quantity
 
 _FAILURES_FROM_START = 4
 _FAILURES_IN_A_ROW = 20
+_REMEMBERED = 32
 
 
 class Candidate(BaseModel, frozen=True):
@@ -35,6 +37,8 @@ class Candidate(BaseModel, frozen=True):
     knobs: dict[str, KnobResult] = {}
     notes: list[str] = []
     failure: str | None = None
+    history: dict[str, list[Estimate]] = {}
+    """By objective with residuals, its first estimates. Its verification starts from them."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,8 @@ class StageRunner:
     def _climber(self, target: Target, start: Candidate) -> _Climber:
         stage, run = self.stage, self.session.run
         assert stage.space is not None
-        space = bind_space(stage.space, self.step.calibration.with_changes(start.changes), target)
+        calibration = self.step.calibration.with_changes(start.changes)
+        space = bind_space(stage.space, calibration, target, stage.rx)
         seed = int(np.random.SeedSequence(self._seed(target)).generate_state(1)[0])
         axes = space.axes()
         optimizer = create_optimizer(
@@ -184,7 +189,9 @@ class StageRunner:
         if not search.estimates and search.failures:
             return Candidate(failure=search.failures[-1])
         notes = [*start.notes, *filter(None, [climber.stopped])]
-        if self.stage.space and any(knob.optional for knob in self.stage.space.knobs.values()):
+        specs = self.stage.space.knobs.values() if self.stage.space else ()
+        # A pair's native decides which knobs there are.
+        if len(climber.target) > 1 and any(spec.optional for spec in specs):
             notes.append(f"Knobs: {climber.space.describe()}.")
         if not search.estimates:
             return start.model_copy(update={"notes": [*notes, "Not one trial fitted the budget."]})
@@ -199,7 +206,11 @@ class StageRunner:
             name: knob.model_copy(update={"old": start.knobs.get(name, knob).old})
             for name, knob in best.items()
         }
-        return Candidate(changes=start.changes | changes, knobs=start.knobs | knobs, notes=notes)
+        objective = self.stage.objective
+        learned = {objective.name: search.estimates[:_REMEMBERED]} if objective.residuals else {}
+        return Candidate(
+            changes=start.changes | changes, knobs=start.knobs | knobs, notes=notes, history=learned
+        )
 
     def _adopt(self, candidates: Mapping[Target, Candidate]) -> dict[Target, Candidate]:
         jobs = [

@@ -19,6 +19,7 @@ from tuneloop.runs.step import Step, StepSpec
 from tuneloop.tuning.comparison import Comparison
 from tuneloop.tuning.measure import check_playable
 from tuneloop.tuning.objective import Objective
+from tuneloop.tuning.rx_bindings import RxRole
 from tuneloop.tuning.space import bind_space
 from tuneloop.tuning.stages import Allowance, Candidate, StageRunner
 from tuneloop.tuning.start import Start, folded
@@ -49,7 +50,7 @@ def _check_target(study: Study, platform: Calibration, start: Start | None, targ
     check_playable(calibration, target, allow_placeholders=from_zero)
     for stage in study.stages:
         if stage.space is not None:
-            space = bind_space(stage.space, calibration, target)
+            space = bind_space(stage.space, calibration, target, stage.rx)
             create_optimizer(stage.chosen_optimizer(), space.axes(), 0)
             if stage.optimizer == "gauss-newton" and not stage.objective.residuals:
                 raise BadInput(
@@ -57,11 +58,12 @@ def _check_target(study: Study, platform: Calibration, start: Start | None, targ
                     "a cost. Choose another optimizer, such as surface."
                 )
             # Another knob's gain would carry an idle one's random value into the commit.
-            for name in [] if stage.objective.may_play_itself else space.idle_knobs(target):
+            plays_rx = stage.objective.may_play_itself or stage.rx is RxRole.MEASURED
+            for name in [] if plays_rx else space.idle_knobs(target):
                 raise stage.space.document.error(
                     ("knobs", name),
                     f"the RX of {label(target)} never plays, since gates are made of its RX90. "
-                    "Use `parameter: drive.amplitude` or `drive.beta`, which move both",
+                    "Use `parameter: drive.amplitude` or `drive.beta`, which move the RX90",
                 )
 
 
@@ -159,12 +161,13 @@ class _StudyRun:
         if not now.propose(changes):
             return None
         current = {name: knob.old for name, knob in candidate.knobs.items()}
-        for space in filter(None, (stage.space for stage in self.study.stages)):
+        for stage in self.study.stages:
             # A search that began at a design may have knobs that the platform's own pulse lacks.
             with contextlib.suppress(BadInput):
-                current |= {knob.name: knob.start for knob in bind_space(space, now, target).knobs}
+                knobs = bind_space(stage.space, now, target, stage.rx).knobs if stage.space else ()
+                current |= {knob.name: knob.start for knob in knobs}
         recommended = {name: knob.new for name, knob in candidate.knobs.items()}
-        return Side(standing, current), Side(changes, current | recommended)
+        return Side(standing, current), Side(changes, current | recommended, candidate.history)
 
     def _compare(
         self, objective: Objective, sides: dict[Target, tuple[Side, Side]], *, guard: bool

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from tuneloop import plugins
+from tuneloop import editions, plugins
 from tuneloop.errors import BadInput
 from tuneloop.optimizers import OptimizerSpec, default_optimizer
 from tuneloop.options import as_json, source_hash
 from tuneloop.tuning.objective import Objective, ObjectiveSpec, load_objective
+from tuneloop.tuning.rx_bindings import RxRole
 from tuneloop.tuning.space_file import SpaceFile, SpaceSource, load_space
 from tuneloop.units import parse_quantity
 from tuneloop.userfiles import Document, Place, Schema, read_yaml
@@ -72,6 +73,7 @@ class Stage:
     space: SpaceFile | None
     optimizer: OptimizerSpec | None = None
     trials: int | None = None
+    rx: RxRole = RxRole.UNKNOWN
 
     def chosen_optimizer(self) -> OptimizerSpec:
         if self.optimizer is None and self.objective.residuals:
@@ -178,8 +180,16 @@ def load_study(
         verifier = load_objective(last.verify_with) if last.verify_with else last
     if guard is not None and guard.name == verifier.name:
         verifier, guard = guard, None
+    stages = [replace(stage, rx=_rx_role(stage.objective, verifier)) for stage in stages]
     merged = {key: getattr(limits, key) or getattr(spec, key) for key in Budget.model_fields}
     return Study(name, tuple(stages), verifier, guard, Budget.model_construct(**merged))
+
+
+def _rx_role(searching: Objective, verifier: Objective) -> RxRole:
+    # A run that an earlier release began goes on with the knobs that it had.
+    if searching.may_play_itself or editions.earlier_folder() is not None:
+        return RxRole.UNKNOWN
+    return RxRole.MEASURED if searching.plays_rx and verifier.plays_rx else RxRole.UNPLAYED
 
 
 @contextlib.contextmanager

@@ -5,9 +5,10 @@ Both play the same fresh circuits, interleaved. Several looks share a call, sinc
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.calibration import Changes, Target
 from tuneloop.device.targets import label
 from tuneloop.runs.progress import Progress
@@ -28,6 +29,8 @@ class Side:
 
     changes: Changes
     params: Mapping[str, float]
+    history: Mapping[str, Sequence[Estimate]] = field(default_factory=dict)
+    """By objective, what the search has learned about the target."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,8 @@ class Verifier:
         # Each call doubles the looks so far.
         least = 1 if is_pilot or self.objective.residuals else MIN_LOOKS
         count = min(max(completed, least), _MOST_LOOKS_AT_ONCE, MAX_LOOKS - completed)
-        history = [state.pilot, *state.before] if state.pilot else state.before
+        earlier = [state.pilot] if state.pilot else candidate.history.get(self.objective.name, ())
+        history = [*earlier, *state.before]
         jobs = []
         for extra in range(count):
             roles = (
