@@ -9,7 +9,7 @@ from tuneloop.device.calibration import Calibration, Change
 Setting = Literal["pulse", "frequency", "bias", "probe", "classifier", "flux pulse", "other"]
 """`pulse` and `frequency` are a drive's; `flux pulse` is any part of a pair's gate."""
 
-_CLASSIFIER_FIELDS = ("threshold", "iq_angle")
+CLASSIFIER_FIELDS = ("threshold", "iq_angle", "state_iq_values")
 
 
 def is_record(path: str) -> bool:
@@ -48,7 +48,7 @@ def _kind(calibration: Calibration, path: str) -> Setting:
                 return "bias"
             if channel == element.drive or channel in element.extra:
                 return "frequency"
-            if channel == element.acquisition and keys[-1] in _CLASSIFIER_FIELDS:
+            if channel == element.acquisition and keys[-1] in CLASSIFIER_FIELDS:
                 return "classifier"
             if channel in (element.probe, element.acquisition):
                 return "probe"

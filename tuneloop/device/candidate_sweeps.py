@@ -79,18 +79,16 @@ def find_grids(
             families.setdefault(fixed, []).append((single, settings))
         for family in families.values():
             grid = _as_grid(family)
-            swept = [setting for axis in grid.axes for setting in axis] if grid else []
-            if grid and all(_can_sweep(s) for s in swept):
+            # The driver's layer plays the other axes point by point, as singles would be played.
+            if grid and any(_runs_in_one_program(device, axis) for axis in grid.axes):
                 grids.append(grid)
             else:
                 grids += [single for single, _ in family]
     return sorted(grids, key=lambda grid: min(grid.orders))
 
 
-def _can_sweep(setting: SweptSetting) -> bool:
-    steps = np.diff(setting.values)
-    is_even = np.allclose(steps, steps[0], rtol=1e-5, atol=0)
-    return bool(is_even and setting.parameter in (Parameter.amplitude, Parameter.frequency))
+def _runs_in_one_program(device: Device, axis: Sequence[SweptSetting]) -> bool:
+    return all(device.can_sweep(setting.parameter, setting.values) for setting in axis)
 
 
 def _take_apart(

@@ -4,6 +4,15 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
+DRIVER_TITLES = {
+    "qblox": "Qblox",
+    "quantum-machines": "Quantum Machines",
+    "rfsoc": "RFSoC",
+    "keysight": "Keysight",
+    "none": "these instruments",
+}
+"""By the name that a limits file gives a driver."""
+
 
 class Cost(BaseModel, frozen=True):
     """Targets that play at once share their shots."""
@@ -26,6 +35,11 @@ class Cost(BaseModel, frozen=True):
     driver: str = ""
     """The driver whose prices `lab_time` goes by."""
 
+    @property
+    def is_priced(self) -> bool:
+        """False for calls that an earlier release recorded, without their lab time."""
+        return bool(self.driver) or not self.calls
+
     def __add__(self, other: "Cost") -> "Cost":
         sums = {name: value + getattr(other, name) for name, value in self}
         return Cost(**sums | {"driver": self.driver or other.driver})
@@ -43,3 +57,12 @@ class Prices:
         """The time in ns that a lab waits while nothing plays."""
         loading = calls * self.time_per_call + programs * self.time_per_program
         return loading + lines * self.time_per_line
+
+
+def format_wait(time: float) -> str:
+    """A time in ns as someone who waits would say it: `4.6 s`, `29 s`, `3.2 min`, `1.5 h`."""
+    seconds = time / 1e9
+    if seconds < 99.5:
+        return f"{seconds:.1f} s" if seconds < 9.95 else f"{seconds:.0f} s"
+    amount, unit = (seconds / 60, "min") if seconds < 99.5 * 60 else (seconds / 3600, "h")
+    return f"{amount:.1f} {unit}" if amount < 9.95 else f"{amount:,.0f} {unit}"

@@ -6,12 +6,13 @@ import json
 import logging
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from qibolab import (
     AcquisitionType,
     AveragingMode,
@@ -29,6 +30,7 @@ from tuneloop.device.drivers import driver_named, recognize_controller
 from tuneloop.device.drivers.driver import Call, Driver, Setup
 from tuneloop.device.drivers.faults import as_refusal, refusal
 from tuneloop.device.drivers.qblox import Qblox
+from tuneloop.device.forecast import Forecast
 from tuneloop.device.inspection import Inspector
 from tuneloop.errors import BadInput, InstrumentError
 from tuneloop.qibolab_internals import Controller
@@ -65,6 +67,7 @@ class Device:
         self.prices = dataclasses.replace(
             self.driver.prices, **{name: ns for name, ns in own.items() if ns is not None}
         )
+        self.forecast = Forecast(self.driver.title, simulated=self.twin is not None)
 
     def can_sweep(self, parameter: Parameter, values: ArrayLike) -> bool:
         """Whether a sweeper over these values would run inside one program.
@@ -73,10 +76,6 @@ class Device:
         or for a frequency or an offset, as another call.
         """
         return self.driver.can_sweep(parameter, values)
-
-    def playable(self, parameter: Parameter, values: ArrayLike) -> NDArray[np.float64]:
-        """The values that really play when a sweeper asks for these."""
-        return (self.driver if self._adapts else Driver()).playable(parameter, values)
 
     def connect(self) -> None:
         try:
@@ -189,24 +188,29 @@ class Device:
                 raise refusal(self.driver, plan.refusal)
         waits = pause + _swept_duration(sweepers)
         tally = _Tally(pulses, targets, [sequence.duration + waits for sequence in sequences])
+        # For each plan, the calls that play, each with those that it is priced as.
+        played = [
+            [(call, [call]) for call in plan.calls] if self._adapts else [(request, plan.calls)]
+            for request, plan in zip(requests, plans, strict=True)
+        ]
+        self.forecast.announce(
+            sum(self._cost(*call, tally).lab_time for calls in played for call in calls)
+        )
         results: dict[Any, Any] = {}
-        for request, plan in zip(requests, plans, strict=True):
+        for plan, calls in zip(plans, played, strict=True):
             answers: dict[Any, Any] = {}
-            for call in plan.calls if self._adapts else [request]:
+            for call, priced in calls:
                 answers |= self._with_retries(call)
-                self._charge(call, [call] if self._adapts else plan.calls, tally)
+                self.meter(self._cost(call, priced, tally), tally.shots_by_target(call))
             results |= plan.gather(answers) if self._adapts else answers
         return results
 
-    def _charge(self, played: Call, priced: Sequence[Call], tally: "_Tally") -> None:
-        shots = played.options["nshots"] * math.prod(played.shape)
-        shares: dict[Target, int] = {}
-        for target in (target for source in played.sources for target in tally.targets[source]):
-            shares[target] = shares.get(target, 0) + shots
+    def _cost(self, played: Call, priced: Sequence[Call], tally: "_Tally") -> Cost:
+        shots = played.shots_per_sequence
         programs, lines = sum(c.programs for c in priced), sum(c.lines for c in priced)
         device_time = shots * sum(tally.periods[source] for source in played.sources)
         overhead = self.prices.overhead(calls=len(priced), programs=programs, lines=lines)
-        cost = Cost(
+        return Cost(
             shots=shots * len(played.sources),
             calls=1,
             pulses=sum(tally.pulses[source] for source in played.sources),
@@ -216,7 +220,6 @@ class Device:
             lab_time=device_time + overhead,
             driver=self.driver.name,
         )
-        self.meter(cost, shares)
 
     def _with_retries(self, call: Call) -> dict[Any, Any]:
         sequences = [
@@ -289,6 +292,10 @@ class _Tally(NamedTuple):
     targets: Sequence[Sequence[Target]]
     periods: Sequence[float]
     """The time in ns from one shot to the next."""
+
+    def shots_by_target(self, call: Call) -> dict[Target, int]:
+        sequences = Counter(target for source in call.sources for target in self.targets[source])
+        return {target: count * call.shots_per_sequence for target, count in sequences.items()}
 
 
 def _calls(pulses: Sequence[int], most: int) -> list[slice]:

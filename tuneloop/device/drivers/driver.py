@@ -2,16 +2,17 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from qibolab import AcquisitionType, AveragingMode, Parameter, PulseSequence, Sweeper
 
-from tuneloop.device.calibration import Calibration, Changes, Target
-from tuneloop.device.cost import Prices
+from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.cost import DRIVER_TITLES, Prices
 from tuneloop.device.limits import LimitExceeded
 
 Element = tuple[str, Any]
@@ -46,6 +47,11 @@ class Call:
     def shape(self) -> tuple[int, ...]:
         """The number of points in each loop of sweepers."""
         return tuple(min(map(len, parallel)) for parallel in self.sweepers)
+
+    @property
+    def shots_per_sequence(self) -> int:
+        """Over all points of the sweeps."""
+        return int(self.options["nshots"]) * math.prod(self.shape)
 
     @property
     def averaged(self) -> bool:
@@ -107,6 +113,12 @@ class Setup:
         return groups
 
 
+def is_even(values: ArrayLike) -> bool:
+    """Whether there are two or more values, with one step between them as Qibolab judges it."""
+    steps = np.diff(np.asarray(values, float))
+    return len(steps) > 0 and bool(np.allclose(steps, steps[0], rtol=1e-5, atol=1e-12))
+
+
 class Driver:
     """A driver that needs no adaptation and takes no time to load, such as an emulator.
 
@@ -115,7 +127,6 @@ class Driver:
 
     name: ClassVar[str] = "none"
     """As a limits file names it."""
-    title: ClassVar[str] = "these instruments"
     package: ClassVar[str | None] = None
     """Qibolab's package for it, under `instruments`."""
     config_kinds: ClassVar[frozenset[str]] = frozenset()
@@ -125,6 +136,10 @@ class Driver:
     """The grid in ns to which it fills up a pulse with zeros, if it takes one off that grid."""
     faults: ClassVar[Mapping[str, str]] = {}
     """From a part of the driver's traceback to the limit behind it and the remedy."""
+
+    @property
+    def title(self) -> str:
+        return DRIVER_TITLES[self.name]
 
     def default_limits(self, configs: Mapping[str, Any]) -> dict[str, Any]:
         """In place of the usual defaults. The lab's file has the last word."""
@@ -140,11 +155,8 @@ class Driver:
 
     def can_sweep(self, parameter: Parameter, values: ArrayLike) -> bool:
         """Whether a sweeper over these values runs inside one program."""
-        return True
-
-    def playable(self, parameter: Parameter, values: ArrayLike) -> NDArray[np.float64]:
-        """The values that play when a sweeper asks for these."""
-        return np.asarray(values, float)
+        # What every driver can do. A vendor's file says where it can do more, or less.
+        return is_even(values) and parameter in (Parameter.amplitude, Parameter.frequency)
 
     def plan(self, request: Call, setup: Setup) -> Plan:
         """The calls that give the request's results."""
@@ -154,10 +166,6 @@ class Driver:
     def playing(self, controller: Any) -> Iterator[None]:
         """Around each call, for a controller whose own state needs care."""
         yield
-
-    def classifier_changes(self, config: str, ground: complex, excited: complex) -> Changes:
-        """What else an acquisition's config, at this path, needs beside threshold and angle."""
-        return {}
 
 
 class KnownSequence(PulseSequence):  # type: ignore[misc]

@@ -2,13 +2,14 @@
 
 import base64
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qibolab import Custom, Drag, Gaussian, Parameter, Pulse, Readout, Rectangular, Sweeper
 
-from tuneloop.device.calibration import Changes
+from tuneloop.device.calibration import Calibration, Changes
 from tuneloop.device.cost import Prices
 from tuneloop.device.drivers.driver import Call, Driver, Plan, Setup
 from tuneloop.device.drivers.sweeps import replace_items, then, unroll
@@ -19,7 +20,6 @@ _SHAPES = (Rectangular, Gaussian, Drag, Custom)
 
 class Keysight(Driver):
     name = "keysight"
-    title = "Keysight"
     package = "keysight"
     config_kinds = frozenset({"qcs-acquisition"})
     prices = Prices(time_per_call=1e9, time_per_line=1e6)
@@ -27,6 +27,10 @@ class Keysight(Driver):
 
     def default_limits(self, configs: Mapping[str, Any]) -> dict[str, Any]:
         return {"integration_weights": False}
+
+    def can_sweep(self, parameter: Parameter, values: ArrayLike) -> bool:
+        """The driver lists a sweep's values, so they need not be evenly spaced."""
+        return parameter is not Parameter.duration_interpolated
 
     def plan(self, request: Call, setup: Setup) -> Plan:
         loops = [
@@ -36,11 +40,33 @@ class Keysight(Driver):
         ]
         return then(unroll(request, loops), lambda call: _adapted(call, setup))
 
-    def classifier_changes(self, config: str, ground: complex, excited: complex) -> Changes:
-        """The instrument reads the state whose point is nearest. It has no threshold or angle."""
-        stored = io.BytesIO()
-        np.save(stored, np.array([ground, excited], complex))
-        return {f"{config}.state_iq_values": base64.standard_b64encode(stored.getvalue()).decode()}
+
+def reference_points(
+    calibration: Calibration, config: str, threshold: float, angle: float, states: Sequence[complex]
+) -> Changes:
+    """What a Keysight acquisition needs to classify as a threshold and an angle would.
+
+    The instrument ignores those two, and reads the state whose reference point is nearest.
+
+    Args:
+        calibration: The platform.
+        config: The path of the acquisition's config.
+        threshold: The value of the turned I above which a shot reads 1.
+        angle: How far the IQ plane is turned, in rad.
+        states: The mean IQ of the ground state and of the excited state.
+
+    Returns:
+        The change of `state_iq_values`; none for the configs of other vendors.
+    """
+    if calibration.get(f"{config}.kind") not in Keysight.config_kinds:
+        return {}
+    turned = np.asarray(states, complex) * np.exp(1j * angle)
+    # The two points lie equally far on either side of the threshold.
+    half_distance = abs(turned[1] - turned[0]) / 2
+    points = threshold + half_distance * np.array([-1, 1]) + 1j * turned.imag.mean()
+    stored = io.BytesIO()
+    np.save(stored, points * np.exp(-1j * angle))
+    return {f"{config}.state_iq_values": base64.standard_b64encode(stored.getvalue()).decode()}
 
 
 def _needs_unrolling(sweeper: Sweeper) -> bool:

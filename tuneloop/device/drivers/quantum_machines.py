@@ -47,7 +47,6 @@ counts all channels together, and a waveform each time that it plays, though it 
 
 class QuantumMachines(Driver):
     name = "quantum-machines"
-    title = "Quantum Machines"
     package = "qm"
     config_kinds = frozenset(
         {"opx-output", "qm-acquisition", "octave-oscillator", "mw-fem-oscillator"}

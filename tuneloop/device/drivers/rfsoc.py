@@ -21,8 +21,8 @@ from qibolab import (
 )
 
 from tuneloop.device.cost import Prices
-from tuneloop.device.drivers.driver import Call, Driver, Element, Plan, Setup
-from tuneloop.device.drivers.sweeps import is_even, then, unroll
+from tuneloop.device.drivers.driver import Call, Driver, Element, Plan, Setup, is_even
+from tuneloop.device.drivers.sweeps import then, unroll
 from tuneloop.device.drivers.timeline import SLACK_NS, Track, delay, tracks_of
 
 _SHAPES_OF_THE_SERVER = {"rectangular", "gaussian", "drag", "exponential"}
@@ -34,7 +34,6 @@ _log = logging.getLogger(__name__)
 
 class Rfsoc(Driver):
     name = "rfsoc"
-    title = "RFSoC"
     package = "qibosoq"
     prices = Prices(time_per_program=0.1e9, time_per_line=0.2e6)
     """A guess at the board's compiling and loading; we know of no published figure."""

@@ -16,15 +16,14 @@ from tuneloop.device.drivers.driver import Call, Element, Plan, Results
 _FIELDS = {"duration_interpolated": "duration"}
 
 
-def is_even(values: ArrayLike) -> bool:
-    """Whether there are two or more values, with one step between all of them."""
-    steps = np.diff(np.asarray(values, float))
-    return len(steps) > 0 and bool(np.allclose(steps, steps[0], rtol=1e-6, atol=1e-12))
-
-
 def ids_of(item: Any) -> tuple[UUID, ...]:
     """The ids by which a sweeper may mean an item. Drivers differ on which one for a readout."""
     return (item.id, item.probe.id) if type(item) is Readout else (item.id,)
+
+
+def pulse_of(item: Any) -> Any:
+    """A readout's probe, and any other item itself."""
+    return item.probe if type(item) is Readout else item
 
 
 def swept_ids(sweeper: Sweeper) -> set[UUID]:

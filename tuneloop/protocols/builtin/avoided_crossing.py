@@ -31,7 +31,7 @@ from tuneloop.protocols.ranges import (
     as_the_fit_asks,
     find_range,
 )
-from tuneloop.protocols.scan import Scan, over_channel, then_measure
+from tuneloop.protocols.scan import Scan, offsets, over_channel, then_measure
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.units import Number
 
@@ -60,7 +60,8 @@ def acquire(gates: Gates, settings: CrossingSettings) -> Acquisition:
     flux, drive = values.channel(gates, "flux", high), values.channel(gates, "drive", low)
 
     def sweep_once(plan: TonePlan) -> Acquisition:
-        biases, swept = plan["bias"].values, plan["frequency"].values
+        bias, swept = plan["bias"], plan["frequency"].values
+        biases = offsets((bias.low + bias.high) / 2, bias.span, bias.points)
         tone = weak_tone(
             gates,
             2 * plan.step,

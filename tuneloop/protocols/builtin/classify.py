@@ -9,6 +9,7 @@ from tuneloop.analysis.iq_plane import fit_classifier
 from tuneloop.analysis.least_squares import Fit
 from tuneloop.analysis.readout.learned_classifiers import LEARNED, compare_classifiers
 from tuneloop.device.calibration import Changes
+from tuneloop.device.drivers.keysight import reference_points
 from tuneloop.device.gates import Gates
 from tuneloop.errors import missing_extra
 from tuneloop.protocols import platform_values as values
@@ -46,18 +47,20 @@ def fit(sweep: Sweep, settings: ClassifySettings) -> Fit:
 
 
 def propose(found: Fit, gates: Gates, settings: ClassifySettings) -> Changes:
-    centres = {
-        values.record_path(gates, f"readout.{state}_state"): [
-            found[f"{state}_{axis}"].value for axis in "iq"
-        ]
+    config = f"configs.{values.channel(gates, 'acquisition')}"
+    threshold, angle = found["threshold"].value, found["angle"].value
+    ground, excited = (
+        complex(found[f"{state}_i"].value, found[f"{state}_q"].value)
         for state in ("ground", "excited")
-    }
+    )
     return {
-        values.config_path(gates, "acquisition", "threshold"): found["threshold"].value,
-        values.config_path(gates, "acquisition", "iq_angle"): found["angle"].value,
+        f"{config}.threshold": threshold,
+        f"{config}.iq_angle": angle,
+        **reference_points(gates.calibration, config, threshold, angle, [ground, excited]),
         # Qibocal stores the contrast, 1 - P(1|0) - P(0|1), under this name.
         values.record_path(gates, "readout.fidelity"): 2 * found["assignment_fidelity"].value - 1,
-        **centres,
+        values.record_path(gates, "readout.ground_state"): [ground.real, ground.imag],
+        values.record_path(gates, "readout.excited_state"): [excited.real, excited.imag],
     }
 
 

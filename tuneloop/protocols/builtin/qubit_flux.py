@@ -31,7 +31,7 @@ from tuneloop.protocols.ranges import (
     as_the_fit_asks,
     find_range,
 )
-from tuneloop.protocols.scan import Scan, over_channel, then_measure
+from tuneloop.protocols.scan import Scan, offsets, over_channel, then_measure
 from tuneloop.protocols.sweep import Sweep
 
 _WIDEST_REACH = 1e9
@@ -59,7 +59,8 @@ def acquire(gates: Gates, settings: FluxSettings) -> Acquisition:
     flux, drive = values.channel(gates, "flux"), values.channel(gates, "drive")
 
     def sweep_once(plan: TonePlan) -> Acquisition:
-        biases, swept = plan["bias"].values, plan["frequency"].values
+        bias, swept = plan["bias"], plan["frequency"].values
+        biases = offsets((bias.low + bias.high) / 2, bias.span, bias.points)
         tone = weak_tone(
             gates, 2 * plan.step, amplitude=settings.amplitude, duration=settings.duration
         )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tuneloop.analysis.iq_plane import fit_classifier
+from tuneloop.commits.changes import CLASSIFIER_FIELDS
 from tuneloop.device import batching
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.gates import Gates
@@ -51,7 +52,7 @@ class Comparison:
     def sides(self) -> tuple[Gates, Gates]:
         """IQ shots need no classifier. Leaving the old one in place lets both share a call."""
         acquisition = f"configs.{self.old.qubits[self.subject.target[0]].acquisition}"
-        classifier = (f"{acquisition}.threshold", f"{acquisition}.iq_angle")
+        classifier = [f"{acquisition}.{name}" for name in CLASSIFIER_FIELDS]
         old = {path: self.old.get(path) for path in classifier}
         played = self.new.with_changes({p: v for p, v in old.items() if v != self.new.get(p)})
         return Gates(self.old, self.subject.target), Gates(played, self.subject.target)
