@@ -23,7 +23,7 @@ from tuneloop.commits.transaction import finish_pending
 from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.device import Device
-from tuneloop.device.limits import limits_file
+from tuneloop.device.drivers import hand_limits_to_twin
 from tuneloop.device.site import Site, locate, open_device, revisit
 from tuneloop.device.targets import Targets, as_labels
 from tuneloop.errors import BadInput, TuneloopError
@@ -267,8 +267,7 @@ def opened(site: Site, simulate: bool) -> Iterator[tuple[Device, Path | None, li
             from tuneloop.twin import write_rehearsal
 
             notes = write_rehearsal(folder, rehearsal := Path(scratch, "rehearsal", site.name))
-            if (limits := limits_file(folder)).exists():
-                shutil.copyfile(limits, rehearsal / limits.name)
+            notes.append(hand_limits_to_twin(folder, rehearsal))
             _log.info("Rehearsing on a twin; %s stays as it is. It assumes:", site.folder)
             for note in notes:
                 _log.info("  %s", note)

@@ -49,7 +49,7 @@ class Result:
 
         None for a run that an earlier release made.
         """
-        return self.cost.lab_time if self.cost.driver or not self.cost.calls else None
+        return self.cost.lab_time if self.cost.is_priced else None
 
     @property
     def elapsed(self) -> float | None:

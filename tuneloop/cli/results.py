@@ -13,11 +13,11 @@ from tuneloop.cli.progress import STYLES
 from tuneloop.cli.truth import true_errors
 from tuneloop.device.site import DEMO, data_home
 from tuneloop.report.commands import target_flags
+from tuneloop.report.costs import cost_line
 from tuneloop.report.tables import Values, tabulate_run
 from tuneloop.report.wording import target_name
 from tuneloop.runs.folder import Run
 from tuneloop.runs.listing import rolled_back
-from tuneloop.units import format_quantity
 
 
 def print_result(result: Result) -> None:
@@ -42,12 +42,8 @@ def print_result(result: Result) -> None:
             out.print(f"{how} back since, for {' '.join(targets)}.", style="yellow")
     if truth := true_errors(run):
         out.print(truth, style="magenta", soft_wrap=True)
-    cost = result.cost
-    if cost.calls:
-        time = format_quantity(float(f"{cost.device_time:.2g}"), "ns")
-        out.print(
-            f"Spent {cost.shots:,} shots in {cost.calls:,} calls, about {time} of device time."
-        )
+    if result.cost.calls:
+        out.print(cost_line(result.cost), soft_wrap=True)
     out.print(
         f"Run {result.run}. Next: {_next_command(run, result, undoable=not undone)}", soft_wrap=True
     )

@@ -11,6 +11,7 @@ from tuneloop.runs.results import TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.tuning.measure import check_measurement, run_measurement
 from tuneloop.tuning.objective import load_objective
+from tuneloop.tuning.rounds import count_rounds
 from tuneloop.tuning.study import check_study, run_study
 from tuneloop.tuning.study_file import Budget, load_study
 from tuneloop.userfiles import Document
@@ -32,6 +33,8 @@ class Action:
     run: Callable[[Session, Sequence[Target]], list[TargetResult]]
     results: tuple[str, ...] = ()
     """The names that its results can have; empty where only the data will tell."""
+    rounds: Callable[[Calibration, Sequence[Target]], int] = lambda calibration, targets: 1
+    """How many times it may go to the instruments, for the forecast of its lab time."""
 
     @property
     def identity(self) -> str:
@@ -55,6 +58,8 @@ def _protocol(source: Any, settings: Document, propose: bool) -> Action:
         lambda calibration, targets: check_protocol(chosen, calibration, targets),
         lambda session, targets: run_protocol(session, chosen, targets, propose=propose),
         chosen.protocol.results,
+        # A proposal is checked in a round of its own.
+        rounds=lambda calibration, targets: 2 if propose and chosen.protocol.propose else 1,
     )
 
 
@@ -74,6 +79,7 @@ def _study(source: Any, settings: Document, propose: bool) -> Action:
         lambda calibration, targets: check_study(study, calibration, targets),
         lambda session, targets: run_study(session, study, targets),
         ("before", "after"),
+        rounds=lambda calibration, targets: count_rounds(study, calibration, targets),
     )
 
 

@@ -31,6 +31,11 @@ class Plan:
     orchestrator: Orchestrator
     orchestrator_name: str
 
+    def count_rounds(self, calibration: Calibration) -> int:
+        """How many times it may go to the instruments, if every step runs once."""
+        steps = ((node.action, self.assigned[node.name]) for node in self.graph.nodes)
+        return sum(action.rounds(calibration, targets) for action, targets in steps if targets)
+
     def blank_record(self) -> GraphRecord:
         nodes = [
             NodeRecord(
@@ -79,6 +84,7 @@ def run_plan(session: Session, plan: Plan, *, trusting: bool = True) -> list[Tar
             f"The run {session.run.name} cannot go on: the steps or targets of {plan.graph.name} "
             "have changed since it began. Undo that change, or start a new run."
         )
+    session.device.forecast.expect(plan.count_rounds(session.calibration))
     walk = Walk(session, plan.graph, plan.assigned, log, trusting=trusting)
     session.graph = GraphPass(f"{session.run.record.uid}/{first}")
     try:

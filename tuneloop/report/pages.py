@@ -13,6 +13,7 @@ from tuneloop.errors import BadInput
 from tuneloop.report import wording
 from tuneloop.report.commands import command_line, target_flags
 from tuneloop.report.comparison import matchups
+from tuneloop.report.costs import cost_tile
 from tuneloop.report.names import name_result
 from tuneloop.report.sections import WHOLE_RUN, blocks_by_target
 from tuneloop.report.tables import knob_rows, tabulate_run
@@ -94,6 +95,7 @@ def create_environment(*folders: Path) -> jinja2.Environment:
     )
     environment.globals |= {
         "say": wording,
+        "cost_tile": cost_tile,
         "knob_rows": knob_rows,
         "target_flags": target_flags,
         "name_result": name_result,

@@ -128,10 +128,12 @@ class Session:
         self.device.reseed(self.seed(step, step.cost.calls))
         self.device.connect()
         try:
-            results = [r.model_copy(update={"shots": step.shots(r.target)}) for r in body(step)]
+            with step.timing():
+                found = body(step)
         except PluginError as error:
             step.save("plugin-fault", str(error))
             raise
+        results = [r.model_copy(update={"shots": step.shots(r.target)}) for r in found]
         step.save_results(results, self.round, "proposal")
         return results
 

@@ -1,6 +1,8 @@
 """A step's folder. A step is one study, protocol or measurement on some targets."""
 
+import contextlib
 import json
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -38,6 +40,8 @@ class Step:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.number = int(folder.name)
+        self._timed_until: int | None = None
+        """While the step is being timed, how far its ledger has got, by the monotonic clock."""
 
     def has(self, name: str) -> bool:
         return (self.folder / f"{name}.json").exists()
@@ -116,8 +120,21 @@ class Step:
         for path in self._batch_files():
             yield from read_batch(path)
 
+    @contextlib.contextmanager
+    def timing(self) -> Iterator[None]:
+        """Enter the time that a block takes in the ledger: with each call, and at the end."""
+        self._timed_until = time.monotonic_ns()
+        try:
+            yield
+            self.charge(Cost(), {})
+        finally:
+            self._timed_until = None
+
     def charge(self, cost: Cost, shots: Mapping[Target, int]) -> None:
         """Enter one call in the ledger, so that no shot goes uncounted after a kill."""
+        if self._timed_until is not None:
+            since, self._timed_until = self._timed_until, time.monotonic_ns()
+            cost = cost.model_copy(update={"elapsed": float(self._timed_until - since)})
         shares = {label(target): count for target, count in shots.items()}
         total, by_target = self._ledger
         by_target.update(shares)
