@@ -96,3 +96,20 @@ def test_a_bad_date_or_target_is_explained(chip):
     assert "is no date" in cli("runs --since soon", 2).stderr
     with pytest.raises(BadInput, match="Unknown qubit '7'"):
         tuneloop.status(7, platform=chip)
+
+
+def test_history_is_filtered_and_short(chip):
+    tuneloop.run("t1", "all", platform=chip, seed=1, name="both")
+    for _ in range(10):
+        tuneloop.rollback(tuneloop.history(chip)[-1].id, 1, platform=chip)
+
+    def numbers(flags):
+        return [entry["id"] for entry in cli_json(f"history --platform {chip} {flags}")["commits"]]
+
+    assert numbers("") == numbers("--qubit 1") == numbers("--since 1h") == list(range(1, 12))
+    assert numbers("--qubit 0") == numbers("--kind t1") == numbers("--kind protocol") == [1]
+    assert numbers("--kind rollback") == list(range(2, 12))
+    assert numbers("--until yesterday") == numbers("--pair all") == []
+    assert "And 1 older" in cli(f"history --platform {chip}").stdout
+    assert "run both" in cli(f"history --platform {chip} --all").stdout
+    assert "  1:" not in cli(f"history --platform {chip} --qubit 0").stdout

@@ -5,6 +5,7 @@ import logging
 import os
 import shlex
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tuneloop import signals
 from tuneloop.api.launch import conclude, opened, writing
@@ -13,13 +14,16 @@ from tuneloop.commits import rollbacks
 from tuneloop.commits.history import Commit, read_history
 from tuneloop.commits.rollbacks import KnownRun, Which, left_standing
 from tuneloop.commits.transaction import finish_pending
-from tuneloop.device.site import locate, revisit
+from tuneloop.device.site import data_home, locate, revisit
 from tuneloop.device.targets import ALL_QUBITS, Targets, as_labels
 from tuneloop.errors import BadInput, TuneloopError
 from tuneloop.runs.folder import Run, find_run
 from tuneloop.runs.relocation import settle_platform
 from tuneloop.runs.session import Session
 from tuneloop.runs.waiting import commit_waiting, require_committable
+
+if TYPE_CHECKING:
+    from tuneloop.overview.filters import Moment
 
 _log = logging.getLogger(__name__)
 
@@ -82,11 +86,44 @@ def _check_new_fits(run: Run) -> None:
         raise
 
 
-def history(platform: str | Path | None = None) -> list[Commit]:
-    """A platform's commits and rollbacks, oldest first."""
+def history(
+    platform: str | Path | None = None,
+    *,
+    targets: Targets | None = None,
+    kind: str | None = None,
+    since: "Moment | None" = None,
+    until: "Moment | None" = None,
+) -> list[Commit]:
+    """List a platform's commits and rollbacks, oldest first.
+
+    Args:
+        platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
+        targets: Only commits to any of these.
+        kind: `rollback`, the kind of the run such as `study`, or a name such as `t1`.
+        since, until: A date, `today`, `yesterday`, or a time ago such as `12h` or `7d`.
+
+    Returns:
+        For each commit its `id`, `time`, `user`, `run` and `targets` with their edits.
+
+    Raises:
+        BadInput: The platform is unknown, or a date cannot be read.
+
+    Example:
+        >>> tuneloop.history(targets=0, kind="rollback", since="7d")
+        []
+    """
+    from tuneloop.overview.filters import Filter, make_filter
+    from tuneloop.overview.index import Index
+
+    wanted = make_filter(targets, kind=kind, since=since, until=until)
     folder = locate(platform).folder
     finish_pending(folder)
-    return read_history(folder)
+    if wanted == Filter():
+        return read_history(folder)
+    with Index(data_home()) as index:
+        index.refresh()
+        index.refresh_history(folder)
+        return index.find_commits(folder, wanted)[::-1]
 
 
 def rollback(

@@ -12,18 +12,42 @@ from tuneloop.cli.output import console, perform, print_json, working
 if TYPE_CHECKING:
     from tuneloop.commits.history import Commit
 
+_COMMITS_SHOWN = 10
+_LINES_SHOWN = 6
+
 
 @app.command()
-def history(platform: flags.Platform = None, as_json: flags.Json = False) -> None:
+def history(
+    qubit: flags.Qubit = None,
+    pair: flags.Pair = None,
+    qubits: flags.Group = None,
+    kind: flags.Kind = None,
+    since: flags.Since = None,
+    until: flags.Until = None,
+    every: Annotated[
+        bool, option("--all", None, f"Every line, and not only the latest {_COMMITS_SHOWN}.")
+    ] = False,
+    platform: flags.Platform = None,
+    as_json: flags.Json = False,
+) -> None:
     """List who changed what on the platform, when, and on what evidence."""
     with working(as_json):
-        entries = tuneloop.history(platform)
+        from tuneloop.overview.filters import make_filter
+
+        targets = parsing.targets(qubit, pair, qubits)
+        entries = tuneloop.history(platform, targets=targets, kind=kind, since=since, until=until)
     if as_json:
         print_json({"commits": [_as_json(entry) for entry in entries]})
         return
-    for entry in reversed(entries):
-        _print(entry)
-    if not entries:
+    shown, wanted = entries if every else entries[-_COMMITS_SHOWN:], make_filter(targets)
+    for entry in reversed(shown):
+        own = [edits for edits in entry.targets if wanted.takes_target(edits.target)]
+        _print(entry.model_copy(update={"targets": own}), None if every else _LINES_SHOWN)
+    if older := len(entries) - len(shown):
+        console().print(f"And {older:,} older; --all lists them.", style="dim")
+    if not entries and (targets or kind or since or until):
+        console().print("No commit matches.")
+    elif not entries:
         console().print("Nothing has been committed to this platform yet.")
 
 
@@ -94,7 +118,7 @@ def _as_json(entry: "Commit") -> dict[str, Any]:
     }
 
 
-def _print(entry: "Commit") -> None:
+def _print(entry: "Commit", most_lines: int | None = None) -> None:
     from tuneloop.device.calibration import Change
     from tuneloop.report.tables import change_row
 
@@ -103,10 +127,15 @@ def _print(entry: "Commit") -> None:
     out.print(
         f"Commit {entry.id}  {entry.time}  {entry.user}  {source}", style="bold", soft_wrap=True
     )
+    lines = []
     for target in entry.targets:
-        out.print(f"  {target.target}: {target.describe()}. {target.evidence}", soft_wrap=True)
+        lines.append((f"  {target.target}: {target.describe()}. {target.evidence}", ""))
         for edit in target.edits:
             row = change_row(
                 edit.path, Change(old=edit.old, new=edit.new), {}, target=target.target
             )
-            out.print(f"    {row.name}: {row.old} -> {row.new}", style="dim", soft_wrap=True)
+            lines.append((f"    {row.name}: {row.old} -> {row.new}", "dim"))
+    for line, style in lines[:most_lines]:
+        out.print(line, style=style, soft_wrap=True)
+    if most_lines is not None and len(lines) > most_lines:
+        out.print(f"  and {len(lines) - most_lines} more; --all shows every line", style="dim")

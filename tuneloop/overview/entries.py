@@ -13,6 +13,7 @@ from tuneloop.overview.notes import Notes, read_notes
 from tuneloop.report.names import name_result
 from tuneloop.report.wording import estimate
 from tuneloop.runs.folder import Run
+from tuneloop.runs.proposals import find_waiting
 from tuneloop.runs.results import TargetResult
 
 RUNS, UPLOADS = "runs", "uploads"
@@ -37,7 +38,7 @@ class Entry(BaseModel, frozen=True):
     fault: str | None = None
     targets: list[str] = []
     outcomes: dict[str, int] = {}
-    """How many targets had each."""
+    """How many targets had each, in the word that people read."""
     waiting: list[str] = []
     """The targets whose proposal `commit` would write."""
     commits: list[int] = []
@@ -68,7 +69,8 @@ class Entry(BaseModel, frozen=True):
         return {self.command, self.kind, subject} - {""}
 
     def list_states(self) -> set[str]:
-        return {self.status, *self.outcomes, *(["waiting"] if self.waiting else [])}
+        states = {*self.outcomes, *(["waiting"] if self.waiting else [])}
+        return states | {"dismissed" if self.notes.dismissed else self.status}
 
 
 def read_entry(home: Path, key: str) -> tuple[Entry, list[Reading]]:
@@ -96,6 +98,10 @@ def _describe_run(run: Run, key: str) -> Entry:
         and not request.simulate
         and request.command != "design"
     )
+    notes = read_notes(run)
+    waiting = find_waiting(steps, verify=True) if can_commit and not notes.dismissed else []
+    # The platform of a run from here may have moved along with the data folder.
+    is_placed = key.startswith(f"{RUNS}/") and request.platform and not request.simulate
     return Entry(
         key=key,
         status=record.status,
@@ -103,15 +109,15 @@ def _describe_run(run: Run, key: str) -> Entry:
         created=record.created,
         command=request.command,
         subject=request.subject,
-        platform=request.platform or "",
+        platform=str(run.platform_folder) if is_placed else request.platform or "",
         rehearsal=request.simulate,
         fault=record.fault,
         targets=list(dict.fromkeys([*(r.target for r in results), *played] or request.targets)),
-        outcomes=dict(Counter(result.outcome for result in results).most_common()),
-        waiting=list(dict.fromkeys(r.target for r in by_step if r.unwritten and can_commit)),
+        outcomes=dict(Counter(result.short_headline for result in results).most_common()),
+        waiting=list(dict.fromkeys(r.target for _, r in waiting if not r.held_back)),
         commits=sorted({result.commit for result in by_step if result.commit}),
         headline=[(r.target, _write_headline(r)) for r in results[:_HEADLINE_TARGETS]],
-        notes=read_notes(run),
+        notes=notes,
     )
 
 

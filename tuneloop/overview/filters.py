@@ -32,6 +32,9 @@ class Filter:
     platform: str = ""
     """Its folder."""
 
+    def takes_target(self, target: str) -> bool:
+        return not self.targets or not list_target_keys([target]).isdisjoint(self.targets)
+
 
 def make_filter(
     targets: Targets | None = None,

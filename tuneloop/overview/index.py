@@ -10,6 +10,7 @@ import os
 import re
 import sqlite3
 import threading
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -127,11 +128,13 @@ class Index:
             for commit in commits:
                 _store_commit(database, platform, commit)
         if last:
-            self.refresh_runs(f"{RUNS}/{commit.run}" for commit in commits if _is_name(commit.run))
+            self.refresh_runs(
+                f"{RUNS}/{commit.run}" for commit in commits if is_folder_name(commit.run)
+            )
 
     def _list_folders(self, folder: str) -> list[str]:
         with contextlib.suppress(OSError), os.scandir(self.home / folder) as found:
-            return [f"{folder}/{f.name}" for f in found if _is_name(f.name) and f.is_dir()]
+            return [f"{folder}/{f.name}" for f in found if is_folder_name(f.name) and f.is_dir()]
         return []
 
     def _update(self, keys: set[str], known: dict[str, str]) -> None:
@@ -213,6 +216,11 @@ class Index:
             | {"limit": limit, "offset": offset},
         )
         return [Commit.model_validate_json(text) for (text,) in rows]
+
+    def get_commit(self, platform: Path, number: int) -> Commit | None:
+        query = "SELECT json FROM commits WHERE platform = ? AND id = ?"
+        rows = self._query(query, [str(platform), number])
+        return Commit.model_validate_json(rows[0][0]) if rows else None
 
     def find_undone(self, platform: Path) -> set[tuple[int, str]]:
         """Each (commit, target) that is rolled back."""
@@ -372,7 +380,9 @@ def _stamp_run(folder: str) -> str | None:
     # A step's files are written by renaming, which its folder's time shows.
     with contextlib.suppress(OSError), os.scandir(f"{folder}/steps") as found:
         steps = sum(step.stat().st_mtime_ns for step in found)
-    return f"{record} {_modified(f'{folder}/{NOTES_FILE}')} {steps}"
+    notes = _modified(f"{folder}/{NOTES_FILE}")
+    # A data folder that has moved may have taken its platform along.
+    return f"{record} {notes} {steps} {zlib.crc32(os.fsencode(folder))}"
 
 
 def _modified(path: str | Path) -> int:
@@ -382,7 +392,8 @@ def _modified(path: str | Path) -> int:
         return 0
 
 
-def _is_name(name: str | None) -> bool:
+def is_folder_name(name: str | None) -> bool:
+    """Whether a run's folder could have this name, which then leads nowhere else."""
     return bool(name) and (name or "").isprintable() and not re.search(r"^\.|/", name or "")
 
 

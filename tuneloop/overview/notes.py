@@ -18,6 +18,8 @@ _LONGEST_TAG = 40
 class Notes(BaseModel, frozen=True):
     note: str = ""
     tags: list[str] = []
+    dismissed: bool = False
+    """Whether nobody means to commit or resume it, so that a status leaves it out."""
 
 
 def read_notes(run: Run) -> Notes:
@@ -36,5 +38,13 @@ def write_notes(run: Run, note: str, tags: str) -> None:
         raise BadInput(
             f"Give at most {_MOST_TAGS} tags of up to {_LONGEST_TAG} characters, between commas."
         )
-    notes = Notes(note=note, tags=listed)
+    _update(run, note=note, tags=listed)
+
+
+def dismiss(run: Run, dismissed: bool) -> None:
+    _update(run, dismissed=dismissed)
+
+
+def _update(run: Run, **fields: object) -> None:
+    notes = read_notes(run).model_copy(update=fields)
     durable.write_record(run.folder / NOTES_FILE, notes.model_dump(), NOTES_VERSION)

@@ -69,14 +69,20 @@ class Quote:
         return {key: getattr(self, key) for key in shown}
 
 
+def spell_command(request: Request, site: Site) -> list[str]:
+    """The arguments of `tuneloop` that play a request on this platform."""
+    is_as_shipped = site.shipped and not site.folder.exists()
+    platform = site.name if is_as_shipped else str(site.folder)
+    words = command_words(request.model_copy(update={"platform": platform}))
+    if words is None:
+        raise BadInput("Only what has a name or a file can be rehearsed. Put it in a file.")
+    return words
+
+
 def rehearse(request: Request, site: Site) -> Quote:
     """Play a request on a twin, in a process and a data folder of its own that leave no trace."""
     blank = Quote(site.name, request.targets)
-    is_as_shipped = site.shipped and not site.folder.exists()
-    platform = site.name if is_as_shipped else str(site.folder)
-    words = command_words(request.model_copy(update={"simulate": True, "platform": platform}))
-    if words is None:
-        raise BadInput("Only what has a name or a file can be rehearsed. Put it in a file.")
+    words = spell_command(request.model_copy(update={"simulate": True}), site)
     with tempfile.TemporaryDirectory() as home:
         environment = {k: v for k, v in os.environ.items() if not k.startswith("TUNELOOP_")}
         try:

@@ -17,11 +17,11 @@
     toImageButtonOptions: { format: "svg", filename: "tuneloop" },
   };
 
-  const waiting = new Set(document.querySelectorAll(".plot"));
+  const begun = new WeakSet();
   async function drawVisible() {
-    for (const plot of waiting) {
-      if (plot.closest("details:not([open])")) continue;
-      waiting.delete(plot);
+    for (const plot of document.querySelectorAll(".plot")) {
+      if (begun.has(plot) || !plot.isConnected || plot.closest("details:not([open])")) continue;
+      begun.add(plot);
       const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
       await Plotly.newPlot(plot, data, { ...layout, template: { layout: theme } }, config);
       plot.dataset.drawn = "";
@@ -35,6 +35,7 @@
     section.scrollIntoView();
   }
   document.addEventListener("toggle", drawVisible, true);
+  document.addEventListener("refreshed", drawVisible); // The server's pages change in place.
   addEventListener("hashchange", openLinked);
   openLinked();
   drawVisible();
