@@ -134,10 +134,13 @@ def fit_oscillation(
     return Fit(results | _decay_time(solution, scale), curve)
 
 
-def fit_rabi(swept: ArrayLike, signal: ArrayLike, *, most_lag: float = 0.15) -> Fit:
+def fit_rabi(
+    swept: ArrayLike, signal: ArrayLike, *, most_lag: float = 0.15, averaged_turns: int = 1
+) -> Fit:
     """A driven oscillation. `first_turn`, the pi pulse, is there only if it starts from rest.
 
-    That allows for `most_lag`, in periods, such as a pulse's edges cause.
+    That allows for `most_lag`, in periods, such as a pulse's edges cause. With `averaged_turns`,
+    it is the mean spacing of that many turns, as far as the sweep holds them.
     """
     # Less than a period will do: a Rabi sweep hardly fades, and often ends soon after its turn.
     x, y = checked(swept, signal, least=10)
@@ -147,9 +150,10 @@ def fit_rabi(swept: ArrayLike, signal: ArrayLike, *, most_lag: float = 0.15) -> 
         if (short := _first_turn_alone(x, y, most_lag)) is None:
             raise
         return short
-    fit = _chirped(x, y, fit) or fit
+    steady, fit = fit, _chirped(x, y, fit, turns=1) or fit
     if abs(fit["first_turn"].value / fit["period"].value - 0.5) < most_lag:
-        return fit
+        turns = min(averaged_turns, int(2 * x[-1] / fit["period"].value) - 1)
+        return (_chirped(x, y, steady, turns) if turns > 1 else None) or fit
     return Fit(
         {name: found for name, found in fit.results.items() if name != "first_turn"}, fit.curve
     )
@@ -196,11 +200,12 @@ def _first_turn_alone(x: Array, y: Array, most_lag: float) -> Fit | None:
     )
 
 
-def _chirped(x: Array, y: Array, steady: Fit) -> Fit | None:
+def _chirped(x: Array, y: Array, steady: Fit, turns: int) -> Fit | None:
     """A better `first_turn` and curve, if the rate changes along the sweep.
 
     Compression and the Stark shift both add a cubic term to the angle. A steady cosine hides
-    that in its phase, which moves its first turn by many times its error.
+    that in its phase, which moves its first turn by many times its error. Even a chirp too slight
+    to prove moves it by one, so the mean of several `turns`, which is finer, always allows for it.
     """
     scale = x[-1]
     periods = scale / steady["period"].value
@@ -217,14 +222,14 @@ def _chirped(x: Array, y: Array, steady: Fit) -> Fit | None:
     )
     starts = [(periods / (1 + 0.9 * c), plain.parameters[1], c) for c in np.linspace(-0.2, 0.2, 21)]
     solution = solve(lambda *p: shapes_at(x / scale, *p), y, starts, tries=2)
-    if not solution.beats(plain, sigmas=3) or abs(solution.parameters[2]) > 0.3:
+    if (turns == 1 and not solution.beats(plain, sigmas=3)) or abs(solution.parameters[2]) > 0.3:
         return None
 
     def first_turn(periods: float, _: float, chirp: float, __: float, c: float, s: float) -> float:
-        bent = u = (np.pi + np.arctan(s / c)) / (2 * np.pi * periods)
+        bent = u = (turns * np.pi + np.arctan(s / c)) / (2 * np.pi * periods)
         for _ in range(4):
             u = bent - chirp * u**3
-        return float(u * scale)
+        return float(u * scale / turns)
 
     return Fit(
         {

@@ -140,7 +140,11 @@ def _fit_turns(sweep: Sweep) -> Fit:
     name, unit = _swept(sweep)
     pulses = float(sweep["pulses"][0]) if "pulses" in sweep else 1.0
     # A train has no lag of its own, and a detuned drive shows as one.
-    found = fit_rabi(sweep[name], sweep.signal, most_lag=0.09 if pulses > 1 else 0.15)
+    most_lag = 0.09 if pulses > 1 else 0.15
+    # At this turn each pulse rotates by 3 pi / 4. Under compression, that amplitude is the best
+    # compromise between the pi/2 and the pi pulse.
+    turns = round(0.75 * pulses)
+    found = fit_rabi(sweep[name], sweep.signal, most_lag=most_lag, averaged_turns=turns)
     results = {
         new: Estimate(pulses * found[old].value, pulses * found[old].stderr, unit)
         for old, new in (("first_turn", f"pi_{name}"), ("period", "period"))
