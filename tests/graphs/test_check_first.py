@@ -6,8 +6,8 @@ import tuneloop
 
 
 @pytest.fixture(autouse=True)
-def nudge(lab):
-    toy_steps.install()
+def nudge(lab, monkeypatch):
+    toy_steps.install(monkeypatch)
 
 
 def checked(name, settings, **keys):

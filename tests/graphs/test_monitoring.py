@@ -95,8 +95,8 @@ def test_it_frees_the_instruments_survives_a_failed_round_and_resumes(healthy, m
     assert "Rounds: 3, 1 of them failed" in tuneloop.load("night")[0].reason
 
 
-def test_a_monitors_commits_of_all_rounds_roll_back_by_its_name(healthy):
-    toy_steps.install()
+def test_a_monitors_commits_of_all_rounds_roll_back_by_its_name(healthy, monkeypatch):
+    toy_steps.install(monkeypatch)
     Path("repair.yaml").write_text("- {protocol: nudge, set: {gain: 0.001}}")
     before = (healthy / "parameters.json").read_bytes()
     watch(healthy, count=4, spec="t1 > 1 ms", recalibrate="repair.yaml", name="night")
@@ -104,8 +104,8 @@ def test_a_monitors_commits_of_all_rounds_roll_back_by_its_name(healthy):
     assert (healthy / "parameters.json").read_bytes() == before
 
 
-def test_it_backs_off_from_what_recalibration_cannot_mend(healthy):
-    toy_steps.install()
+def test_it_backs_off_from_what_recalibration_cannot_mend(healthy, monkeypatch):
+    toy_steps.install(monkeypatch)
     Path("repair.yaml").write_text("- {protocol: nudge, propose: false}")
     result = watch(healthy, count=4, spec="t1 > 1 ms", recalibrate="repair.yaml")
     rounds = sorted(result.folder.glob("rounds/*"))

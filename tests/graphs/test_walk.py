@@ -16,8 +16,8 @@ from tuneloop.runs.progress import current_listener
 
 
 @pytest.fixture(autouse=True)
-def nudge(lab):
-    toy_steps.install()
+def nudge(lab, monkeypatch):
+    toy_steps.install(monkeypatch)
 
 
 def test_targets_run_together_and_each_step_sees_what_earlier_ones_committed(chip):
@@ -94,10 +94,10 @@ def test_a_refused_commit_stops_the_steps_that_would_build_on_it(chip):
 
 
 def test_a_step_that_the_platform_still_cannot_play_fails_its_target_alone(chip):
-    (chip / "tuneloop-limits.yaml").write_text("max_flux: 0.3")
-    steps = [step("first"), {"protocol": "qubit-flux", "set": {"bias_span": 1}}]
+    (chip / "tuneloop-limits.yaml").write_text("max_amplitude: 0.8")
+    steps = [step("first"), {"protocol": "rabi", "set": {"max_amplitude": 0.9}}]
     result = tuneloop.run({"from_scratch": True, "steps": steps}, 0, platform=chip)
-    assert outcomes(result) == {"first": "committed", "qubit-flux": "failed"}
+    assert outcomes(result) == {"first": "committed", "rabi": "failed"}
 
 
 @pytest.mark.parametrize("stride", [pytest.param(3, marks=pytest.mark.slow), 23])

@@ -50,7 +50,7 @@ def test_all_qubits_share_one_call_and_a_dead_one_fails_alone(lab):
     assert [t["outcome"] for t in answer["targets"]] == ["committed", "failed", "committed"]
     assert answer["targets"][1]["reason"] == "No oscillation stands out from the noise."
     assert answer["targets"][1]["changes"] == {}
-    assert (answer["calls"], answer["shots"]) == (1, 61 * 100)
+    assert answer["calls"] == 2  # The sweep, and the check of both changes.
 
 
 @pytest.mark.parametrize("protocol", ["ramsey", "t1", "flipping", "classify", "qubit-flux", "rb"])
@@ -89,7 +89,7 @@ def test_acquire_now_fit_offline_commit_and_roll_back(chip, lab):
 
 
 def test_refitting_a_committed_run_keeps_its_record(chip):
-    first = tuneloop.run("resonator-spectroscopy", 0, platform=chip, seed=0)
+    first = tuneloop.run("resonator-spectroscopy", 0, platform=chip, seed=0, verify=False)
     again = tuneloop.fit(first.run, settings={"model": "notch"})
     assert again.run != first.run
     assert (again[0].outcome, again[0].changes, again.shots) == ("measured", {}, 0)

@@ -5,7 +5,6 @@ The classifier, which moves with the probe, comes from the comparison's own shot
 
 import itertools
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tuneloop.device import batching
-from tuneloop.device.calibration import Calibration, Channels
+from tuneloop.device.calibration import Calibration
 from tuneloop.device.gates import Gates
 from tuneloop.device.pair_natives import PairNative
 from tuneloop.errors import BadInput, NoEstimate
@@ -32,17 +31,12 @@ _CASES = list(itertools.product((0, 1), (0, 1)))
 """The qubit that starts in a superposition, and the state of the other one."""
 
 
-def upper_drive(channels: Channels) -> str | None:
-    """The channel that drives a qubit's 1-2 line, known by its name."""
-    return next((name for name in channels.extra if re.search(r"1\D{0,2}2\)?$", name)), None)
-
-
 def follow_drive_frequencies(old: Calibration, new: Calibration) -> dict[str, Any]:
     """The changes that shift the drive of a qubit's 1-2 line as far as that of its 0-1 line."""
     changes = {}
-    for channels in old.qubits.values():
+    for qubit, channels in old.qubits.items():
         was, now = (side.get(f"configs.{channels.drive}.frequency") for side in (old, new))
-        path = f"configs.{upper_drive(channels)}.frequency"
+        path = f"configs.{old.upper_channel(qubit)}.frequency"
         if was and now and was != now and old.get(path) and old.get(path) == new.get(path):
             changes[path] = old.get(path) + now - was
     return changes
