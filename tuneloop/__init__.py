@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tuneloop.analysis.estimate import Estimate as Estimate
     from tuneloop.api.ask_tell import AskTell as AskTell
+    from tuneloop.api.checking import check as check
     from tuneloop.api.circuits import run_circuit as run_circuit
     from tuneloop.api.commits import commit as commit
     from tuneloop.api.commits import history as history
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "analysis.estimate": ["Estimate"],
     "api.ask_tell": ["AskTell"],
+    "api.checking": ["check"],
     "api.circuits": ["run_circuit"],
     "api.commits": ["commit", "history", "rollback"],
     "api.lab": ["Lab", "connect"],

@@ -26,10 +26,12 @@ def waveform_fault(element: Any, sampling_rate: float) -> tuple[str, str] | None
 
 
 def _envelope_fault(envelope: Any, samples: int) -> str | None:
-    for name in ("i_", "q_") if envelope.kind == "custom" else ():
-        stored = np.asarray(getattr(envelope, name))
+    names = ("i_", "q_") if envelope.kind == "custom" else ()
+    arrays = {name: np.asarray(getattr(envelope, name)) for name in names}
+    for name, stored in arrays.items():
         if stored.dtype.kind not in "biufc" or stored.ndim != 1 or not stored.size:
             return f"{name} is no list of numbers"
+    for name, stored in arrays.items():
         if len(stored) != samples:
             return f"{name} has {len(stored)} samples, and the pulse lasts {samples}"
     try:

@@ -16,6 +16,8 @@ from tuneloop.device.calibration import NO_PLATFORM
 from tuneloop.device.cost import Cost
 from tuneloop.errors import BadInput
 from tuneloop.optimizers import OptimizerSpec, create_optimizer, default_optimizer
+from tuneloop.optimizers.registry import split_spec
+from tuneloop.options import as_json
 from tuneloop.runs.folder import Request, Run, check_name, runs_folder
 from tuneloop.runs.results import TargetResult
 from tuneloop.runs.step import StepSpec
@@ -67,7 +69,7 @@ class AskTell:
     Args:
         knobs: By name, `(low, high)` or a dict with `bounds` and any of `start`, `unit`, `grid`,
             `step` and `periodic`.
-        optimizer: A name or an Optuna sampler, as for `optimize`.
+        optimizer: A name, an Optuna sampler or a dict with options, as for `optimize`.
         trials: The most trials in all; by default the optimizer's own budget.
         label: What the value is, for the report.
         tolerance: A gain too small to be worth more trials.
@@ -88,18 +90,20 @@ class AskTell:
     ) -> None:
         given = {"knobs": knobs, "trials": trials, "tolerance": tolerance, "seed": seed}
         bound = [_knob(*k) for k in Document(given, "AskTell").validate(_Arguments).knobs.items()]
-        chosen = optimizer or default_optimizer(len(bound))
+        named, options = split_spec(optimizer)
+        chosen = named or default_optimizer(len(bound))
         method = chosen if isinstance(chosen, str) else type(chosen).__name__
         definition = {
             "knobs": {knob["name"]: knob for knob in describe_knobs(bound)},
             "optimizer": method,
             "maximize": maximize,
             "tolerance": tolerance,
-        }
+        } | ({"optimizer_options": as_json(options)} if options else {})
         earlier = _earlier_run(name, definition, seed)
         if seed is None:
             seed = earlier.record.request.seed if earlier else secrets.randbelow(2**31)
-        climber = create_optimizer(chosen, [knob.axis() for knob in bound], seed, tolerance)
+        axes = [knob.axis() for knob in bound]
+        climber = create_optimizer({"name": chosen, **options}, axes, seed, tolerance)
         request = Request(
             command=COMMAND, subject=label, targets=[_TARGET], arguments=definition, seed=seed
         )

@@ -16,8 +16,8 @@ from tuneloop.protocols.loading import Configured, ProtocolSpec, load_protocol
 from tuneloop.protocols.readers.columns import Choices
 from tuneloop.protocols.readers.sweep_files import choose_actions, read_sweeps, split_choices
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import save_figures
 from tuneloop.runs.folder import Request, Run
+from tuneloop.runs.panels import save_panels
 from tuneloop.userfiles import Document
 
 _log = logging.getLogger(__name__)
@@ -84,7 +84,7 @@ def _fit_and_record(
             step.begin(running.step_spec(chosen, targets, fit=True, propose=False), NO_PLATFORM)
             for target, sweep in zip(targets, sweeps.values(), strict=True):
                 running.save_sweep(step, target, sweep)
-            save_figures(step, {target: figures for target, (_, figures) in judged.items()})
+            save_panels(step, {target: figures for target, (_, figures) in judged.items()})
             step.save_results([result for result, _ in judged.values()], 0)
         record.update(status="finished")
     return conclude(record)

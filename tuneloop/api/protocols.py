@@ -18,8 +18,8 @@ from tuneloop.options import as_json
 from tuneloop.protocols import running
 from tuneloop.protocols.loading import Configured, ProtocolSpec, load_protocol
 from tuneloop.protocols.readers.qibocal_output import find_actions
-from tuneloop.runs.figures import save_figures
 from tuneloop.runs.folder import Request, Run, find_run
+from tuneloop.runs.panels import save_panels
 from tuneloop.runs.step import Step
 from tuneloop.userfiles import Document
 
@@ -176,7 +176,7 @@ def _refit(source: Run, settings: Mapping[str, Any]) -> Result:
             record = source if in_place else _run_beside(source)
             for number, (step, chosen, results, figures) in enumerate(verdicts, start=1):
                 home = step if in_place else _copy_step(step, chosen, record.step(number))
-                save_figures(home, figures)
+                save_panels(home, figures)
                 counted = [r.model_copy(update={"shots": home.shots(r.target)}) for r in results]
                 home.save_results(counted, max(home.rounds(), default=0))
             record.update(status="finished")

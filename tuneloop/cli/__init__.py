@@ -1,6 +1,7 @@
 """The command line: it parses, calls the API and prints. Each command imports what it needs."""
 
 from tuneloop.cli import (  # noqa: F401 - they register their commands
+    checking,
     commits,
     modeling,
     monitoring,

@@ -59,6 +59,12 @@ Pair = Annotated[
 Group = Annotated[
     list[str] | None, option("--qubits", "A,B,C", "One group.", "Targets (each repeatable)")
 ]
+Coupler = Annotated[
+    list[str] | None,
+    option(
+        "--coupler", "NAME", "The pair that a coupler joins, or all.", "Targets (each repeatable)"
+    ),
+]
 Platform = Annotated[
     str | None,
     option("--platform", "NAME|PATH", "By default TUNELOOP_PLATFORM, or else the demo chip."),

@@ -9,7 +9,10 @@ from tuneloop.errors import BadInput
 
 
 def targets(
-    qubits: list[str] | None, pairs: list[str] | None, groups: list[str] | None
+    qubits: list[str] | None,
+    pairs: list[str] | None,
+    groups: list[str] | None,
+    couplers: list[str] | None = None,
 ) -> list[str]:
     for qubit in qubits or ():
         if "," in qubit:
@@ -21,6 +24,7 @@ def targets(
         *(qubits or ()),
         *("all,all" if p == "all" else p for p in pairs or ()),
         *(groups or ()),
+        *("all couplers" if c == "all" else f"coupler {c}" for c in couplers or ()),
     ]
 
 

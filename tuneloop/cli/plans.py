@@ -13,7 +13,7 @@ _Flag = list[str] | None
 
 def show_plan(
     source: str,
-    targets: tuple[_Flag, _Flag, _Flag],
+    targets: tuple[_Flag, _Flag, _Flag, _Flag],
     settings: _Flag,
     orchestrator: str | None,
     platform: str | None,

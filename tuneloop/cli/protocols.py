@@ -17,6 +17,7 @@ def run(
     qubit: flags.Qubit = None,
     pair: flags.Pair = None,
     qubits: flags.Group = None,
+    coupler: flags.Coupler = None,
     platform: flags.Platform = None,
     settings: flags.Settings = None,
     no_fit: Annotated[
@@ -42,13 +43,19 @@ def run(
         from tuneloop.cli.plans import show_plan
 
         show_plan(
-            protocol, (qubit, pair, qubits), settings, orchestrator, platform, simulate, as_json
+            protocol,
+            (qubit, pair, qubits, coupler),
+            settings,
+            orchestrator,
+            platform,
+            simulate,
+            as_json,
         )
         return
     perform(
         lambda: tuneloop.run(
             protocol,
-            parsing.targets(qubit, pair, qubits),
+            parsing.targets(qubit, pair, qubits, coupler),
             platform=platform,
             settings=parsing.settings(settings),
             fit=not no_fit,

@@ -15,6 +15,7 @@ def optimize(
     qubit: flags.Qubit = None,
     pair: flags.Pair = None,
     qubits: flags.Group = None,
+    coupler: flags.Coupler = None,
     platform: flags.Platform = None,
     objective: Annotated[
         str | None, option("--objective", "X", "Instead of the study's own.")
@@ -48,7 +49,7 @@ def optimize(
     perform(
         lambda: tuneloop.optimize(
             study,
-            parsing.targets(qubit, pair, qubits),
+            parsing.targets(qubit, pair, qubits, coupler),
             platform=platform,
             objective=objective,
             space=space,
@@ -94,6 +95,7 @@ def measure(
     qubit: flags.Qubit = None,
     pair: flags.Pair = None,
     qubits: flags.Group = None,
+    coupler: flags.Coupler = None,
     platform: flags.Platform = None,
     settings: flags.Settings = None,
     seed: flags.Seed = None,
@@ -105,7 +107,7 @@ def measure(
     perform(
         lambda: tuneloop.measure(
             objective,
-            parsing.targets(qubit, pair, qubits),
+            parsing.targets(qubit, pair, qubits, coupler),
             platform=platform,
             options=parsing.settings(settings),
             seed=seed,

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from qibolab import Acquisition, Delay, Pulse, PulseSequence, Readout, VirtualZ
 
-from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.calibration import Calibration, Channels, Target
+from tuneloop.device.couplers import coupler_between
 from tuneloop.device.faults import missing_native, native_faults, probe_faults, require_none
 from tuneloop.device.natives import KINDS
 from tuneloop.device.natives.kind import Element as Element
@@ -103,6 +104,16 @@ class Gates:
         if len(owner) == 1:
             return BadInput(str(missing_native(owner[0], gate)))
         return missing_pair_native(self.calibration, owner, gate)
+
+    def coupler(self) -> Channels:
+        """The channels of the coupler that joins the target, a pair. Its `flux` is its line."""
+        name = coupler_between(self.calibration, self.target)
+        if name is None:
+            raise BadInput(
+                f"No one coupler is known to join {','.join(self.target)}. If it has one, add a "
+                "pulse on its line, even of amplitude 0, to the pair's native in parameters.json."
+            )
+        return self.calibration.couplers[name]
 
     def _on_samples(self, item: Any) -> Any:
         if not isinstance(item, Pulse | Delay):

@@ -108,7 +108,8 @@ class Inspector:
             if reached > limit + _SLACK:
                 raise LimitExceeded(
                     f"The offset of {channel} would reach {reached:.4g}, past the output's range "
-                    f"(max_offset, {limit:g}). Use a smaller span, or another centre."
+                    f"(max_offset, {limit:g}). Use a smaller span or another centre, or raise it "
+                    f"in {LIMITS_FILE} if the output goes further."
                 )
         elif setting == "frequency":
             low, high = frequency_range(self._calibration, channel)

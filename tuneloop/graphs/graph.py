@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.couplers import joined_pair
 from tuneloop.device.targets import label, pairs
 from tuneloop.errors import BadInput
 from tuneloop.graphs.actions import Action
@@ -45,6 +46,8 @@ class Node:
     skip_failed: bool = True
     optional: bool = False
     from_scratch: bool = False
+    needs_coupler: bool = False
+    """Whether it is only for the pairs that a coupler joins."""
 
     def __repr__(self) -> str:
         return f"<step {self.name}>"
@@ -73,6 +76,8 @@ class Graph:
             or [t for t in targets if len(t) in _sizes(node, len(t))]
             for node in self.nodes
         }
+        if for_couplers := [node.name for node in self.nodes if node.needs_coupler]:
+            assigned |= dict.fromkeys(for_couplers, _with_couplers(calibration, couples, alone))
         if not any(assigned.values()):
             given = " ".join(map(label, targets))
             raise BadInput(f"No step of {self.name} can run on {given}. Give other targets.")
@@ -92,6 +97,16 @@ class Graph:
                     raise BadInput(
                         f"The step {node.name} cannot run. {error}{hint if node.needs else ''}"
                     ) from None
+
+
+def _with_couplers(
+    calibration: Calibration, couples: list[Target], alone: set[str]
+) -> list[Target]:
+    """The `couples` that a coupler joins, and such pairs among `alone` that have no gate yet."""
+    found = filter(None, (joined_pair(calibration, name) for name in calibration.couplers))
+    joined = {frozenset(pair): pair for pair in found}
+    chosen = [pair for pair in couples if joined.pop(frozenset(pair), None)]
+    return chosen + [pair for pair in joined.values() if alone >= set(pair)]
 
 
 def _sizes(node: Node, otherwise: int) -> tuple[int, ...]:

@@ -12,13 +12,14 @@ from tuneloop.errors import BadInput, describe_choices
 from tuneloop.graphs.actions import Action, load_action
 from tuneloop.graphs.conditions import Condition
 from tuneloop.graphs.graph import Criterion, Graph, Node
+from tuneloop.graphs.parameters import fill_parameters
 from tuneloop.graphs.schema import MAX_STEPS, ActionSpec, CriterionSpec, GraphSpec, StepSpec
 from tuneloop.graphs.sources import GraphSource, expand_name, open_graph, relative_to
 from tuneloop.userfiles import Document, Place
 
 MAX_DEPTH = 8
 _KINDS = ("protocol", "study", "measure", "qibocal", "graph")
-_SIZES = {"qubits": 1, "pairs": 2}
+_SIZES = {"qubits": 1, "pairs": 2, "couplers": 2}
 _FOR_NESTED = {"graph", "name", "needs", "set", "targets", "skip_failed", "optional"}
 
 
@@ -27,11 +28,12 @@ class _Scope:
     """What a graph takes over from the step that holds it, or from the command."""
 
     settings: Mapping[str, Any]
-    """By `STEP.KEY`."""
+    """By `STEP.KEY`, or by the name of one of the graph's parameters."""
     needs: tuple[Node, ...] = ()
     prefix: str = ""
     sources: tuple[str, ...] = ()
     size: int | None = None
+    needs_coupler: bool = False
     skip_failed: bool = True
     optional: bool = False
     from_scratch: bool = False
@@ -40,7 +42,7 @@ class _Scope:
 
 
 def load_graph(source: GraphSource, settings: Mapping[str, Any] | None = None) -> Graph:
-    """Load a graph. `settings` replace its steps' own, as `{"ramsey.shots": 50}`."""
+    """Load a graph. `settings` replace its parameters and its steps' own, as `ramsey.shots`."""
     name, document = open_graph(source)
     own = {key: v for key, v in (settings or {}).items() if key in ("skip_failed", "orchestrator")}
     spec = _graph_spec(document)
@@ -62,11 +64,13 @@ def _graph_spec(document: Document) -> GraphSpec:
 def _add_graph(document: Document, spec: GraphSpec, scope: _Scope) -> tuple[Node, ...]:
     """Add a graph's steps to the scope, and return those that none of the others needs."""
     root: Place = () if isinstance(document.data, list) else ("steps",)
-    written = [document.section((*root, n), data) for n, data in enumerate(spec.steps)]
+    given = {key: value for key, value in scope.settings.items() if key in spec.parameters}
+    filled = fill_parameters(document, root, spec.steps, spec.parameters, given)
+    written = [document.section((*root, n), data) for n, data in enumerate(filled)]
     steps = [replace(part, data=expand_name(part)).validate(StepSpec) for part in written]
     names = _names(written, steps)
     needs = _needs(written, steps, names)
-    settings = _settings_by_step(scope.settings, names)
+    settings = _settings_by_step(scope.settings, names, list(spec.parameters))
     scope = replace(
         scope,
         sources=(*scope.sources, document.source),
@@ -81,6 +85,7 @@ def _add_graph(document: Document, spec: GraphSpec, scope: _Scope) -> tuple[Node
             settings=settings[n],
             needs=tuple(dict.fromkeys(node for m in needs[n] for node in ends[m])) or scope.needs,
             size=_SIZES.get(step.targets or "", scope.size),
+            needs_coupler=step.targets == "couplers" if step.targets else scope.needs_coupler,
             skip_failed=scope.skip_failed if step.skip_failed is None else step.skip_failed,
             optional=scope.optional or step.optional,
         )
@@ -156,10 +161,19 @@ def _in_order(written: Sequence[Document], needs: list[list[int]], names: list[s
     return order
 
 
-def _settings_by_step(settings: Mapping[str, Any], names: list[str]) -> list[dict[str, Any]]:
+def _settings_by_step(
+    settings: Mapping[str, Any], names: list[str], parameters: list[str]
+) -> list[dict[str, Any]]:
     by_step: list[dict[str, Any]] = [{} for _ in names]
     for key, value in settings.items():
+        if key in parameters:
+            continue
         name = key.partition(".")[0].partition("/")[0]
+        if parameters and name == key:
+            raise BadInput(
+                f"The graph has no parameter {key!r}; a step's setting is written STEP.KEY=VALUE. "
+                f"{describe_choices(key, parameters)}"
+            )
         if name not in names or not key[len(name) + 1 :]:
             raise BadInput(
                 f"The setting {key!r} names no step; write it as STEP.KEY=VALUE. "
@@ -204,6 +218,7 @@ def _add_step(written: Document, step: StepSpec, name: str, scope: _Scope) -> tu
         needs=scope.needs,
         upstream=frozenset(scope.needs).union(*(need.upstream for need in scope.needs)),
         size=size,
+        needs_coupler=scope.needs_coupler,
         retries=tuple(load(("retry", n), changed) for n, changed in enumerate(step.retry)),
         until=_criterion(written, "until", step.until, action),
         at_most=step.at_most if step.until else 1,

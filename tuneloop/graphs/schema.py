@@ -55,7 +55,7 @@ class StepSpec(ActionSpec):
     graph: Any = None
     name: Annotated[str, AfterValidator(_step_name)] | None = None
     needs: Annotated[list[str], BeforeValidator(listed)] | None = None
-    targets: Literal["qubits", "pairs"] | None = None
+    targets: Literal["qubits", "pairs", "couplers"] | None = None
     retry: Annotated[
         list[dict[str, Any]], Field(max_length=MAX_RETRIES), BeforeValidator(_attempts)
     ] = Field(default_factory=list)
@@ -75,4 +75,5 @@ class GraphSpec(Schema):
     skip_failed: StrictBool | None = None
     from_scratch: StrictBool = False
     results: list[str] | None = None
+    parameters: _Settings = Field(default_factory=dict)
     steps: Annotated[list[Any], Field(min_length=1, max_length=MAX_STEPS)]

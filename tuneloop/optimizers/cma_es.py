@@ -15,9 +15,9 @@ class CmaEs(Generational):
 
     default_trials = 121
 
-    def __init__(self, axes: tuple[Axis, ...], seed: int, tolerance: float = 0.0) -> None:
-        super().__init__(axes, seed, tolerance)
-        self._population = max(_SMALLEST_POPULATION, 4 + int(3 * np.log(len(axes))))
+    def __init__(self, axes: tuple[Axis, ...], seed: int, population: int | None = None) -> None:
+        super().__init__(axes, seed)
+        self._population = population or max(_SMALLEST_POPULATION, 4 + int(3 * np.log(len(axes))))
         self._strategy = self._restart(np.zeros(len(axes)))
         self._means: list[Point] = []
 

@@ -8,6 +8,8 @@ from tuneloop.optimizers.base import Axis, Observation, Optimizer, Point, Recomm
 from tuneloop.optimizers.cube import Cube
 
 _MOST_AVERAGED = 40
+_FLAT_TRIALS_PER_KNOB = 3
+"""With fewer, trials along one contour would pass for a minimum."""
 
 
 class Generational(Optimizer):
@@ -23,6 +25,20 @@ class Generational(Optimizer):
         self._learned = 0
         """How many trials belong to finished generations."""
         self._proposed: list[Point] | None = [self.cube.start]
+        self._flat_within = 0.0
+
+    def set_tolerance(self, usual: float, asked: float | None) -> None:
+        """Only a tolerance that the user `asked` for stops a method that has no rule of its own."""
+        self.tolerance = usual if asked is None else asked
+        self._flat_within = asked or 0.0
+
+    def converged(self) -> bool:
+        """Whether the costs of the latest trials lie within the tolerance of each other."""
+        if not self._flat_within:
+            return False
+        count = max(self._size(), _FLAT_TRIALS_PER_KNOB * (self.cube.size + 1))
+        latest = [trial.value for trial in self.observations[: self._learned][-count:]]
+        return self._learned > count and bool(np.ptp(latest) < self._flat_within)
 
     def _first_size(self) -> int:
         return 1

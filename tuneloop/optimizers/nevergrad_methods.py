@@ -38,9 +38,10 @@ class Nevergrad(Generational):
     default_trials = 201
 
     def __init__(
-        self, name: str, axes: tuple[Axis, ...], seed: int, tolerance: float = 0.0
+        self, name: str, axes: tuple[Axis, ...], seed: int, population: int | None = None
     ) -> None:
-        super().__init__(axes, seed, tolerance)
+        super().__init__(axes, seed)
+        self._population = population or _BATCH
         if name not in WORKING:
             raise BadInput(
                 f"nevergrad:{name} is not among the nevergrad optimizers that work with noisy, "
@@ -54,14 +55,14 @@ class Nevergrad(Generational):
             raise missing_extra(f"nevergrad:{name}", "nevergrad") from error
         space = nevergrad.p.Array(init=np.zeros(len(axes)))
         space.random_state = np.random.RandomState(self._library_seed())
-        self._method = nevergrad.optimizers.registry[name](space, num_workers=_BATCH)
+        self._method = nevergrad.optimizers.registry[name](space, num_workers=self._population)
         self._candidates: list[Any] = []
 
     def _size(self) -> int:
-        return _BATCH
+        return self._population
 
     def _propose(self) -> list[Point]:
-        self._candidates = [self._method.ask() for _ in range(_BATCH)]
+        self._candidates = [self._method.ask() for _ in range(self._population)]
         points = self.cube.start + np.array([c.value for c in self._candidates]) * self.cube.steps
         # Mirrored at the bounds, the cost has no plateau outside them to get lost on.
         return list(np.where(self.cube.periodic, points, 1 - np.abs(points % 2 - 1)))

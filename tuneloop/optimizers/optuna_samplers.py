@@ -3,7 +3,7 @@
 import copy
 import inspect
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, cast
 
@@ -16,6 +16,7 @@ from optuna.trial import TrialState
 from tuneloop.errors import BadInput, unknown
 from tuneloop.optimizers.base import Axis, Observation, Point
 from tuneloop.optimizers.generations import Generational, cost_of
+from tuneloop.optimizers.settings import read_settings
 
 _MakeSampler = Callable[[int], BaseSampler]
 
@@ -34,9 +35,10 @@ class OptunaSampler(Generational):
     default_trials = 161
 
     def __init__(
-        self, make: _MakeSampler, axes: tuple[Axis, ...], seed: int, tolerance: float = 0.0
+        self, make: _MakeSampler, axes: tuple[Axis, ...], seed: int, population: int = _BATCH
     ) -> None:
-        super().__init__(axes, seed, tolerance)
+        super().__init__(axes, seed)
+        self._population = population
         self._make = make
         # A grid axis is sampled by index.
         self._units = np.where(self.cube.grid > 0, self.cube.grid, 1.0)
@@ -51,11 +53,11 @@ class OptunaSampler(Generational):
             self._study = optuna.create_study(sampler=make(self._library_seed()))
 
     def _size(self) -> int:
-        return _BATCH
+        return self._population
 
     def _propose(self) -> list[Point]:
         with _quietly():
-            self._running = [self._study.ask(self._space) for _ in range(_BATCH)]
+            self._running = [self._study.ask(self._space) for _ in range(self._population)]
         values = [[trial.params[name] for name in self._space] for trial in self._running]
         return list(np.array(values) * self._units)
 
@@ -103,18 +105,27 @@ class MemorylessSampler(OptunaSampler):
 
 
 def from_sampler(
-    spec: str | BaseSampler | _MakeSampler, axes: tuple[Axis, ...], seed: int, tolerance: float
+    spec: str | BaseSampler | _MakeSampler,
+    axes: tuple[Axis, ...],
+    seed: int,
+    tolerance: float,
+    options: Mapping[str, Any],
 ) -> OptunaSampler:
-    """The optimizer for `optuna:NAME`, a sampler or a function of a seed, if it works here."""
+    """The optimizer for a sampler's name, a sampler or a function of a seed, if it works here.
+
+    A sampler that is given by name takes the keywords of its class among the `options`.
+    """
     kind = OptunaSampler
+    keywords: tuple[str, ...] = ()
     if isinstance(spec, str):
-        name = spec.removeprefix("optuna:")
-        make = _by_name(name)
+        name = "TPESampler" if spec == "tpe" else spec.removeprefix("optuna:")
+        make, keywords = _by_name(name, options)
         if name in _MEMORYLESS:
             kind = MemorylessSampler
     else:
         name = getattr(spec, "__name__", type(spec).__name__)
         make = _from_object(spec)
+    settings = read_settings(spec, options, keywords)
     try:
         _rehearse(kind(make, axes, seed))
     except (ImportError, KeyError, RuntimeError, TypeError, ValueError) as error:
@@ -122,7 +133,9 @@ def from_sampler(
             f"The sampler {name} cannot run here: {str(error).rstrip('.')}. "
             "Choose another optimizer, such as surface, cma-es or tpe."
         ) from error
-    return kind(make, axes, seed, tolerance)
+    optimizer = kind(make, axes, seed, settings.population or _BATCH)
+    optimizer.set_tolerance(tolerance, settings.tolerance)
+    return optimizer
 
 
 def _rehearse(optimizer: OptunaSampler) -> None:
@@ -132,7 +145,8 @@ def _rehearse(optimizer: OptunaSampler) -> None:
             optimizer.tell(Observation(point, float(point @ point), 0.0))
 
 
-def _by_name(name: str) -> _MakeSampler:
+def _by_name(name: str, options: Mapping[str, Any]) -> tuple[_MakeSampler, tuple[str, ...]]:
+    """What makes the sampler, and the keywords that it takes."""
     classes: dict[str, Callable[..., BaseSampler]] = {
         known: found
         for known, found in inspect.getmembers(optuna.samplers, inspect.isclass)
@@ -141,7 +155,9 @@ def _by_name(name: str) -> _MakeSampler:
     }
     if name not in classes:
         raise unknown("Optuna sampler", name, classes)
-    return lambda seed: classes[name](seed=seed, **_OPTIONS.get(name, {}))
+    keywords = tuple(key for key in inspect.signature(classes[name]).parameters if key != "seed")
+    given = _OPTIONS.get(name, {}) | {key: options[key] for key in keywords if key in options}
+    return lambda seed: classes[name](seed=seed, **given), keywords
 
 
 def _from_object(spec: BaseSampler | _MakeSampler) -> _MakeSampler:

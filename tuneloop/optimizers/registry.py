@@ -1,15 +1,21 @@
 """Optimizers by name. Each one's library is imported only when it is chosen."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, TypeAlias
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from tuneloop.errors import BadInput, unknown
 from tuneloop.optimizers.base import Axis, Optimizer
+from tuneloop.optimizers.settings import read_settings
 
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
 
-OptimizerSpec: TypeAlias = "str | BaseSampler | Callable[[int], BaseSampler]"
+    from tuneloop.optimizers.generations import Generational
+
+Method: TypeAlias = "str | BaseSampler | Callable[[int], BaseSampler]"
+OptimizerSpec: TypeAlias = "Method | Mapping[str, Any]"
+"""A method alone, or a dict of it under `name` and of its options."""
 
 NAMES: Mapping[str, str] = {
     "gauss-newton": "Solves for the knobs from an objective's signed errors; the least lab time",
@@ -29,41 +35,78 @@ def default_optimizer(knobs: int) -> str:
     return "surface" if knobs <= _MOST_KNOBS_FOR_SURFACE else "cma-es"
 
 
+def split_spec(spec: "OptimizerSpec | None") -> "tuple[Method | None, dict[str, Any]]":
+    """The method, where one is named, and its options."""
+    if not isinstance(spec, Mapping):
+        return spec, {}
+    options = dict(spec)
+    method = options.pop("name", None)
+    if isinstance(method, int | float | list | Mapping):
+        raise BadInput(f"An optimizer's name is text, such as cma-es; got {method!r:.60}.")
+    return method, options
+
+
 def create_optimizer(
     spec: OptimizerSpec, axes: Iterable[Axis], seed: int, tolerance: float = 0.0
 ) -> Optimizer:
-    """The optimizer for a name, an Optuna sampler, or a function from a seed to a sampler."""
+    """Make an optimizer over the unit cube.
+
+    Args:
+        spec: A name, an Optuna sampler, or a function from a seed to a sampler; or a dict with
+            one of those as `name`, and any of `population`, `tolerance` and `first_step`.
+        axes: One for each knob.
+        seed: Fixes every point that it will ask for, given what it is told.
+        tolerance: A gain in cost too small to be worth more trials. The option overrides it.
+
+    Returns:
+        An optimizer that has been told nothing yet.
+
+    Raises:
+        BadInput: The name is unknown, or an option is not this optimizer's or is out of range.
+
+    Example:
+        >>> optimizer = create_optimizer({"name": "cma-es", "population": 12}, [Axis(0.5)] * 2, 0)
+    """
     axes = tuple(axes)
     if not axes:
         raise BadInput("There is nothing to optimize. Give the search space at least one knob.")
     if seed < 0:
         raise BadInput(f"The seed must be 0 or more, not {seed}.")
-    if not isinstance(spec, str) or spec.startswith("optuna:"):
+    method, options = split_spec(spec)
+    method = default_optimizer(len(axes)) if method is None else method
+    if not isinstance(method, str) or method == "tpe" or method.startswith("optuna:"):
         from tuneloop.optimizers.optuna_samplers import from_sampler
 
-        return from_sampler(spec, axes, seed, tolerance)
-    if spec.startswith("nevergrad:"):
-        from tuneloop.optimizers.nevergrad_methods import Nevergrad
+        return from_sampler(method, axes, seed, tolerance, options)
+    if method not in NAMES and not method.startswith("nevergrad:"):
+        raise unknown("optimizer", method, NAMES)
+    settings = read_settings(method, options)
+    if settings.first_step is not None:
+        axes = tuple(replace(axis, step=settings.first_step) for axis in axes)
+    optimizer = _by_name(method, axes, seed, settings.population)
+    optimizer.set_tolerance(tolerance, settings.tolerance)
+    return optimizer
 
-        return Nevergrad(spec.removeprefix("nevergrad:"), axes, seed, tolerance)
-    if spec == "gauss-newton":
+
+def _by_name(
+    name: str, axes: tuple[Axis, ...], seed: int, population: int | None
+) -> "Generational":
+    if name == "gauss-newton":
         from tuneloop.optimizers.gauss_newton import GaussNewton
 
-        return GaussNewton(axes, seed, tolerance)
-    if spec == "surface":
+        return GaussNewton(axes, seed)
+    if name == "surface":
         from tuneloop.optimizers.surface import Surface
 
-        return Surface(axes, seed, tolerance)
-    if spec == "nelder-mead":
+        return Surface(axes, seed)
+    if name == "nelder-mead":
         from tuneloop.optimizers.nelder_mead import NelderMead
 
-        return NelderMead(axes, seed, tolerance)
-    if spec == "cma-es":
+        return NelderMead(axes, seed)
+    if name == "cma-es":
         from tuneloop.optimizers.cma_es import CmaEs
 
-        return CmaEs(axes, seed, tolerance)
-    if spec == "tpe":
-        from tuneloop.optimizers.optuna_samplers import from_sampler
+        return CmaEs(axes, seed, population)
+    from tuneloop.optimizers.nevergrad_methods import Nevergrad
 
-        return from_sampler("optuna:TPESampler", axes, seed, tolerance)
-    raise unknown("optimizer", spec, NAMES)
+    return Nevergrad(name.removeprefix("nevergrad:"), axes, seed, population)

@@ -12,10 +12,12 @@ from tuneloop.protocols.qibocal_bridge import qibocal_result
 from tuneloop.protocols.ranges import Plan, RangeSettings, Window, find_range
 from tuneloop.protocols.scan import Scan, then_measure
 from tuneloop.protocols.sweep import Sweep
+from tuneloop.runs.panels import Html, Table
 
 __all__ = [
     "Acquisition",
     "Fit",
+    "Html",
     "Plan",
     "Protocol",
     "QubitSettings",
@@ -23,6 +25,7 @@ __all__ = [
     "Scan",
     "Settings",
     "Sweep",
+    "Table",
     "Unresolved",
     "Window",
     "find_range",

@@ -12,8 +12,8 @@ from tuneloop.protocols.sweep import POPULATION, POPULATION_ERROR, Sweep
 from tuneloop.runs.figures import Figure, Heatmap, Series
 from tuneloop.units import format_quantity
 
-Figures = Callable[[Sweep, Fit | None], Sequence[Figure]]
-"""Also called without a fit, to show the data on which it failed."""
+Figures = Callable[[Sweep, Fit | None], Sequence[Any]]
+"""Also called without a fit, to show the data on which it failed. See `runs.panels.as_panels`."""
 
 _CURVE_POINTS = 400
 _MOST_SHOTS_DRAWN = 1500

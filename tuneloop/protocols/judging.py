@@ -8,13 +8,14 @@ from tuneloop.analysis.least_squares import Fit
 from tuneloop.commits.changes import changes_settings
 from tuneloop.commits.grounds import Grounds
 from tuneloop.device.calibration import Change
+from tuneloop.device.faults import placeholder_faults
 from tuneloop.device.gates import Gates
 from tuneloop.device.inspection import Inspector
 from tuneloop.device.limits import LimitExceeded
 from tuneloop.errors import NoEstimate, PluginError
 from tuneloop.protocols.loading import Configured
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure
+from tuneloop.runs.panels import Panel, as_panels
 from tuneloop.runs.results import Outcome, TargetResult
 
 
@@ -43,24 +44,24 @@ def fit_sweep(chosen: Configured, sweep: Sweep) -> Fit:
     return Fit(results, found.curve)
 
 
-def draw(chosen: Configured, sweep: Sweep, found: Fit | None) -> list[Figure]:
+def draw(chosen: Configured, sweep: Sweep, found: Fit | None) -> list[Panel]:
     with chosen.blamed():
         try:
-            return list(chosen.protocol.figures(sweep, found))
+            return as_panels(chosen.protocol.figures(sweep, found))
         except NoEstimate:
             return []  # The verdict already says what the data lacks.
 
 
 def judge(
     chosen: Configured, target: str, sweep: Sweep, gates: Gates | None
-) -> tuple[TargetResult, list[Figure]]:
+) -> tuple[TargetResult, list[Panel]]:
     """Without `gates` there is no platform to change, and the result is only measured."""
     found = None
     try:
         found = fit_sweep(chosen, sweep)
         changes = _proposal(chosen, found, gates) if gates else {}
     except (NoEstimate, LimitExceeded) as error:
-        return failure(target, error), draw(chosen, sweep, found)
+        return _failed_fit(chosen, target, error, gates), draw(chosen, sweep, found)
     outcome: Outcome = "proposed"
     if changes_settings(changes):
         reason = f"The fit of {chosen.name} gave new parameters."
@@ -79,6 +80,16 @@ def judge(
         grounds=grounds_of(changes),
     )
     return result, draw(chosen, sweep, found)
+
+
+def _failed_fit(
+    chosen: Configured, target: str, error: Exception, gates: Gates | None
+) -> TargetResult:
+    """A pulse that is stored with an amplitude of 0 is the likeliest cause, so it is named."""
+    failed = failure(target, error)
+    silent = map(str, placeholder_faults(gates.calibration, gates.target)) if gates else ()
+    causes = [fault for fault in silent if f"tuneloop run {chosen.name} " not in fault]
+    return failed.model_copy(update={"reason": " ".join([failed.reason, *causes])})
 
 
 def grounds_of(changes: Mapping[str, Change]) -> Grounds:

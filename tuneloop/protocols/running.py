@@ -20,12 +20,13 @@ from tuneloop.protocols import playing
 from tuneloop.protocols.checks.results import check_results
 from tuneloop.protocols.judging import draw, failure, judge
 from tuneloop.protocols.loading import Configured, ProtocolSpec, SettingsSpec, load_protocol
-from tuneloop.protocols.protocol import Request
+from tuneloop.protocols.protocol import Acquisition, Request
 from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.runs import diagrams
-from tuneloop.runs.figures import Figure, save_figures
+from tuneloop.runs.panels import Panel, save_panels
 from tuneloop.runs.progress import Progress
+from tuneloop.runs.refusals import require_any
 from tuneloop.runs.results import TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
@@ -41,8 +42,11 @@ class Acquiring:
 
     def __init__(self, chosen: Configured, gates: Gates) -> None:
         self.gates, self._chosen = gates, chosen
-        with chosen.blamed():
-            self._steps = chosen.protocol.acquire(gates, chosen.settings)
+        self._steps = self._begin()
+
+    def _begin(self) -> Acquisition:
+        # An `acquire` that is no generator itself would refuse its target before `advance`.
+        return (yield from self._chosen.protocol.acquire(self.gates, self._chosen.settings))
 
     def advance(self, answer: Any = None) -> Request | Sweep:
         """Hand over the last request's data, for the next request or else the finished sweep."""
@@ -60,10 +64,11 @@ class Acquiring:
 
 
 def check_protocol(chosen: Configured, calibration: Calibration, targets: Sequence[Target]) -> None:
-    """Raise `BadInput` for what would stop the protocol on a target, with nothing played."""
+    """Raise `BadInput` unless the protocol can run on some of the targets. Nothing plays."""
     for target in targets:
         chosen.check_target(target)
-        Acquiring(chosen.seeded(0), Gates(calibration, target)).advance()
+    seeded = chosen.seeded(0)
+    require_any(lambda target: Acquiring(seeded, Gates(calibration, target)).advance(), targets)
 
 
 def run_protocol(
@@ -78,7 +83,7 @@ def run_protocol(
     """Run a protocol on all targets at once, as one step that the session commits.
 
     Without `propose` it only measures, and without `fit` it only acquires. What a single target
-    lacks (a channel, room within the limits) fails that target; `check_protocol` refuses instead.
+    lacks (a channel, room within the limits) fails that target alone.
     """
     chosen = protocol if isinstance(protocol, Configured) else load_protocol(protocol, settings)
     for target in targets:
@@ -87,7 +92,7 @@ def run_protocol(
     def body(step: Step) -> list[TargetResult]:
         _acquire(session, step, chosen, [t for t in targets if not _sweep_path(step, t).exists()])
         results, figures = judge_step(step, chosen, fit=fit, propose=propose)
-        save_figures(step, figures)
+        save_panels(step, figures)
         return check_results(session, step, results, verify=session.run.record.request.verify)
 
     return session.step(step_spec(chosen, targets, fit=fit, propose=propose), body)
@@ -146,7 +151,7 @@ def _keep_diagram(step: Step, title: str, gates: Gates, request: Request) -> Non
 
 def judge_step(
     step: Step, chosen: Configured, *, fit: bool = True, propose: bool = True
-) -> tuple[list[TargetResult], dict[str, list[Figure]]]:
+) -> tuple[list[TargetResult], dict[str, list[Panel]]]:
     """Every target's verdict and figures, from the step's folder alone."""
     unacquired = step.load("unacquired") if step.has("unacquired") else {}
     if not propose:

@@ -13,6 +13,7 @@ from tuneloop.report.tables import Values, tabulate
 from tuneloop.runs.diagrams import load_diagrams
 from tuneloop.runs.figures import Figure, load_figures
 from tuneloop.runs.folder import Run
+from tuneloop.runs.panels import Html, Panel, PlotlyFigure, Table, load_own_panels
 from tuneloop.runs.results import TargetResult
 from tuneloop.runs.step import Step
 from tuneloop.runs.trials import StoredSearch, read_searches
@@ -31,20 +32,26 @@ class Block:
     result: TargetResult | None = None
     """None while the step is unfinished."""
     searches: list[StoredSearch] = field(default_factory=list)
-    panels: list[Figure | Plot] = field(default_factory=list)
+    panels: list[Panel | Plot] = field(default_factory=list)
     sigmas: float | None = None
     """What its verification made of the gain."""
     values: Values = field(default_factory=Values)
     sequences: list[Drawing] = field(default_factory=list)
     """Only for one of the step's targets, since the others play alike."""
 
-    def plots(self) -> list[Plot]:
-        return [draw(panel) if isinstance(panel, Figure) else panel for panel in self.panels]
+    def plots(self) -> list[Plot | Table | Html]:
+        return [_shown(panel) for panel in self.panels]
 
     def failures(self) -> dict[str, int]:
         """Why trials failed, and how many of them."""
         reasons = [t.failure for search in self.searches for t in search.trials if t.failure]
         return {reason: reasons.count(reason) for reason in list(dict.fromkeys(reasons))[:5]}
+
+
+def _shown(panel: Panel | Plot) -> Plot | Table | Html:
+    if isinstance(panel, PlotlyFigure):
+        return Plot(panel.title, panel.data, panel.layout)
+    return draw(panel) if isinstance(panel, Figure) else panel
 
 
 def blocks_by_target(run: Run) -> dict[str, list[Block]]:
@@ -64,7 +71,7 @@ def _blocks(step: Step, searches: list[StoredSearch]) -> dict[str, Block]:
         target: Block(step.number, spec.name, results.get(target))
         for target in [*map(label, spec.targets), *results]
     }
-    stored = load_figures(step)
+    stored, own = load_figures(step), load_own_panels(step)
     records = list(step.raw())
     raw = {} if stored else raw_figures(step, records)
     drawn_for, diagrams = load_diagrams(step, records)
@@ -78,7 +85,7 @@ def _blocks(step: Step, searches: list[StoredSearch]) -> dict[str, Block]:
             suffix = f" of stage {search.stage}" if len(block.searches) > 1 else ""
             block.panels += filter(None, [convergence(search, f"Convergence{suffix}")])
             block.panels += landscapes(search, block.result.knobs if block.result else {}, suffix)
-        block.panels += stored.pop(target, [])
+        block.panels += [*stored.pop(target, []), *own.get(target, [])]
         if block.result and any(path.startswith("native_gates.") for path in block.result.changes):
             block.panels += changed_pulses(step.calibration, block.result)
         for record, title in _COMPARISONS.items():

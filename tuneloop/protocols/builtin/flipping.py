@@ -44,7 +44,7 @@ class FlippingSettings(QubitSettings, RangeSettings):
 def acquire(gates: Gates, settings: FlippingSettings) -> Acquisition:
     main, drive = drive_pulses(gates)[0], values.channel(gates, "drive")
     if not main.pi_amplitude:
-        raise BadInput(f"{main.path}.amplitude is 0. Run rabi first.")
+        raise BadInput(f"In parameters.json, {main.path}.amplitude is 0. Run rabi first.")
     most = settings.flips or min(999, 0.3 * (settings.points - 1) / settings.span)
     # Odd numbers of half turns, so that every train peaks at the right amplitude.
     flips = np.unique(2 * np.floor(np.geomspace(max(1, most / 12), most, 3) / 2).astype(int) + 1)

@@ -10,6 +10,7 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.flux.zz import bracket_zero, fit_zz_zero, zz_by_bias
 from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.device.calibration import Changes
+from tuneloop.device.couplers import coupler_between
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput, NoEstimate, unknown
 from tuneloop.protocols import platform_values as values
@@ -53,13 +54,13 @@ def _flux_line(gates: Gates, settings: CouplerOffSettings) -> str:
         if str(settings.coupler) not in lines:
             raise unknown("coupler", str(settings.coupler), lines)
         return lines[str(settings.coupler)]
-    pulsed = calibration.footprint(gates.target).intersection(lines.values())
-    if len(pulsed) != 1:
+    joining = coupler_between(calibration, gates.target)
+    if joining is None or joining not in lines:
         raise BadInput(
             f"The gates of {','.join(gates.target)} do not say which coupler is theirs. "
             f"Set `coupler` to one of: {', '.join(lines)}."
         )
-    return pulsed.pop()
+    return lines[joining]
 
 
 def _zz_by_bias(sweep: Sweep) -> dict[float, Estimate]:
