@@ -1,0 +1,117 @@
+"""A protocol's change is played against the present values, with what depends on it."""
+
+import pytest
+from support.pairs import CZ, calibration_of, edit, line, shift, true_error
+from support.processes import cli_json
+from support.proposing import AMPLITUDE, files, scaling
+
+import tuneloop
+from benchmarks.true_errors import true_errors
+from tuneloop.twin import install_demo
+from tuneloop.twin.chips import random_chip
+
+PROBE = "native_gates.single_qubit.0.MZ.0.1.probe.amplitude"
+BETA = "native_gates.single_qubit.0.RX.0.1.envelope.beta"
+
+
+@pytest.fixture
+def tuned(lab):
+    return line(lab, cz=None, qubits=1)
+
+
+@pytest.mark.parametrize(("protocol", "qubit"), [("resonator-spectroscopy", 0), ("punchout", 3)])
+def test_spectroscopy_does_not_spoil_the_demo_chips_readout(lab, protocol, qubit):
+    chip = install_demo("demo", lab / "chip")
+    before = true_errors(chip, pairs=False)[f"readout of {qubit}"]
+    assert tuneloop.run(protocol, qubit, platform=chip).ok
+    assert true_errors(chip, pairs=False)[f"readout of {qubit}"] < 1.15 * before
+
+
+@pytest.mark.parametrize(
+    ("factors", "metric"),
+    [
+        ({AMPLITUDE: 1.03}, "error per Clifford"),
+        ({AMPLITUDE: 0.97}, "error per Clifford"),
+        ({AMPLITUDE: 0.3}, "error per Clifford"),
+        ({BETA: -1}, "error per Clifford"),
+        ({"configs.0/drive.frequency": 1.0002}, "error per Clifford"),
+        ({PROBE: 0.7}, "assignment fidelity"),
+    ],
+)
+def test_what_plays_worse_is_held_back_with_both_figures(tuned, factors, metric):
+    before = files(tuned)
+    result = tuneloop.run(scaling(factors), 0, platform=tuned, name="risky")
+    held = result[0]
+    assert (result.ok, held.outcome, held.metric) == (True, "proposed", metric)
+    assert (held.after.value > held.before.value) == (metric == "error per Clifford")
+    assert held.reason.endswith("To commit it anyway: tuneloop commit risky --no-verify")
+    assert files(tuned) == before
+
+
+def test_the_command_that_is_named_commits_it_anyway_and_the_history_says_so(tuned):
+    tuneloop.run(scaling({AMPLITUDE: 1.05}), 0, platform=tuned, name="risky")
+    assert "it is worse" in cli_json("commit risky", code=1)["targets"][0]["reason"]
+    assert cli_json("commit risky --no-verify")["targets"][0]["outcome"] == "committed"
+    evidence = tuneloop.history(tuned)[0].targets[0].evidence
+    assert "plays worse" in evidence and evidence.endswith("Committed with --no-verify.")
+
+
+def test_a_gain_is_committed_after_one_more_call(chip):
+    result = tuneloop.run(scaling({AMPLITUDE: 1 / 1.05}), 0, platform=chip)
+    assert (result[0].outcome, result.cost.calls) == ("committed", 1)
+    assert result[0].after.value < result[0].before.value
+
+
+def test_no_verify_plays_no_check(chip):
+    assert cli_json("run rabi --qubit 0 --platform chip --no-verify")["calls"] == 1
+    assert "--no-verify" in tuneloop.history(chip)[0].targets[0].evidence
+
+
+def test_a_proposal_that_was_never_played_is_checked_when_it_is_committed(tuned):
+    later = tuneloop.run(scaling({AMPLITUDE: 1.05}), 0, platform=tuned, commit=False, verify=False)
+    assert later.cost.calls == 0
+    assert tuneloop.commit(later)[0].held_back
+    assert tuneloop.history(tuned) == []
+
+
+def test_a_qubit_with_nothing_to_lose_is_not_held_up(lab):
+    cold = random_chip(lab / "cold", seed=1, bringup=True)
+    (result,) = tuneloop.run(scaling({PROBE: 0.5}), 0, platform=cold).targets
+    assert result.outcome == "committed" and "nothing to lose" in result.reason
+
+
+def test_the_classifier_moves_with_the_probe(tuned):
+    before = true_errors(tuned)["readout of 0"]
+    (result,) = tuneloop.run(scaling({PROBE: 1.25}), 0, platform=tuned).targets
+    assert result.outcome == "committed" and "configs.0/acquisition.threshold" in result.changes
+    assert true_errors(tuned)["readout of 0"] < before
+
+
+def test_the_upper_drive_moves_with_the_qubit(lab):
+    chip = install_demo("demo", lab / "chip")
+    upper = f"configs.{calibration_of(chip).upper_channel('0')}.frequency"
+    lower = "configs.0/drive.frequency"
+    changes = tuneloop.run(scaling({lower: 1.0001}), 0, platform=chip, verify=False)[0].changes
+    assert changes[upper].new - changes[upper].old == pytest.approx(
+        changes[lower].new - changes[lower].old
+    )
+
+
+@pytest.mark.parametrize("factor", [0.997, pytest.param(1.003, marks=pytest.mark.slow)])
+def test_the_phases_move_with_a_flux_pulse(lab, factor):
+    chip, path = line(lab, cz_tuned=True), f"{CZ}.0.1.amplitude"
+    best = true_error(chip)
+    edit(chip, {path: calibration_of(chip).get(path) / factor})
+    shift(chip, f"{CZ}.{len(calibration_of(chip).get(CZ)) - 1}.1.phase", 0.4)
+    (result,) = tuneloop.run(scaling({path: factor}), (0, 1), platform=chip).targets
+    assert result.outcome == "committed" and "phases moved with it" in result.reason
+    assert true_error(chip) < best + 1e-3
+
+
+@pytest.mark.slow
+def test_a_bias_that_spares_the_qubit_but_spoils_its_pair_is_held_back(lab):
+    chip = line(lab, cz_tuned=True)
+    offset = calibration_of(chip).get("configs.0/flux.offset")
+    moved = scaling({"configs.0/flux.offset": 1 + 0.002 / offset})
+    (result,) = tuneloop.run(moved, 0, platform=chip).targets
+    assert result.held_back and "of 0,1" in result.reason
