@@ -83,6 +83,17 @@ def confusion_matrix(c):
     return Case(Sweep.of_counts(counts), {"group_fidelity": np.trace(matrix) / 4})
 
 
+def readout_disturbance(c):
+    flips, decays = c.between(0, 0.03), c.between(0.01, 0.05)
+    steps = [[[1 - up, up + decays], [up, 1 - up - decays]] for up in (0, flips)]
+    after = [np.linalg.matrix_power(step, 4)[1] for step in steps]
+    excited = c.rng.random((3, 2, 3000)) < np.array([[0, 1], *after])[..., None]
+    shots = excited * (not c.dead) + c.between(0.15, 0.35) * c.noise(excited.shape)
+    sweep = Sweep.on_grid(shots * c.turn(), readouts=[0, 4, 4], state=[0, 1], shot=range(3000))
+    truth = {"disturbance": flips, "flip_0": flips, "qnd_fidelity": 1 - flips - decays / 2}
+    return Case(_as_rows(sweep, probed=np.repeat([0, 0, 1], 6000)), truth)
+
+
 def time_of_flight(c):
     time, flight = 28 + np.arange(1000), round(c.between(100, 500))
     since = np.maximum(time - flight, 0)
@@ -171,7 +182,8 @@ ROUTINE = {
     draw.__name__.replace("_", "-"): draw
     for draw in (
         *(allxy, rabi_frequency, rabi_12, qutrit_classify, thermal_population, leakage_rb),
-        *(confusion_matrix, time_of_flight, readout_weights, readout_amplitude),
+        *(confusion_matrix, readout_disturbance, time_of_flight, readout_weights),
+        readout_amplitude,
         *(resonator_flux, flux_crosstalk, cryoscope, zz, coupler_off),
     )
 }

@@ -1,10 +1,8 @@
 """Where protocols find their default ranges on a platform, and where their results go."""
 
-import re
 from typing import Any, Literal
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.device.calibration import Channels
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
 
@@ -12,8 +10,6 @@ Role = Literal["drive", "flux", "probe", "acquisition"]
 TYPICAL_ANHARMONICITY = -220e6
 """In Hz. It only places a sweep, until the qubit's own has been measured."""
 _SIGNIFICANT = 3.0
-# As labs name them: 0/drive12, 0/drive/(1, 2), D0/drive_ef.
-_UPPER_CHANNEL = re.compile(r"(1\D{0,2}2\)?|ef)$")
 
 
 def channel(gates: Gates, role: Role, qubit: int = 0) -> str:
@@ -62,11 +58,6 @@ def recorded_qubits(gates: Gates) -> list[str]:
             "it. Run classify on every qubit first."
         )
     return listed
-
-
-def upper_channel(channels: Channels) -> str | None:
-    """A qubit's drive channel for its 1-2 line, if it has one."""
-    return next((name for name in channels.extra if _UPPER_CHANNEL.search(name)), None)
 
 
 def anharmonicity(gates: Gates, qubit: int = 0) -> float:

@@ -42,7 +42,7 @@ def upper_pulse(gates: Gates, *, guess: bool = False) -> UpperPulse:
                 "Move it to a channel of its own, or set it to null and run rabi-12."
             )
         return UpperPulse(channel, pulse.new(), f"{native}.0.1")
-    if (channel := values.upper_channel(calibration.qubits[qubit])) is None:
+    if (channel := calibration.upper_channel(qubit)) is None:
         raise BadInput(
             f"Qubit {qubit} has no drive channel for its 1-2 line. Add one to the platform."
         )

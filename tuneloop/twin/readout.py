@@ -14,6 +14,7 @@ LEVELS = 4
 """Populations are padded to this many levels."""
 # A probe at the critical amplitude scrambles this share of the shots.
 _SCRAMBLED = 0.1
+_AT_RANDOM = np.array([0.5, 0.5, 0, 0])
 _IDEAL_NOISE = 1e-3
 
 
@@ -26,6 +27,13 @@ class Response(NamedTuple):
     """I + iQ of each blob."""
     noise: Array
     """The standard deviation of a shot's I and Q."""
+    scrambled: Array
+    """The share of shots in which the probe leaves the qubit in 0 or 1 at random."""
+
+    def disturbance(self, reads: Array, levels: int) -> Array:
+        """For each of `reads`, the probability of each level (rows) after it, given the level."""
+        share = self.scrambled[reads, None, None]
+        return np.asarray((1 - share) * np.eye(levels) + share * _AT_RANDOM[:levels, None])
 
     def reads_one(self, angle: Array | float, threshold: Array | float) -> Array:
         """The probability of the bit 1 for each level: Re(signal * exp(i angle)) > threshold."""
@@ -67,7 +75,7 @@ def respond(
     resonator = transmon.resonator
     if resonator is None:
         centres = np.tile(np.arange(LEVELS) > 0, (len(probe), 1)).astype(complex)
-        return Response(mixing, centres, np.full(len(probe), _IDEAL_NOISE))
+        return Response(mixing, centres, np.full(len(probe), _IDEAL_NOISE), np.zeros(len(probe)))
     power, detuning = _power(resonator, probe), _detunings(transmon, frequency, probe, carrier)
     transmitted = probe[:, None] * (1 - resonator.depth / (1 + 2j * detuning))
     centres = resonator.gain * np.exp(1j * resonator.phase) * transmitted
@@ -77,9 +85,9 @@ def respond(
         stays = np.exp(-level * time / 2 / (transmon.t1 or np.inf))
         decay[:, level, level], decay[:, level, level - 1] = stays, 1 - stays
     scrambled = -np.expm1(-_SCRAMBLED * power)[:, None, None]
-    mixing = (1 - scrambled) * (decay @ mixing) + scrambled * np.array([0.5, 0.5, 0, 0])
+    mixing = (1 - scrambled) * (decay @ mixing) + scrambled * _AT_RANDOM
     noise = resonator.noise * np.sqrt(1000 / np.maximum(time, 1e-3))
-    return Response(mixing, centres + complex(*resonator.offset), noise)
+    return Response(mixing, centres + complex(*resonator.offset), noise, scrambled.ravel())
 
 
 def responses(schedule: Schedule) -> tuple[Response, Array]:

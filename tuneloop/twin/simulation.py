@@ -113,6 +113,7 @@ class Simulation:
         position = ranks(run_starts(self.schedule.reads.row[read]))
         for rank in range(1, position.max() + 1):
             now, step = read[position == rank], transfer[position == rank]
+            step = step @ self._readout[0].disturbance(now - 1, d)
             self._levels[now, :d] = (step @ self._levels[now - 1, :d, None])[..., 0]
             self._repeats.append((now, step))
 

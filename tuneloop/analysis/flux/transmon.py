@@ -65,20 +65,30 @@ def detuning_coefficients(found: Fit, charging: float) -> list[float]:
     return [float(squares @ detuning / (squares @ squares)), 0.0, 0.0]
 
 
+def _resonances(bias: Array, frequency: Array, magnitude: Array) -> dict[float, float]:
+    """The resonator's frequency at each bias that shows it."""
+    levels, centres = np.unique(bias), {}
+    # Where a few biases from all over the map show nothing, the others are not worth their fits.
+    for group in (levels[::5], np.setdiff1d(levels, levels[::5])):
+        for level in group:
+            row = bias == level
+            try:
+                line = fit_lorentzian(frequency[row], magnitude[row], power=True, lopsided=True)
+            except NoEstimate:
+                continue  # Where the qubit crosses the resonator, there is no single line.
+            centres[float(level)] = line["frequency"].value
+        if not centres:
+            break
+    return dict(sorted(centres.items()))
+
+
 def fit_resonator_arc(bias: Array, frequency: Array, magnitude: Array) -> Fit:
     """The `sweetspot`, the resonator's `frequency` there, and the `period` if the sweep has one.
 
     A resonator is highest where its qubit is, whether that lies below or above it.
     """
     bias, frequency, magnitude = checked(bias, frequency, magnitude, least=_LEAST_BIASES)
-    centres = {}
-    for level in np.unique(bias):
-        row = bias == level
-        try:
-            line = fit_lorentzian(frequency[row], magnitude[row], power=True, lopsided=True)
-        except NoEstimate:
-            continue  # Where the qubit crosses the resonator, there is no single line.
-        centres[level] = line["frequency"].value
+    centres = _resonances(bias, frequency, magnitude)
     if len(centres) < _LEAST_BIASES:
         raise Unresolved(
             f"a resonance shows at only {len(centres)} of the biases",

@@ -65,7 +65,7 @@ class _SearchPlan(TonePlan):
 
 
 def _upper_channel(gates: Gates) -> str | None:
-    return values.upper_channel(gates.calibration.qubits[gates.target[0]])
+    return gates.calibration.upper_channel(gates.target[0])
 
 
 def acquire(gates: Gates, settings: SpectroscopySettings) -> Acquisition:

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from tuneloop.analysis.iq_plane import Complex
-from tuneloop.analysis.least_squares import Array, Fit
+from tuneloop.analysis.least_squares import Fit
 from tuneloop.analysis.readout.traces import fit_weights
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Element, Gates
@@ -45,24 +45,27 @@ def _both_states(gates: Gates) -> list[list[Element]]:
     return [then_measure(gates, gates.rotation(angle).elements) for angle in (0.0, math.pi)]
 
 
-def _sliced_traces(gates: Gates, window: float, shots: int) -> Scanning[tuple[Array, Complex]]:
+def _sliced_traces(gates: Gates, window: float, shots: int) -> Scanning[Sweep]:
     """Coarse traces without a scope: what each longer integration adds to the last."""
     ends = _STEP * max(window // (_SLICES * _STEP), 1) * np.arange(1, _SLICES + 1)
     sequences = []
     for end in ends:
         shortened = gates.calibration.with_changes({_window_path(gates): float(end)})
         sequences += _both_states(Gates(shortened, gates.target))
-    means = yield Scan(sequences, [], shots)
-    sums = means.reshape(_SLICES, 2).T * ends
-    return ends - ends[0] / 2, np.diff(sums, prepend=0) / ends[0]
+    points = yield Scan(sequences, [], shots, returns="shots")
+    sums = points.mean(axis=1).reshape(_SLICES, 2).T * ends
+    variances = points.var(axis=1).reshape(_SLICES, 2).T * ends**2 / (2 * shots)
+    variances[:, 1:] += variances[:, :-1].copy()
+    sweep = Sweep.on_grid(np.diff(sums, prepend=0) / ends[0], state=[0, 1], time=ends - ends[0] / 2)
+    sweep = sweep.with_columns(noise=np.sqrt(variances).ravel() / ends[0])
+    return replace(sweep, notes=("The driver takes no weights; this is what they would gain.",))
 
 
 def acquire(gates: Gates, settings: WeightsSettings) -> Acquisition:
     calibration = gates.calibration
     window = float(calibration.get(_window_path(gates)))
     if not calibration.limits.integration_weights:
-        time, traces = yield from _sliced_traces(gates, window, settings.shots)
-        return Sweep.on_grid(traces, state=[0, 1], time=time)
+        return (yield from _sliced_traces(gates, window, settings.shots))
     path = values.config_path(gates, "acquisition", "kernel")
     kernel = decode_array(stored, path) if (stored := calibration.get(path)) else None
     time, traces = yield from record_traces(
@@ -75,18 +78,13 @@ def acquire(gates: Gates, settings: WeightsSettings) -> Acquisition:
     return sweep.with_columns(weight=np.tile(weights[: len(time)], 2))
 
 
-def _difference(sweep: Sweep) -> tuple[Sweep, Complex]:
-    """The rows of state 0, and how far the trace of state 1 lies from each."""
+def fit(sweep: Sweep, settings: WeightsSettings) -> Fit:
     ground, excited = sweep.where(state=0), sweep.where(state=1)
     if not np.array_equal(ground["time"], excited["time"]):
         raise NoEstimate("the traces of the two states need the same times")
-    return ground, excited.iq - ground.iq
-
-
-def fit(sweep: Sweep, settings: WeightsSettings) -> Fit:
-    rows, difference = _difference(sweep)
-    present = rows["weight"] if "weight" in rows else np.ones(len(difference))
-    return fit_weights(rows["time"], difference, present)
+    present = ground["weight"] if "weight" in sweep else np.ones(len(ground["time"]))
+    noise = np.hypot(ground["noise"], excited["noise"]) if "noise" in sweep else None
+    return fit_weights(ground["time"], excited.iq - ground.iq, present, noise)
 
 
 def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
@@ -115,7 +113,7 @@ def propose(found: Fit, gates: Gates, settings: WeightsSettings) -> Changes | No
 
 readout_weights = Protocol(
     settings=WeightsSettings,
-    axes={"state": "", "weight": "", "time": "ns"},
+    axes={"state": "", "weight": "", "noise": "V", "time": "ns"},
     acquire=acquire,
     fit=fit,
     results=("snr_gain",),

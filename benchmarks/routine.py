@@ -1,0 +1,60 @@
+"""Plant an error for each protocol of drive, readout and flux, and find it through the Qblox rack.
+
+python -m benchmarks.routine [--bare] [PROTOCOL ...]
+"""
+
+import argparse
+import os
+import tempfile
+from pathlib import Path
+
+import tuneloop
+from benchmarks import chip_runs
+from benchmarks.planted_errors import PLANTED, write_chip
+from tuneloop.twin.racks import install_rack
+
+
+def report(name: str, side: int, *, rack: bool) -> None:
+    case = PLANTED[name]
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["TUNELOOP_HOME"] = scratch
+        chip = write_chip(case.chip, Path(scratch, "chip"))
+        truth = case.plant(chip, side)
+        if rack:
+            install_rack(chip.folder)
+        run = tuneloop.run(
+            name, [case.target], platform=chip.folder, settings=case.settings, seed=1
+        )
+        (result,) = run.targets
+        found = [
+            f"`{key}` {value:.4g}, {result.results[key].value:.4g}"
+            for key, value in truth.items()
+            if key in result.results
+        ]
+        cost = run.cost
+        chip_runs.print_row(
+            [
+                f"`{name}`",
+                "; ".join(found) or result.reason,
+                result.outcome,
+                cost.calls,
+                cost.programs,
+                f"{cost.lab_time / 1e9:.0f} s",
+            ]
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("protocols", nargs="*", default=list(PLANTED))
+    parser.add_argument("--bare", action="store_true", help="play on the twin, without the rack")
+    parser.add_argument("--side", type=int, choices=(1, -1), default=1, help="of the errors")
+    flags = parser.parse_args()
+    os.environ["TUNELOOP_REPORTS"] = "0"
+    chip_runs.print_header("Protocol", "Planted, found", "Outcome", "Calls", "Programs", "Lab time")
+    for name in flags.protocols:
+        report(name, flags.side, rack=not flags.bare)
+
+
+if __name__ == "__main__":
+    main()
