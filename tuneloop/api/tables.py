@@ -108,7 +108,7 @@ def _points(steps: Sequence[Step]) -> list[dict[str, Any]]:
     if not (steps := [step for step in steps if step.spec.kind == "protocol"]):
         return []  # Without the cost of importing the protocols.
     from tuneloop.protocols.running import load_sweep
-    from tuneloop.protocols.sweep import READINGS
+    from tuneloop.protocols.sweep import POPULATION, POPULATION_ERROR, READINGS
 
     sweeps = [
         (step, target, sweep)
@@ -118,7 +118,7 @@ def _points(steps: Sequence[Step]) -> list[dict[str, Any]]:
     ]
     sweepers: dict[str, set[str]] = {}
     for step, _, sweep in sweeps:
-        for name in sweep.columns.keys() - READINGS.keys():
+        for name in sweep.columns.keys() - {*READINGS, POPULATION, POPULATION_ERROR}:
             sweepers.setdefault(name, set()).add(step.spec.name)
     shared = {name for name, protocols in sweepers.items() if len(protocols) > 1}
     rows = []

@@ -28,7 +28,7 @@ def print_result(result: Result) -> None:
         out.print(Text.assemble((f"{target_name(target.target, run)}: ", "bold"), outcome))
         if (table := _table(tables[target.target], changed=bool(target.changes))).row_count:
             out.print(Padding(table, (0, 2), expand=False))
-        if target.outcome != "measured" or run.record.request.command in ("learn", "circuit"):
+        if target.outcome != "measured" or run.record.request.command != "measure":
             out.print(Padding(target.reason, (0, 2), expand=False), style="dim")
     if run.record.status != "finished":
         out.print(f"Unfinished. {run.record.fault or ''}", style="yellow")

@@ -1,7 +1,7 @@
 """A graph from start to verdict, under the orchestrator that was chosen."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from tuneloop import plugins
@@ -9,7 +9,7 @@ from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import label
 from tuneloop.errors import PLUGIN_FAULTS, BadInput, PluginError, TuneloopError
 from tuneloop.graphs.freshness import write_passes
-from tuneloop.graphs.graph import Assignment, Graph
+from tuneloop.graphs.graph import Assignment, Graph, Node
 from tuneloop.graphs.judging import judge_graph
 from tuneloop.graphs.record import Cell, GraphRecord, Logbook, NodeRecord
 from tuneloop.graphs.walk import Walk
@@ -162,9 +162,19 @@ def _verdict(
     reason = " ".join(
         f"{title.capitalize()}: {', '.join(names)}." for title, names in groups.items()
     )
+    reason = " ".join([reason, *_why_left_out(cells)])
     if failures or dropped:
         outcome, reason = "failed", " ".join(failures or dropped[:1])
     results = found.results if found else {}
     if graph.results is not None:
         results = {name: results[name] for name in graph.results if name in results}
     return TargetResult(target=target, outcome=outcome, reason=reason, results=results, final=True)
+
+
+def _why_left_out(cells: Mapping[Node, Cell]) -> list[str]:
+    """The reasons of the steps that were skipped or failed, each given once."""
+    by_reason: dict[str, list[str]] = {}
+    for node, cell in cells.items():
+        if cell.outcome in ("skipped", "failed") and cell.reason:
+            by_reason.setdefault(cell.reason, []).append(node.name)
+    return [f"{', '.join(names)}: {reason}" for reason, names in by_reason.items()]

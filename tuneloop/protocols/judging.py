@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.least_squares import Fit
@@ -41,7 +42,7 @@ def fit_sweep(chosen: Configured, sweep: Sweep) -> Fit:
             raise PluginError(f"The fit of {chosen.name} gave {name!r}. Add it to `results`.")
         if not (math.isfinite(result.value) and math.isfinite(result.stderr)):
             raise NoEstimate(f"the fit gave no finite {name}")
-    return Fit(results, found.curve)
+    return replace(found, results=results)
 
 
 def draw(chosen: Configured, sweep: Sweep, found: Fit | None) -> list[Panel]:
@@ -61,7 +62,7 @@ def judge(
         found = fit_sweep(chosen, sweep)
         changes = _proposal(chosen, found, gates) if gates else {}
     except (NoEstimate, LimitExceeded) as error:
-        return _failed_fit(chosen, target, error, gates), draw(chosen, sweep, found)
+        return _failed_fit(chosen, target, error, sweep, gates), draw(chosen, sweep, found)
     outcome: Outcome = "proposed"
     if changes_settings(changes):
         reason = f"The fit of {chosen.name} gave new parameters."
@@ -74,7 +75,7 @@ def judge(
     result = TargetResult(
         target=target,
         outcome=outcome,
-        reason=reason,
+        reason=" ".join([reason, *sweep.notes, *found.notes]),
         changes=changes,
         results=dict(found.results),
         grounds=grounds_of(changes),
@@ -83,13 +84,13 @@ def judge(
 
 
 def _failed_fit(
-    chosen: Configured, target: str, error: Exception, gates: Gates | None
+    chosen: Configured, target: str, error: Exception, sweep: Sweep, gates: Gates | None
 ) -> TargetResult:
     """A pulse that is stored with an amplitude of 0 is the likeliest cause, so it is named."""
     failed = failure(target, error)
     silent = map(str, placeholder_faults(gates.calibration, gates.target)) if gates else ()
     causes = [fault for fault in silent if f"tuneloop run {chosen.name} " not in fault]
-    return failed.model_copy(update={"reason": " ".join([failed.reason, *causes])})
+    return failed.model_copy(update={"reason": " ".join([failed.reason, *sweep.notes, *causes])})
 
 
 def grounds_of(changes: Mapping[str, Change]) -> Grounds:

@@ -17,6 +17,7 @@ from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.options import source_hash
 from tuneloop.protocols import playing
+from tuneloop.protocols.acquisition import under_settings
 from tuneloop.protocols.checks.results import check_results
 from tuneloop.protocols.judging import draw, failure, judge
 from tuneloop.protocols.loading import Configured, ProtocolSpec, SettingsSpec, load_protocol
@@ -46,7 +47,9 @@ class Acquiring:
 
     def _begin(self) -> Acquisition:
         # An `acquire` that is no generator itself would refuse its target before `advance`.
-        return (yield from self._chosen.protocol.acquire(self.gates, self._chosen.settings))
+        protocol, settings = self._chosen.protocol, self._chosen.settings
+        steps = protocol.acquire(self.gates, settings)
+        return (yield from under_settings(steps, self.gates, settings))
 
     def advance(self, answer: Any = None) -> Request | Sweep:
         """Hand over the last request's data, for the next request or else the finished sweep."""
@@ -183,7 +186,8 @@ def _sweep_path(step: Step, target: Target) -> Path:
 def save_sweep(step: Step, target: Target, sweep: Sweep) -> None:
     buffer = io.BytesIO()
     table = np.array(list(sweep.columns.values()), dtype=float)
-    np.savez_compressed(buffer, version=SWEEP_VERSION, names=list(sweep.columns), table=table)
+    names, notes = list(sweep.columns), np.array(sweep.notes, dtype=str)
+    np.savez_compressed(buffer, version=SWEEP_VERSION, names=names, table=table, notes=notes)
     durable.write_bytes(_sweep_path(step, target), buffer.getvalue())
 
 
@@ -194,4 +198,5 @@ def load_sweep(step: Step, target: Target) -> Sweep | None:
     with durable.open_archive(path) as stored:
         if stored["version"] > SWEEP_VERSION:
             raise durable.too_new(path)
-        return Sweep(dict(zip(stored["names"].tolist(), stored["table"], strict=True)))
+        columns = dict(zip(stored["names"].tolist(), stored["table"], strict=True))
+        return Sweep(columns, tuple(stored["notes"].tolist()) if "notes" in stored else ())
