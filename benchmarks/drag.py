@@ -31,7 +31,7 @@ QIBOCAL_SWEEPS = [
     ("flipping", {"nflips_max": 40, "nflips_step": 2, "nshots": 250}),
     ("drag_tuning", {"beta_start": -1.5, "beta_end": 1.5, "beta_step": 0.15, "nshots": 250}),
 ]
-QIBOCAL_RB = ("standard_rb", {"depths": [1, 10, 25, 50, 100, 200], "niter": 20, "nshots": 100})
+QIBOCAL_RB = ("standard_rb", {"depths": [1, 5, 12, 25, 50, 100], "niter": 20, "nshots": 100})
 
 
 @contextlib.contextmanager
@@ -45,11 +45,11 @@ def scratch_chip(seed: int, **choices) -> Iterator[Path]:
         yield flawed_chip(Path(scratch, "chip"), seed, **choices)
 
 
-def excess(chip: Path, qubit: int = 0, **knobs: bool) -> float:
+def excess(chip: Path, qubit: int = 0, frequency: bool = False) -> float:
     """The true error in random circuits, as a fraction above the least that the knobs allow."""
     platform = load_platform(chip)
-    error = circuit_error(platform, qubit, rx_for_pi=knobs.get("rx_for_pi", False))
-    return error / best_circuit_error(platform, qubit, **knobs) - 1
+    best = best_circuit_error(platform, qubit, frequency=frequency)
+    return circuit_error(platform, qubit) / best - 1
 
 
 def spread(values, digits: int = 0) -> str:
@@ -129,11 +129,10 @@ class Tuned(NamedTuple):
 
 
 def tune(chip_choices: dict, study_choices: dict, seed: int) -> Tuned:
-    truth = {"rx_for_pi": chip_choices.get("natives") == "both"}
     with scratch_chip(seed, **chip_choices) as chip:
-        before = excess(chip, **truth)
+        before = excess(chip)
         result = tuneloop.optimize("drag", 0, platform=chip, seed=seed, **study_choices)
-        return Tuned(before, excess(chip, **truth), result.lab_time / 1e9)
+        return Tuned(before, excess(chip), result.lab_time / 1e9)
 
 
 def accuracy_table(executor: Executor, seeds: range, rows: dict[str, tuple[dict, dict]]) -> None:

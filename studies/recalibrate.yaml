@@ -6,19 +6,21 @@ steps:
   - protocol: ramsey
     retry: {shots: 300, max_delay: 4 us}
     check:
-      measure: amplify
-      set: &trains {detuning: true, shots: 24}
+      measure: equator
+      set: &circuits {detuning: true}
       spec: abs(idle_phase) < 5 mrad
   - protocol: classify
     check: {measure: classifier-loss, spec: classifier_loss < 1%}
+  # The polish copes with less, and finds the amplitude that is best in circuits, not in trains.
   - name: amplitude
     protocol: flipping
     retry: {shots: 150, span: 50%, points: 41}
-    check: {measure: amplify, set: *trains, spec: abs(over_rotation) < 6 mrad}
+    check: {measure: equator, set: *circuits, spec: abs(over_rotation) < 170 mrad}
+    only_if_needed: true
+  - study: polish
+    optional: true
+    check: {measure: equator, set: *circuits, spec: equator < 2e-5}
   - name: classify-again
     protocol: classify
-  - study: polish
-    optional: true # A designed pulse has no beta to polish.
-    check: {measure: amplify, set: *trains, spec: amplify < 1e-5}
   - protocol: rb
     targets: qubits

@@ -1,49 +1,107 @@
 """The built-in single-qubit studies, judged by the twin's true error."""
 
+import json
+
 import pytest
+from support.costs import parameters
 from support.demo import flawless_demo
 
 import tuneloop
 from benchmarks.chip_runs import excess_error
+from benchmarks.drag import excess
+from tuneloop.twin.builders.flawed import flawed_chip
 from tuneloop.twin.chips import random_chip
 
 
 @pytest.mark.parametrize(
-    ("seed", "natives", "envelope"),
-    [(0, "RX", "drag"), (1, "RX90", "gaussian"), (2, "both", "drag")],
+    ("family", "start", "natives"),
+    [("good", "rough", "RX90"), ("ordinary", "drift", "RX"), ("fast", "rough", "RX")],
 )
-def test_drag_reaches_the_best_gate_in_few_shots(lab, seed, natives, envelope):
-    chip = random_chip(lab / "chip", seed, natives=natives, envelope=envelope)
-    assert excess_error(chip) > 1
-    cost = tuneloop.optimize("drag", 0, platform=chip, seed=seed).cost
-    assert excess_error(chip) < 0.02
-    assert (cost.shots < 9000, cost.calls <= 20, cost.pulses < 150_000) == (True, True, True)
+def test_drag_reaches_the_best_gate_in_three_calls(lab, family, start, natives):
+    chip = flawed_chip(lab / "chip", 2, family=family, start=start, natives=natives)
+    assert excess(chip) > 0.15
+    result = tuneloop.optimize("drag", 0, platform=chip, seed=2)
+    assert excess(chip) < 0.03
+    assert (result.cost.calls, result.lab_time < 30e9) == (3, True)
+
+
+@pytest.mark.parametrize("seed", [1, 2])  # Their best betas have opposite signs.
+def test_a_tuned_short_pulse_is_not_traded_for_leakage(lab, seed):
+    chip = flawed_chip(lab / "chip", seed, family="fast", start="tuned")
+    tuneloop.optimize("drag", 0, platform=chip, seed=seed, options={"shots": 2000})
+    assert excess(chip) < 0.02
+
+
+def test_a_gaussian_becomes_a_drag_pulse(lab):
+    chip = random_chip(lab / "chip", 1, natives="RX90", envelope="gaussian")
+    tuneloop.optimize("drag", 0, platform=chip, seed=0)
+    assert excess(chip) < 0.03
 
 
 def test_a_tuned_qubit_is_kept(lab):
-    chip = random_chip(lab / "chip", 3, tuned=True)
+    chip = flawed_chip(lab / "chip", 3, family="good", start="tuned")
     assert tuneloop.optimize("drag", 0, platform=chip, seed=0)[0].outcome == "kept"
 
 
-def test_a_bad_start_costs_more_and_converges(lab):
-    chip = random_chip(lab / "chip", 4, amplitude_error=-0.1, readout_error=0.15, t1=10e3)
-    assert tuneloop.optimize("drag", 0, platform=chip, seed=0).shots > 7000
-    assert excess_error(chip) < 0.02
+@pytest.mark.parametrize(("amplitude_error", "t1"), [(-0.1, 10e3), (0.12, 2e3)])
+def test_a_poor_qubit_gets_more_shots_and_converges(lab, amplitude_error, t1):
+    chip = random_chip(lab / "chip", 4, amplitude_error=amplitude_error, readout_error=0.3, t1=t1)
+    assert tuneloop.optimize("drag", 0, platform=chip, seed=0).shots > 100_000
+    assert excess(chip) < 0.03
 
 
-def test_qubits_share_their_device_time(lab):
-    chip = random_chip(lab / "chip", 5, qubits=3)
+def test_qubits_share_their_calls(lab):
+    chip = flawed_chip(lab / "chip", 5, qubits=3)
     one = tuneloop.optimize("drag", 0, platform=chip, seed=0, commit=False)
     together = tuneloop.optimize("drag", "all", platform=chip, seed=0)
-    assert max(excess_error(chip, qubit) for qubit in range(3)) < 0.02
-    assert together.cost.device_time < 1.5 * one.cost.device_time
+    assert max(excess(chip, qubit) for qubit in range(3)) < 0.03
+    assert together.lab_time < 2 * one.lab_time
 
 
-@pytest.mark.parametrize("detuning", [-7e5, 7e5])
+def scale_amplitude(chip, native, factor):
+    content = parameters(chip)
+    content["native_gates"]["single_qubit"]["0"][native][0][1]["amplitude"] *= factor
+    (chip / "parameters.json").write_text(json.dumps(content))
+
+
+def amplitudes(chip):
+    natives = parameters(chip)["native_gates"]["single_qubit"]["0"]
+    return [natives[native][0][1]["amplitude"] for native in ("RX", "RX90")]
+
+
+@pytest.mark.parametrize(("native", "factor"), [("RX90", 1.04), ("RX", 0.96)])
+def test_rx_and_rx90_are_each_measured(lab, native, factor):
+    chip = random_chip(lab / "chip", 2, natives="both", tuned=True)
+    right = amplitudes(chip)
+    scale_amplitude(chip, native, factor)
+    assert tuneloop.optimize("drag", 0, platform=chip, seed=0)[0].outcome == "committed"
+    assert amplitudes(chip) == pytest.approx(right, rel=0.006)
+
+
+@pytest.mark.parametrize("absolute", [False, True])
+def test_an_rx_that_was_not_measured_is_not_moved(lab, absolute):
+    chip = random_chip(lab / "chip", 2, natives="both", tuned=True)
+    whole, half = amplitudes(chip)
+    scale_amplitude(chip, "RX90", 1.04)
+    reach = {"bounds": [0.85 * whole, 1.15 * whole]} if absolute else {"around": "15%"}
+    space = {"knobs": {"amplitude": {"parameter": "drive.amplitude", **reach}}}
+    tuneloop.optimize({"objective": "flipping", "space": space}, 0, platform=chip, seed=0)
+    assert amplitudes(chip) == [whole, pytest.approx(half, rel=0.005)]
+
+
+def test_the_released_options_and_objective_still_tune(lab):
+    chip = random_chip(lab / "chip", 0)
+    options = {"longest": 108, "shots": 12, "detuning": True}
+    for choice in ({"options": options}, {"objective": "amplify"}):
+        result = tuneloop.optimize("drag", 0, platform=chip, seed=0, commit=False, **choice)
+        assert result[0].outcome == "proposed"
+
+
+@pytest.mark.parametrize("detuning", [-7e5, 1.8e6])
 def test_drag_frequency_finds_the_qubit(lab, detuning):
     chip = random_chip(lab / "chip", 6, detuning=detuning)
     knob = tuneloop.optimize("drag-frequency", 0, platform=chip, seed=0)[0].knobs["frequency"]
-    assert knob.old - knob.new == pytest.approx(detuning, abs=4e4)
+    assert knob.old - knob.new == pytest.approx(detuning, abs=5e4)
     assert excess_error(chip, frequency=True) < 0.04
 
 

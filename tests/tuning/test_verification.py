@@ -1,10 +1,15 @@
 """The stopping rule, on looks drawn from a normal distribution."""
 
+import sys
 from collections import Counter
+from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
+from support.costs import BOWL
 
+import tuneloop
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.tuning.comparison import MAX_LOOKS, MIN_LOOKS, Comparison
 
@@ -98,3 +103,20 @@ def test_one_look_is_never_enough():
     assert state.decide(guard=False) is None
     state.cut_short = "The shots ran out."
     assert state.decide(guard=False) == "unclear"
+
+
+def test_each_look_has_its_own_circuits_and_the_order_alternates(chip):
+    seen = []
+
+    def spy(trial):
+        seen.append((trial["beta"] > 0.2, trial.rng.integers(2**62)))
+        return 1 - 0.01 * (trial["beta"] > 0.2), 0.005
+
+    study = BOWL | {"verify": "verification_spy:spy"}
+    with mock.patch.dict(sys.modules, {"verification_spy": SimpleNamespace(spy=spy)}):
+        tuneloop.optimize(study, 0, platform=chip, seed=0, commit=False)
+    looks = list(zip(seen[1::2], seen[2::2], strict=True))  # The first is the pilot.
+    assert len(looks) >= 4
+    assert all(first[1] == second[1] for first, second in looks)
+    assert len({first[1] for first, _ in looks}) == len(looks)
+    assert [first[0] for first, _ in looks] == [bool(n % 2) for n in range(len(looks))]

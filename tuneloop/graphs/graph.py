@@ -45,6 +45,8 @@ class Node:
     """How long a pass stays good, in s."""
     skip_failed: bool = True
     optional: bool = False
+    only_if_needed: bool = False
+    """Whether even the `basic` orchestrator plays the check first."""
     from_scratch: bool = False
     needs_coupler: bool = False
     """Whether it is only for the pairs that a coupler joins."""

@@ -226,6 +226,7 @@ def _add_step(written: Document, step: StepSpec, name: str, scope: _Scope) -> tu
         fresh=step.fresh,
         skip_failed=scope.skip_failed,
         optional=scope.optional,
+        only_if_needed=step.only_if_needed,
         from_scratch=scope.from_scratch,
     )
     for used in (action, *(c.action for c in (node.check, node.until) if c and c.action)):

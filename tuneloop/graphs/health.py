@@ -25,7 +25,7 @@ METRICS = {
     "readout_fidelity": Metric("Readout fidelity", "", "assignment_fidelity"),
     "rb_error": Metric("Error per Clifford", "", "error_per_clifford"),
     "detuning": Metric("Detuning", "Hz", "detuning", True),
-    "coherent_error": Metric("Coherent error per pulse", "", "amplify", True),
+    "coherent_error": Metric("Coherent error per pulse", "", "equator", True),
     "classifier_loss": Metric("Fidelity lost to the classifier", "", "classifier-loss", True),
 }
 
@@ -36,7 +36,7 @@ PROBES: dict[str, Any] = {
         {"protocol": "t1", "propose": False},
         {"protocol": "ramsey", "propose": False},
         {"name": "readout", "measure": "classifier-loss", "set": {"shots": 2000}},
-        {"name": "gates", "measure": "amplify", "set": {"detuning": True, "shots": 24}},
+        {"name": "gates", "measure": "equator", "set": {"detuning": True}},
         {"protocol": "rb", "propose": False},
     ],
 }

@@ -62,6 +62,7 @@ class StepSpec(ActionSpec):
     until: _Criterion | None = None
     at_most: Annotated[int, Field(ge=1, le=MAX_REPEATS)] = 3
     check: _Criterion | None = None
+    only_if_needed: StrictBool = False
     fresh: Seconds | None = None
     skip_failed: StrictBool | None = None
     optional: StrictBool = False
