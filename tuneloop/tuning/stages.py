@@ -28,6 +28,8 @@ from tuneloop.units import format_quantity
 _FAILURES_FROM_START = 4
 _FAILURES_IN_A_ROW = 20
 _REMEMBERED = 32
+_PRECISE_TRIALS_SHARE = 0.38
+"""Optimizers' default trials suit a noisy cost. A sum of squared errors is sharp near its zero."""
 
 
 class Candidate(BaseModel, frozen=True):
@@ -121,7 +123,10 @@ class StageRunner:
                 f"The run {run.name} cannot go on: the platform now gives the knobs of "
                 f"{label(target)} other ranges. Undo that change, or start a new run."
             )
-        trials = self.allowance.trials or optimizer.default_trials * max(2, len(axes)) // 2
+        trials = optimizer.default_trials * max(2, len(axes)) // 2
+        if stage.objective.residuals and stage.chosen_optimizer() != "gauss-newton":
+            trials = round(trials * _PRECISE_TRIALS_SHARE)
+        trials = self.allowance.trials or trials
         return _Climber(target, start, space, Search(space.knobs, optimizer, log), trials)
 
     def _goes_on(self, climber: _Climber) -> bool:
