@@ -98,6 +98,7 @@ class _Played(BaseException):
 @pytest.mark.parametrize(
     ("job", "said"),
     [
+        (lambda chip: tuneloop.optimize("drag", 0, platform=chip, trials=400), "This may take"),
         (lambda chip: tuneloop.run("bringup", 0, platform=chip), "This may take"),
         (lambda chip: flipping(chip, options={"shots": 10**6}), "The next measurement takes"),
     ],

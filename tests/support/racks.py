@@ -75,8 +75,9 @@ def deviations(simulation, options, results):
 
 def assert_shot_noise(sigmas):
     """Neither one mean far off, nor all of them a little."""
-    assert np.abs(sigmas).max() < 7
-    assert np.mean(sigmas**2) < 1.1 + 7 * np.sqrt(2 / len(sigmas)) + 20 / len(sigmas)
+    shown = f"{len(sigmas)} means are off by {sigmas.round(1)[:100]} standard errors"
+    assert np.abs(sigmas).max() < 7, shown
+    assert np.mean(sigmas**2) < 1.1 + 7 * np.sqrt(2 / len(sigmas)) + 20 / len(sigmas), shown
 
 
 def play_and_compare(device, sequences, sweepers=(), targets=(("0",),), **options):

@@ -28,7 +28,7 @@ def _generations(stage: Stage, calibration: Calibration, targets: Sequence[Targe
     for target in targets:
         # A target that lacks a knob is refused elsewhere, or gets it from an earlier step.
         with contextlib.suppress(BadInput):
-            axes = bind_space(stage.space, calibration, target).axes()
+            axes = bind_space(stage.space, calibration, target, stage.rx).axes()
             optimizer = create_optimizer(stage.chosen_optimizer(), axes, 0)
             trials = stage.trials or optimizer.default_trials * max(2, len(axes)) // 2
             return math.ceil(trials / max(len(optimizer.ask()), _USUAL_GENERATION))

@@ -19,6 +19,7 @@ from tuneloop.runs.step import Step, StepSpec
 from tuneloop.tuning.comparison import Comparison
 from tuneloop.tuning.measure import check_playable
 from tuneloop.tuning.objective import Objective
+from tuneloop.tuning.rounds import count_rounds
 from tuneloop.tuning.rx_bindings import RxRole
 from tuneloop.tuning.space import bind_space
 from tuneloop.tuning.stages import Allowance, Candidate, StageRunner
@@ -83,6 +84,7 @@ def run_study(
     )
 
     def body(step: Step) -> list[TargetResult]:
+        session.device.forecast.expect(count_rounds(study, step.calibration, targets))
         run = _StudyRun(session, step, study, time.monotonic()).run
         check = partial(_check_target, study, step.calibration, start)
         return run_passing(check, targets, lambda passing: run(passing, start))

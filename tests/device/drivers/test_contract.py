@@ -23,7 +23,9 @@ from tuneloop import plugins
 from tuneloop.device.device import Device
 from tuneloop.device.drivers.driver import Call, Setup
 from tuneloop.errors import BadInput
+from tuneloop.graphs.sources import is_graph_file
 from tuneloop.twin import DEMOS, install_demo
+from tuneloop.twin.builders.fixed_frequency import fixed_frequency_chip
 from tuneloop.twin.builders.flawed_pairs import flawed_pairs
 from tuneloop.twin.controller import build_platform
 
@@ -31,7 +33,10 @@ pytestmark = pytest.mark.slow
 
 WRAPPERS = {"protocol", "qibocal"}
 """Objectives that only run something else, which an option has to name."""
-REFUSED = {("quantum-machines", "optimize", "iswap"): "never resets them"}
+REFUSED = {
+    ("quantum-machines", "optimize", "iswap"): "never resets them",
+    ("rfsoc", "run", "time-of-flight"): "ro_time_of_flight",
+}
 """What a driver cannot do, and the words with which that is said before anything plays."""
 TARGETS = ["0", ("0", "1"), ("0", "1", "2")]
 BUDGET = {"qblox": 6000, "quantum-machines": 1500, "rfsoc": 6000}
@@ -44,14 +49,13 @@ def built_in(kind):
     return {name: plugin for name, plugin in found if plugin.origin == "built-in"}
 
 
-def is_graph(plugin):
-    return "\nsteps:" in plugin.source.read_text()
-
-
 JOBS = [
     *(("run", name) for name in built_in(plugins.PROTOCOLS)),
     *(("measure", name) for name in built_in(plugins.OBJECTIVES) if name not in WRAPPERS),
-    *(("optimize", n) for n, each in built_in(plugins.STUDIES).items() if not is_graph(each)),
+    *(
+        ("run" if is_graph_file(each) else "optimize", name)
+        for name, each in built_in(plugins.STUDIES).items()
+    ),
 ]
 
 
@@ -61,6 +65,7 @@ def chips(tmp_path_factory):
     home = tmp_path_factory.mktemp("chips")
     builders = {name: lambda folder, name=name: install_demo(name, folder) for name in DEMOS}
     builders["snz"] = lambda folder: flawed_pairs(folder, 5, gate="cz-snz", start="drift")
+    builders["cross-resonance"] = lambda folder: fixed_frequency_chip(folder, 1)
 
     def each():
         for name, build in builders.items():
@@ -109,7 +114,7 @@ class Referee:
         self.sample_size = BUDGET[driver] / MOST_SAMPLES
         self.send = Device.send
         self.sigmas = defaultdict(list)
-        self.sampled = 0
+        self.sampled = self.played = 0
 
     def __call__(self, device, sequences, pulses, targets, sweepers, options):
         kind = kind_of(sequences, sweepers, options)
@@ -128,6 +133,7 @@ class Referee:
 
     def compare(self, kind, device, sequences, pulses, targets, sweepers, options):
         results = self.send(device, sequences, pulses, targets, sweepers, options)
+        self.played += 1
         if options["acquisition_type"] is not AcquisitionType.RAW:
             simulation = racks.simulate(device, sequences, sweepers, options)
             self.sigmas[kind].append(racks.deviations(simulation, options, results))
@@ -186,8 +192,9 @@ def test_a_built_in_gives_what_it_gives_on_the_bare_twin(
             failure = str(error)
     if words := REFUSED.get((driver, command, name)):
         assert words in failure
-        assert not referee.sigmas
+        assert not referee.played
         return
+    assert referee.played, failure
     if failure:
         assert "driver" not in failure
         assert start(command, name, target, bare)[target].outcome == "failed", failure

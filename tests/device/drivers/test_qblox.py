@@ -153,3 +153,22 @@ def test_a_sweep_stops_at_the_oscillator_s_reach(pair):
     result = tuneloop.run("qubit-spectroscopy", 0, platform=chip, settings=settings, commit=False)
     oscillator = open_device(chip).calibration.get("configs.lo/0/drive.frequency")
     assert 499e6 < result.dataframe()["frequency"].max() - oscillator <= 500e6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("protocol", "settings", "result", "true"),
+    [("t1", {}, "t1", 60e3), ("qubit-spectroscopy", {"duration": "10 us"}, "frequency", None)],
+)
+def test_long_waits_and_long_tones_give_the_chip_s_values(pair, protocol, settings, result, true):
+    chip = racks.racked(pair, "qblox")
+    true = true or open_device(chip).calibration.get("configs.0/drive.frequency")
+    found = tuneloop.run(protocol, 0, platform=chip, settings=settings, seed=1)[0].results[result]
+    assert found.value == pytest.approx(true, abs=5 * found.stderr)
+
+
+@pytest.mark.slow
+def test_a_bell_test_with_more_shots_than_bins_plays(pair):
+    chip, options = racks.racked(pair, "qblox"), {"shots": 20_000}
+    result = tuneloop.measure("chsh", PAIR, platform=chip, options=options, seed=1)
+    assert 2.6 < result[PAIR].results["chsh"].value < 2.9

@@ -8,12 +8,15 @@ import pytest
 from qibolab import Pulse, Readout
 from support import racks
 from support.racks import play_and_compare
-from support.requests import PAIR, circuit, ladder, train
+from support.requests import HALF, PAIR, circuit, ladder, train
 
 import tuneloop
 from tuneloop.device.gates import Gates
+from tuneloop.device.site import open_device
 from tuneloop.errors import BadInput
 from tuneloop.protocols.scan import then_measure
+from tuneloop.sequences import iswap, rotate
+from tuneloop.twin import install_demo
 
 pytestmark = racks.needs("quantum-machines")
 
@@ -85,6 +88,7 @@ def test_the_lab_s_own_pulse_off_the_clock_is_not_refused(pair):
     duration = duration["native_gates"]["two_qubit"]["0-1"]["CZ"][0][1]["duration"]
     chip = with_flux_duration(pair, duration + (duration % 4 == 0))
     assert tuneloop.run("virtual-z", PAIR, platform=chip, seed=1)[PAIR].outcome != "failed"
+    assert tuneloop.measure("pair-phases", PAIR, platform=chip)[PAIR].outcome == "measured"
 
 
 def test_each_length_of_readout_is_uploaded_with_its_own_weights(rack, monkeypatch):
@@ -108,7 +112,32 @@ def test_a_program_holds_thirty_readouts_of_each_qubit(rack):
     assert play_and_compare(device, sequences, targets=both).programs == 2
 
 
-def test_a_bias_past_the_output_s_range_is_refused(pair):
+def test_no_offset_past_the_output_s_range_is_sent(pair):
+    chip, settings = racks.racked(pair, "quantum-machines"), {"bias_span": 1, "attempts": 1}
+    result = tuneloop.run("resonator-flux", 0, platform=chip, settings=settings, commit=False)
+    assert 0.49 < result.dataframe()["bias"].abs().max() <= 0.5
+    with tuneloop.connect(chip) as lab, pytest.raises(BadInput, match=r"max_offset, 0\.5"):
+        lab.set(0, {"configs.0/flux.offset": 0.6})
+
+
+def test_a_qubit_near_the_end_of_the_if_range_narrows_only_its_own_sweep(pair):
     chip = racks.racked(pair, "quantum-machines")
-    with pytest.raises(BadInput, match=r"max_offset, 0\.5"):
-        tuneloop.run("qubit-flux", 0, platform=chip, settings={"bias_span": 1.2})
+    parameters = json.loads((chip / "parameters.json").read_text())
+    drive = parameters["configs"]["1/drive"]["frequency"]
+    parameters["configs"]["lo/1/drive"]["frequency"] = drive - 380e6
+    (chip / "parameters.json").write_text(json.dumps(parameters))
+    result = tuneloop.run("qubit-spectroscopy", "all", platform=chip, seed=1, commit=False)
+    swept = result.dataframe().groupby("target")["frequency"]
+    assert "failed" not in {each.outcome for each in result.targets}
+    assert swept.max()["1"] <= drive + 20e6
+    assert swept.max()["0"] > parameters["configs"]["0/drive"]["frequency"] + 20e6
+
+
+def test_an_iswap_compiles_once_the_lab_says_that_phases_are_reset(lab):
+    chip = racks.racked(racks.steady(install_demo("demo-coupler", lab / "c")), "quantum-machines")
+    program = [rotate(HALF), iswap(), rotate(HALF, 0, 1)]
+    with pytest.raises(BadInput, match="never resets them"):
+        circuit(open_device(chip), program, PAIR)
+    (chip / "tuneloop-limits.yaml").write_text("resets_phases: true")
+    device = racks.connected(chip)
+    play_and_compare(device, [circuit(device, program, PAIR)], targets=[PAIR], nshots=100)

@@ -1,6 +1,7 @@
 """What is particular to the RFSoC driver, through the mock of its server."""
 
 import numpy as np
+import pytest
 from qibolab import AcquisitionType, AveragingMode, Pulse, Rectangular, Snz
 from support import racks
 from support.racks import play_and_compare
@@ -9,6 +10,7 @@ from support.twin import sweep
 
 from tuneloop.device.gates import Gates
 from tuneloop.protocols.scan import then_measure
+from tuneloop.twin.model import CannotSimulate
 
 pytestmark = racks.needs("rfsoc")
 MEAN_IQ = {"acquisition_type": AcquisitionType.INTEGRATION, "nshots": 10**6}
@@ -34,13 +36,9 @@ def test_the_driver_alone_would_lose_the_time_before_a_virtual_z(rack):
     device = rack("rfsoc")
     sequences = [circuit(device, ladder(3), PAIR)]
     options = MEAN_IQ | {"averaging_mode": AveragingMode.CYCLIC}
-    unaided = device.platform.execute(sequences, **options)
-    assert (
-        np.abs(
-            racks.deviations(racks.simulate(device, sequences, [], options), options, unaided)
-        ).max()
-        > 50
-    )
+    # The readout then starts while flux pulses still play, which the twin turns down.
+    with pytest.raises(CannotSimulate, match="during or after its acquisition"):
+        device.platform.execute(sequences, **options)
     play_and_compare(device, sequences, targets=[PAIR], **options)
 
 

@@ -28,6 +28,10 @@ from tuneloop.device.drivers.timeline import SLACK_NS, Track, delay, tracks_of
 _SHAPES_OF_THE_SERVER = {"rectangular", "gaussian", "drag", "exponential"}
 _STAGGER_NS = 1e-3
 """Enough to decide the driver's sorting, and far less than a tick of the board's clock."""
+_FIXED_DELAY = (
+    "it ignores an acquisition's delay. Set ro_time_of_flight in the controller's cfg, in "
+    "platform.py."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -60,6 +64,8 @@ class Rfsoc(Driver):
         The driver would loop over those points too, but it mixes up the axes of single shots,
         and never changes a probe's amplitude.
         """
+        if _moves_acquisition(request):
+            return Plan([request], refusal=_FIXED_DELAY)
         loops = range(len(request.sweepers) - _board_sweeps_last_loop(request, setup))
         groups = setup.group_of()
         return then(unroll(request, loops), lambda call: _adapted(call, groups))
@@ -73,6 +79,11 @@ class Rfsoc(Driver):
             yield
         finally:
             controller._sampling_rate = reported
+
+
+def _moves_acquisition(request: Call) -> bool:
+    updates = request.options.get("updates", ())
+    return any("delay" in fields for update in updates for fields in update.values())
 
 
 def _board_sweeps_last_loop(request: Call, setup: Setup) -> bool:

@@ -11,6 +11,7 @@ import tempfile
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -41,6 +42,13 @@ _SCOPE_SAMPLES = 16_384
 _SEQUENCERS_PER_MODULE = 6
 
 
+@cache
+def _dummy_cluster(modules: tuple[tuple[int, str], ...]) -> Any:
+    """Building one takes a second, so racks share it. The driver resets it in each call."""
+    types = {slot: qblox_instruments.ClusterType[kind] for slot, kind in modules}
+    return qblox_instruments.Cluster(f"rack_{uuid.uuid4().hex}", dummy_cfg=types)
+
+
 class QbloxRack(qblox_cluster()):  # type: ignore[misc]
     """The controller of a platform whose cluster and chip are simulated."""
 
@@ -57,11 +65,10 @@ class QbloxRack(qblox_cluster()):  # type: ignore[misc]
     _uploads: dict[str, Any]
 
     def connect(self) -> None:
-        if not self.is_connected:
-            types = {
-                slot: qblox_instruments.ClusterType[kind] for slot, kind in self.modules.items()
-            }
-            self._cluster = qblox_instruments.Cluster(f"rack_{uuid.uuid4().hex}", dummy_cfg=types)
+        self._cluster = _dummy_cluster(tuple(self.modules.items()))
+
+    def disconnect(self) -> None:
+        self._cluster = None
 
     def reset(self) -> None:
         with simulated_work():

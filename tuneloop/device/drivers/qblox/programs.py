@@ -196,10 +196,12 @@ class Compiler:
     def _carrier_speed(self, channel: str, call: Call) -> float:
         """In rad/ns, as the sequencer plays it; zero where no gate depends on a carrier's phase.
 
-        An iSWAP does, and phases are reset only at the start of a whole program.
+        An iSWAP does, and so does the little swap that is left in a CZ. Phases are reset only at
+        the start of a whole program.
         """
         frequency = self._setup.config(call, channel, "frequency")
-        if not (frequency and self._has_iswap):
+        has_pairs = any(len(target) > 1 for target in self._setup.targets)
+        if not (frequency and (self._has_iswap or has_pairs)):
             return 0.0
         calibration = self._setup.calibration
         oscillator = calibration.oscillators.get(channel, "")
