@@ -32,8 +32,8 @@ def statements(page):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, page in PAGES.items() if any(statements(page))])
 def test_examples_run(lab, name):
-    if name == "qibocal":
-        pytest.importorskip("qibocal")
+    if library := {"qibocal": "qibocal", "drivers": "qblox_instruments"}.get(name):
+        pytest.importorskip(library)
     header = "from pathlib import Path as _Path; from subprocess import run as _shell"
     (lab / "_page.py").write_text("\n".join([header, *statements(PAGES[name])]))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
