@@ -40,6 +40,10 @@ def source_hash(function: Callable[..., Any]) -> str:
         source = Path(inspect.getfile(function)).read_bytes()
     except (OSError, TypeError):
         source = getattr(getattr(function, "__code__", None), "co_code", b"")
+    return file_hash(source)
+
+
+def file_hash(source: bytes) -> str:
     return hashlib.sha256(source).hexdigest()[:16]
 
 

@@ -8,9 +8,9 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from tuneloop import durable, editions
+from tuneloop import durable
 from tuneloop.commits.changes import new_values
 from tuneloop.commits.gate import commit
 from tuneloop.commits.staleness import neighbour_biases
@@ -24,6 +24,7 @@ from tuneloop.runs.progress import Listener, Progress
 from tuneloop.runs.proposals import after_commit, make_proposal, own_paths
 from tuneloop.runs.results import TargetResult, compose
 from tuneloop.runs.step import Step, StepSpec
+from tuneloop.runs.upgrades import overlook_upgrade
 
 if TYPE_CHECKING:
     from optuna.storages import JournalStorage
@@ -139,7 +140,7 @@ class Session:
 
     def _require_same(self, step: Step, spec: StepSpec, *, code: bool) -> None:
         stored, now = step.load("step"), json.loads(spec.model_dump_json())
-        _overlook_upgrade(stored, now)
+        overlook_upgrade(stored, now)
         for key in ("kind", "name", "targets", "definition", *(["code"] if code else [])):
             for path in paths.differences(stored[key], now[key]):
                 named = {"code": f"the code of {path}", "definition": path}
@@ -191,21 +192,3 @@ class Session:
             graph=self.graph.uid if self.graph else None,
         )
         return [after_commit(r, verdicts[r.target]) if r.target in verdicts else r for r in results]
-
-
-def _overlook_upgrade(stored: dict[str, Any], now: dict[str, Any]) -> None:
-    """Bring a stored step up to date where it differs only because tuneloop has been upgraded.
-
-    That is the code of a built-in plugin, and the defaults of such an objective's options.
-    """
-    for plugin, code_hash in list(stored["code"].items()):
-        if not editions.was_built_in(code_hash) or now["code"].get(plugin) in (None, code_hash):
-            continue
-        stored["code"][plugin] = now["code"][plugin]
-        for part, was in stored["definition"].items():
-            today = now["definition"].get(part)
-            if not (isinstance(was, dict) and isinstance(today, dict)):
-                continue
-            names = {f"the objective {each.get('name')}" for each in (was, today)}
-            if names == {plugin} or part == "the options":
-                stored["definition"][part] = today
