@@ -12,7 +12,7 @@ from tuneloop.twin.gates import bias_at, wave_of
 from tuneloop.twin.propagators import Drive, drive_propagators
 from tuneloop.twin.readout import responses
 from tuneloop.twin.simulation import Simulation
-from tuneloop.twin.truth import pair_circuit_error
+from tuneloop.twin.truth import circuit_error, pair_circuit_error
 
 _AXES = np.linspace(0, math.tau, 7200, endpoint=False)
 
@@ -23,6 +23,7 @@ def true_errors(chip: Path, *, pairs: bool = True) -> dict[str, float]:
     for qubit in platform.qubits:
         errors[f"pi/2 of {qubit}"] = rotation_error(platform, qubit, math.pi / 2)
         errors[f"pi of {qubit}"] = rotation_error(platform, qubit, math.pi)
+        errors[f"circuits of {qubit}"] = circuit_error(platform, qubit)
         errors[f"readout of {qubit}"] = readout_error(platform, qubit)
     for first, second in platform.natives.two_qubit if pairs else ():
         errors[f"pair {first},{second}"] = pair_circuit_error(platform, (first, second))

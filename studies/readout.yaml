@@ -4,3 +4,5 @@ stages:
   - {objective: separation, space: readout}
   - {objective: separation, options: {shots: 4000}}
 verify: assignment
+# A strong probe can read well and still knock the qubit out of its state.
+guard: repeated-readout

@@ -8,6 +8,7 @@ from support.proposing import AMPLITUDE, files, scaling
 import tuneloop
 from benchmarks.true_errors import true_errors
 from tuneloop.twin import install_demo
+from tuneloop.twin.builders.flawed import flawed_chip
 from tuneloop.twin.chips import random_chip
 
 PROBE = "native_gates.single_qubit.0.MZ.0.1.probe.amplitude"
@@ -46,6 +47,19 @@ def test_what_plays_worse_is_held_back_with_both_figures(tuned, factors, metric)
     assert (held.after.value > held.before.value) == (metric == "error per Clifford")
     assert held.reason.endswith("To commit it anyway: tuneloop commit risky --no-verify")
     assert files(tuned) == before
+
+
+@pytest.mark.parametrize(("factor", "pulse"), [(0.993, "pi"), (1.008, "pi/2")])
+def test_one_pulse_is_not_traded_for_the_other_under_compression(lab, factor, pulse):
+    chip = flawed_chip(lab / "chip", seed=7, family="good", start="tuned")
+    before = true_errors(chip)[f"{pulse} of 0"]
+    result = tuneloop.run(scaling({AMPLITUDE: factor}), 0, platform=chip)
+    assert result[0].held_back and f"error of the {pulse} pulse" in result[0].reason
+    tuneloop.commit(result, verify=False)
+    true_loss = true_errors(chip)[f"{pulse} of 0"] - before
+    assert true_loss > 0.2 * before
+    if result[0].metric != "error per Clifford":
+        assert result[0].after.value - result[0].before.value == pytest.approx(true_loss, rel=0.5)
 
 
 def test_the_command_that_is_named_commits_it_anyway_and_the_history_says_so(tuned):

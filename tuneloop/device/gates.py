@@ -38,6 +38,8 @@ class Schedule:
     pulses: int
     carriers: dict[str, float] = field(default_factory=dict)
     """How fast each drive's frame turns, in rad/ns, where an iSWAP makes the start time matter."""
+    measurements: list[Element] = field(default_factory=list)
+    """The elements of those in mid-program."""
 
     def anchored(self, lead: float) -> list[Element]:
         """The elements for a start `lead` ns into the sequence, without the delays up to then."""
@@ -174,11 +176,16 @@ class Gates:
         frames = Frames(self.calibration, self.target)
         folded = frames.folded
         ends: dict[str, float] = {}
+        measurements: list[Element] = []
         blocks, pulses = self._blocks, 0
         for op in program:
             qubit = op.qubits[0]
             if op.gate == "z":
                 folded[qubit] = round((folded[qubit] - op.amount) % math.tau, 12)
+            elif op.gate == "measure":
+                ends.update(zip(self._drives, clocks, strict=True))
+                measurements += self._append_readout(qubit, elements, ends)
+                clocks = [self._synchronize(self._drives, elements, ends)] * len(clocks)
             elif len(op.qubits) == 1:
                 key = (op, folded[qubit])
                 block = blocks.get(key) or blocks.setdefault(key, self._single(*key))
@@ -200,7 +207,18 @@ class Gates:
                 pulses += gate.pulses
         elements += frames.restore()
         ends.update(zip(self._drives, clocks, strict=True))
-        return Schedule(elements, max(ends.values()), ends, pulses, frames.carriers)
+        return Schedule(elements, max(ends.values()), ends, pulses, frames.carriers, measurements)
+
+    def _append_readout(
+        self, qubit: int, elements: list[Element], ends: dict[str, float]
+    ) -> list[Element]:
+        """Measure once everything before has ended, and return the measurement's elements."""
+        readout = self.readout(qubit)
+        self._synchronize([*dict.fromkeys(channel for channel, _ in readout)], elements, ends)
+        elements += readout
+        for channel, item in readout:
+            ends[channel] += item.duration
+        return readout
 
     def _single(self, op: Op, frame: float) -> Block:
         qubit = op.qubits[0]

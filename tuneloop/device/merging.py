@@ -55,6 +55,7 @@ def merge(parts: Sequence[tuple[Gates, Schedule]]) -> tuple[PulseSequence, list[
         elements += [idle(channel, lead) for channel in used if lead > 1e-9]
         elements += schedule.anchored(lead)
         channels.update(used)
+        acquisitions += _acquiring(schedule.measurements)
         ids.append([])
         for qubit in range(len(gates.target)):
             readout = gates.readout(qubit)
@@ -65,9 +66,13 @@ def merge(parts: Sequence[tuple[Gates, Schedule]]) -> tuple[PulseSequence, list[
                 longest_readout = max(longest_readout, lasting)
                 channels.add(channel)
             elements += readout
-            measured = [(ch, item) for ch, item in readout if type(item) in (Readout, Acquisition)]
+            measured = _acquiring(readout)
             acquisitions += measured
             ids[-1].append(measured[-1][1].id)
     sequence = TimedSequence(elements)
     sequence.remember(end + longest_readout, channels, acquisitions)
     return sequence, ids
+
+
+def _acquiring(elements: Sequence[Element]) -> list[Element]:
+    return [(channel, item) for channel, item in elements if type(item) in (Readout, Acquisition)]

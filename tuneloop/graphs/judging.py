@@ -93,11 +93,16 @@ def _identity(subject: Subject) -> tuple[frozenset[str], str | None]:
 
 
 def _merge_subjects(changed: Mapping[str, _Changed]) -> list[Subject]:
+    """Each once. A study may trade the pi pulse against the pi/2, so only their mean counts."""
     merged: dict[object, Subject] = {}
     for subject in (subject for each in changed.values() for subject in each.subjects):
         known = merged.get(_identity(subject), subject)
         merged[_identity(subject)] = replace(
-            known, gates=known.gates or subject.gates, readout=known.readout or subject.readout
+            known,
+            pulses=False,
+            gates=known.gates or subject.gates,
+            readout=known.readout or subject.readout,
+            disturbance=known.disturbance or subject.disturbance,
         )
     return list(merged.values())
 

@@ -14,7 +14,7 @@ Entangler = Literal["CZ", "iSWAP", "CNOT"]
 class Op(NamedTuple):
     """One gate. `amount` is an angle in rad or, for a wait, a time in ns."""
 
-    gate: Literal["rotate", "RX", "z", "wait", Entangler]
+    gate: Literal["rotate", "RX", "z", "wait", "measure", Entangler]
     qubits: tuple[int, ...]
     amount: float = 0.0
     axis: float = 0.0
@@ -46,6 +46,11 @@ def virtual_z(angle: float, qubit: int = 0) -> Op:
 def wait(duration: float, qubit: int = 0) -> Op:
     """Idle for `duration` (ns), rounded up to the platform's grid."""
     return Op("wait", (qubit,), duration)
+
+
+def disturb(qubit: int = 0) -> Op:
+    """Measure a qubit in mid-program and discard the result, to see what the probe does to it."""
+    return Op("measure", (qubit,))
 
 
 def cz(first: int = 0, second: int = 1) -> Op:

@@ -15,10 +15,13 @@ from numpy.typing import NDArray
 from tuneloop.analysis.iq_plane import Complex, fit_classifier, rotated
 from tuneloop.analysis.least_squares import Array
 from tuneloop.protocols.checks.subjects import Subject
-from tuneloop.sequences import Program, random_cliffords, rotate
+from tuneloop.protocols.checks.trains import ANGLES, train_programs
+from tuneloop.sequences import Program, disturb, random_cliffords, rotate, wait
 from tuneloop.sequences.experiment import Experiment
 
-Group = Literal["ground", "excited", "short", "long", "pole"]
+Group = Literal[
+    "ground", "excited", "ground again", "excited again", "short", "long", "pole", "pi/2", "pi"
+]
 
 CLIFFORDS: dict[int, dict[Group, int]] = {
     1: {"short": 12, "long": 80, "pole": 120},
@@ -31,6 +34,8 @@ _CIRCUITS: dict[Group, int] = {"ground": 3, "excited": 3, "short": 6, "long": 16
 _SHOTS = 256
 _READOUT_SHOTS = 16 * _SHOTS
 """Of each state. They resolve a change of 0.35% in an assignment fidelity of 95%."""
+_RING_DOWN = 500.0
+"""In ns, between two readings: about five lifetimes of a resonator that is 1.5 MHz wide."""
 
 
 @dataclass(frozen=True)
@@ -48,17 +53,22 @@ def draw_look(subject: Subject, rng: np.random.Generator, size: int) -> Look:
     """Fresh circuits, `size` times as many as a first look has."""
     qubits = range(len(subject.target))
     flip = [rotate(math.pi, qubit=qubit) for qubit in qubits]
+    states: dict[Group, Program] = {"ground": [], "excited": flip}
+    if subject.disturbance:
+        first_reading = [disturb(), wait(_RING_DOWN)]
+        states |= {"ground again": first_reading, "excited again": [*flip, *first_reading]}
     if not subject.gates:
-        experiment = Experiment([[], flip], size * _READOUT_SHOTS, iq=True)
-        return Look(experiment, ("ground", "excited"), (0, 1))
+        experiment = Experiment([*states.values()], size * _READOUT_SHOTS, iq=True)
+        return Look(experiment, tuple(states), (0,) * len(states))
     programs: list[Program] = []
     groups: list[Group] = []
     outcomes: list[int] = []
-    for group, usual in _CIRCUITS.items():
-        count = size * usual
-        if group in ("ground", "excited"):
-            count = size * _READOUT_SHOTS // _SHOTS if subject.readout else count
-            drawn: list[Program] = [flip if group == "excited" else []] * count
+    for group in dict.fromkeys([*states, *_CIRCUITS]):
+        count = size * (
+            _READOUT_SHOTS // _SHOTS if subject.readout and group in states else _CIRCUITS[group]
+        )
+        if group in states:
+            drawn = [states[group]] * count
         else:
             # The recovery gate is one of the Cliffords.
             depth = CLIFFORDS[len(qubits)][group] - 1
@@ -72,6 +82,11 @@ def draw_look(subject: Subject, rng: np.random.Generator, size: int) -> Look:
         programs += drawn
         groups += [group] * count
         outcomes += [number % 2 ** len(qubits) for number in range(count)]
+    for pulse in ANGLES if subject.pulses else ():
+        trains = size * train_programs(pulse)
+        programs += trains
+        groups += [pulse] * len(trains)
+        outcomes += [0] * len(trains)
     return Look(Experiment(programs, _SHOTS, iq=True), tuple(groups), tuple(outcomes))
 
 
@@ -86,7 +101,7 @@ class Shots:
         return Shots((*self.looks, look), (*self.data, data[..., 0] + 1j * data[..., 1]))
 
     def reference(self, group: Group, qubit: int) -> Complex:
-        """All of a qubit's shots in the `ground` or the `excited` state."""
+        """All of a qubit's shots in a group that prepares the ground or the excited state."""
         return np.concatenate([part[:, :, qubit].ravel() for part in self._parts(group)])
 
     def circuits(self, group: Group) -> Complex:

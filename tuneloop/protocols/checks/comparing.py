@@ -15,7 +15,13 @@ from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.protocols.builtin import classify
 from tuneloop.protocols.checks.circuits import Look, Shots, draw_look
-from tuneloop.protocols.checks.figures import Merit, compare_gates, compare_readouts
+from tuneloop.protocols.checks.figures import (
+    Merit,
+    compare_gates,
+    compare_pulses,
+    compare_readouts,
+    compare_second_readings,
+)
 from tuneloop.protocols.checks.subjects import Subject
 from tuneloop.protocols.playing import inspect
 from tuneloop.runs.session import Session
@@ -75,12 +81,16 @@ class Comparison:
         if subject.gates:
             alike = not subject.readout and len(subject.target) == 1
             merits.append(compare_gates(subject.target, old, new, same_readout=alike))
+            if subject.pulses and alike:
+                merits += compare_pulses(merits[0], old, new)
         if subject.readout:
             if self.renew_classifier:
                 with contextlib.suppress(NoEstimate):
                     self.classifier = _propose_classifier(Gates(self.new, subject.target), new)
             sides = (self.old, old), (self.new.with_changes(self.classifier), new)
             merits.append(compare_readouts(subject.target, *sides, moved=self.renew_classifier))
+            if subject.disturbance:
+                merits.append(compare_second_readings(subject.target, *sides))
         return merits
 
 

@@ -21,10 +21,12 @@ from tuneloop.protocols.checks.circuits import (
     ideal_parities,
     read_parities,
 )
+from tuneloop.protocols.checks.trains import ANGLES, coherent_error
 from tuneloop.units import format_quantity
 
 GATE_METRIC = "error per Clifford"
 READOUT_METRIC = "assignment fidelity"
+SECOND_READING_METRIC = "fidelity of a second reading"
 
 TOLERATED_LOSS = 0.1
 """As a share of the present error."""
@@ -37,6 +39,7 @@ _SURE_SIGMAS = 2.5
 """A loss at this many standard errors needs no second look."""
 _LIKELY_SIGMAS = 1.5
 """After the second look. Doubt favours the present values, which are known to work."""
+_PULSES_PER_CLIFFORD = 5 / 6
 _NO_LOSS = Estimate(0.0, 0.0)
 _SCRAMBLING_RATE = {1: 6.0, 2: 10 / 3}
 """How fast the squared tip approaches that of a random state, per unit of coherent error and
@@ -86,27 +89,42 @@ def compare_readouts(
     A probe that has `moved` also has to match what the present one gives with a new classifier.
     """
     before, after = (_assignment_error(target, *side) for side in (old, new))
-    worked = before.value < _WORST_WORKING_READOUT
-    if worked and moved:
+    if moved and before.value < _WORST_WORKING_READOUT:
         with contextlib.suppress(NoEstimate):
             renewed = (1 - _fit_reader(old[1], 0).contrast) / 2
             if renewed < before.value - 2 * before.stderr:
                 before = Estimate(renewed, before.stderr)
+    return _readout_merit(target, READOUT_METRIC, before, after)
+
+
+def compare_second_readings(
+    target: Target, old: tuple[Calibration, Shots], new: tuple[Calibration, Shots]
+) -> Merit:
+    """The assignment fidelity of a qubit that each side's probe has measured once already."""
+    before, after = (_assignment_error(target, *side, again=True) for side in (old, new))
+    return _readout_merit(target, SECOND_READING_METRIC, before, after)
+
+
+def _readout_merit(target: Target, metric: str, before: Estimate, after: Estimate) -> Merit:
+    """From the assignment errors of both sides."""
     return Merit(
         target,
-        READOUT_METRIC,
+        metric,
         before=Estimate(1 - before.value, before.stderr),
         after=Estimate(1 - after.value, after.stderr),
-        worked=worked,
+        worked=before.value < _WORST_WORKING_READOUT,
         loss=Estimate(after.value - before.value, math.hypot(before.stderr, after.stderr)),
         tolerated=max(TOLERATED_LOSS * before.value, _LEAST_READOUT_LOSS),
     )
 
 
-def _assignment_error(target: Target, calibration: Calibration, shots: Shots) -> Estimate:
+def _assignment_error(
+    target: Target, calibration: Calibration, shots: Shots, *, again: bool = False
+) -> Estimate:
     config = calibration.get(f"configs.{calibration.qubits[target[0]].acquisition}") or {}
     angle, threshold = config.get("iq_angle") or 0.0, config.get("threshold") or 0.0
-    ground, excited = shots.reference("ground", 0), shots.reference("excited", 0)
+    ground = shots.reference("ground again" if again else "ground", 0)
+    excited = shots.reference("excited again" if again else "excited", 0)
     wrong = np.concatenate(
         [rotated(ground, angle) > threshold, rotated(excited, angle) <= threshold]
     )
@@ -122,8 +140,7 @@ def compare_gates(target: Target, old: Shots, new: Shots, *, same_readout: bool)
     """
     readers = [_fit_readers(side, len(target)) for side in (old, new)]
     if same_readout:
-        # A bad pi pulse spoils its own references, so both sides use the better ones.
-        readers = [max(readers, key=lambda own: sum(reader.contrast for reader in own))] * 2
+        readers = [_better_readers(readers)] * 2
     before, after = (
         _GateData(side, own) if own else None for side, own in zip((old, new), readers, strict=True)
     )
@@ -145,8 +162,47 @@ def compare_gates(target: Target, old: Shots, new: Shots, *, same_readout: bool)
     if survival_lost.value > 4 * survival_lost.stderr and whole_loss > 2 * max(loss.value, 0):
         errors = [before.whole_error(), after.whole_error()]
         loss = Estimate(whole_loss, whole_loss * survival_lost.stderr / survival_lost.value)
-    tolerated = max(TOLERATED_LOSS * (errors[0].value - errors[0].stderr), _LEAST_GATE_LOSS)
+    tolerated = _tolerated(errors[0])
     return Merit(target, GATE_METRIC, errors[0], errors[1], before.works(), loss, tolerated)
+
+
+def compare_pulses(gates: Merit, old: Shots, new: Shots) -> list[Merit]:
+    """The errors of one qubit's pi/2 and pi pulse, where its `gates` leave them in doubt.
+
+    After a clear gain they do not, and the old trains may have turned too far to be read.
+    """
+    if (
+        not gates.worked
+        or gates.after is None
+        or gates.loss.value < -_SURE_SIGMAS * gates.loss.stderr
+    ):
+        return []
+    readers = _better_readers([_fit_readers(side, 1) for side in (old, new)])
+    rests = [_GateData(side, readers).rest() for side in (old, new)]
+    rest = sum(each.value for each in rests) / 2 / _PULSES_PER_CLIFFORD
+    rest_stderr = math.hypot(*(each.stderr for each in rests)) / 2 / _PULSES_PER_CLIFFORD
+    merits = []
+    for pulse in ANGLES:
+        coherent = [
+            coherent_error(pulse, readers[0].read(side.circuits(pulse)[:, :, 0]))
+            for side in (old, new)
+        ]
+        before, after = (
+            Estimate(e.value + rest, math.hypot(e.stderr, rest_stderr)) for e in coherent
+        )
+        loss = Estimate(after.value - before.value, math.hypot(*(e.stderr for e in coherent)))
+        metric = f"error of the {pulse} pulse"
+        merits.append(Merit(gates.target, metric, before, after, True, loss, _tolerated(before)))
+    return merits
+
+
+def _tolerated(error: Estimate) -> float:
+    return max(TOLERATED_LOSS * (error.value - error.stderr), _LEAST_GATE_LOSS)
+
+
+def _better_readers(sides: list[list[ZReader]]) -> list[ZReader]:
+    """A bad pi pulse spoils its own references, so both sides use the better ones."""
+    return max(sides, key=lambda own: sum(reader.contrast for reader in own))
 
 
 def _paired_loss(loss: float, differences: Array) -> Estimate:

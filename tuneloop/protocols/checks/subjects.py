@@ -16,7 +16,11 @@ class Subject:
 
     target: Target
     gates: bool = False
+    pulses: bool = False
+    """Whether the pi/2 and the pi pulse are to be compared one by one too."""
     readout: bool = False
+    disturbance: bool = False
+    """Whether the probe's pulse changes, so that it may disturb the qubit more."""
     entangler: Op | None = None
     """A pair's gate."""
 
@@ -36,7 +40,13 @@ def find_subjects(
         probe = [f"{natives}.MZ", f"configs.{channels.probe}", f"configs.{channels.acquisition}"]
         gates, readout = biased or _overlap(settings, drive), biased or _overlap(settings, probe)
         if gates or readout:
-            subjects.append(Subject((qubit,), gates=gates, readout=readout))
+            pulses = _overlap(settings, [f"{natives}.RX", f"{natives}.RX90"])
+            disturbance = _overlap(settings, [f"{natives}.MZ"])
+            subjects.append(
+                Subject(
+                    (qubit,), gates=gates, pulses=pulses, readout=readout, disturbance=disturbance
+                )
+            )
     for pair in pairs(calibration):
         for gate in ENTANGLERS:
             native = calibration.native_path(pair, gate)
