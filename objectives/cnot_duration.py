@@ -12,7 +12,7 @@ def cnot_duration(
     trial: Trial,
     *,
     factors: list[PositiveFloat] | None = None,
-    gates: PositiveInt = 32,
+    gates: PositiveInt = 64,
     idle: Duration = 20e3,
     shots: PositiveInt = 1500,
 ) -> Measurement:

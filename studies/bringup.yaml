@@ -1,5 +1,5 @@
 version: 1
-description: From design values to tuned gates and working CZs
+description: From design values to tuned gates and working pairs
 from_scratch: true
 results:
   [qubit_frequency, sweetspot, anharmonicity, assignment_fidelity, t1, t2_star, error_per_clifford]
@@ -48,6 +48,8 @@ steps:
       - virtual-z
       - study: cz
       - study: iswap
+      - {protocol: hamiltonian-tomography, retry: {shots: 600, max_duration: 1.5 us, points: 41}}
+      - study: cnot
   - name: pair-rb
     protocol: rb
     targets: pairs

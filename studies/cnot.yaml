@@ -6,6 +6,7 @@ stages:
     space: cnot
 verify:
   objective: orbit
-  options: {sequences: 12, shots: 100}
+  # Compiling a long circuit takes far longer than its shots, so these are short and often repeated.
+  options: {depth: 20, sequences: 12, shots: 1200}
 # Searched all at once when --objective replaces the stages.
 space: cnot

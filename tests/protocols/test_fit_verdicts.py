@@ -11,7 +11,7 @@ from tuneloop.protocols import Sweep
 from tuneloop.protocols.judging import fit_sweep, judge
 from tuneloop.protocols.loading import load_protocol
 
-COUNTED = ("confusion-matrix", "rb", "state-tomography")
+COUNTED = ("chsh-angles", "confusion-matrix", "process-tomography", "rb", "state-tomography")
 RESONATORS = ("resonator-flux", "resonator-spectroscopy", "punchout", "dispersive-shift")
 
 

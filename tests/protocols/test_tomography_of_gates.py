@@ -11,7 +11,7 @@ from support.matrices import unitary_of
 from support.pairs import CZ, calibration_of, edit, line, shift, swapping_line
 
 import tuneloop
-from tuneloop.analysis.process_tomography import input_states, reconstruct_process
+from tuneloop.analysis.pairs.process_tomography import input_states, reconstruct_process
 from tuneloop.analysis.tomography import observables, pauli_matrices
 from tuneloop.errors import BadInput
 from tuneloop.sequences import Op

@@ -57,7 +57,7 @@ def test_qibolab_finds_an_installed_demo_by_name(tmp_path, monkeypatch, name):
     chip = create_platform("chip")
     for name, qubit in twin_of(chip).model.qubits.items():
         assert excited(chip, int(name)) > 0.98 - qubit.thermal_population
-    assert all(truth.pair_error(chip, pair) > 0.01 for pair in chip.pairs)
+    assert all(truth.pair_error(chip, pair) > 0.007 for pair in chip.pairs)
 
 
 def test_an_unknown_demo_is_refused(tmp_path):

@@ -62,6 +62,16 @@ def resolve(calibration: Calibration, labels: Sequence[str]) -> list[Target]:
     return list({frozenset(target): target for target in targets}.values())
 
 
+def cross_pairs(calibration: Calibration) -> list[Target]:
+    """Each pair with a channel for cross-resonance, control first, even if it has no gate yet."""
+    found: dict[frozenset[str], Target] = {}
+    for control, channels in calibration.qubits.items():
+        for target in channels.cross:
+            if target in calibration.qubits:
+                found.setdefault(frozenset((control, target)), (control, target))
+    return list(found.values())
+
+
 def pairs(calibration: Calibration) -> list[Target]:
     """The pairs of the platform's qubits that have a native gate."""
     stored = calibration.get("native_gates.two_qubit") or {}

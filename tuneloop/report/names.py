@@ -16,18 +16,21 @@ _RESULTS = {
     "chsh": "CHSH value S",
     "mermin": "Mermin value M",
     "raw": "with readout errors",
+    "s": "CHSH value S",
+    "raw_s": "S with readout errors",
     "error_0": "P(1|0)",
     "error_1": "P(0|1)",
 }
 _CAPITALS = {
     "clifford": "Clifford",
+    "cnot": "CNOT",
     "cz": "CZ",
     "i": "I",
     "iq": "IQ",
     "iswap": "iSWAP",
     "q": "Q",
     "rb": "RB",
-    "zz": "ZZ",
+    **{pauli.lower(): pauli for pauli in ("IX", "IY", "IZ", "ZX", "ZY", "ZZ")},
 }
 _PULSE_FIELDS = {
     "envelope": "shape",

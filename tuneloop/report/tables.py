@@ -119,6 +119,20 @@ def change_row(
     )
 
 
+def _length_of(native: list[Any]) -> float | None:
+    """How long a stored native's busiest channel plays, in ns; None unless it is plainly timed."""
+    lengths: dict[str, float] = {}
+    for element in native:
+        match element:
+            case [str(channel), {"duration": int() | float() as duration}]:
+                lengths[channel] = lengths.get(channel, 0.0) + duration
+            case [_, {"kind": "virtualz"}]:
+                pass
+            case _:
+                return None
+    return max(lengths.values(), default=None)
+
+
 def show_value(value: Any, unit: str = "", stderr: float | None = None) -> str:
     """Any value of a platform's files, short enough for a table."""
     match value:
@@ -131,7 +145,9 @@ def show_value(value: Any, unit: str = "", stderr: float | None = None) -> str:
         case [int() | float() as mean, int() | float() | None as error] if unit:
             return quantity(mean, unit, error)  # calibration.json keeps a value with its error.
         case [[str(), dict()], *_]:
-            return f"{len(value)} elements" if len(value) > 1 else "1 element"
+            count = f"{len(value)} elements" if len(value) > 1 else "1 element"
+            length = _length_of(value)
+            return f"{count}, {quantity(length, 'ns')}" if length else count
         case list() if all(isinstance(item, int | float) for item in value):
             few = len(value) <= 3
             return ", ".join(f"{item:.5g}" for item in value) if few else f"{len(value)} values"

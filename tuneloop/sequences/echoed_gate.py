@@ -18,9 +18,11 @@ from typing import Any, NamedTuple, Self
 Fields = dict[str, Any]
 """A pulse, a delay or a virtual Z, as in parameters.json."""
 
-RAMP = 24.0
+RAMP = 20.0
 """In ns. On the twin, 16 ns ramps excite a control that is 100 MHz from its target."""
-_SIGMAS_PER_RAMP = 2
+_SIGMAS_PER_RAMP = 2.5
+"""Qibolab's ramps start with a step. At 2 sigma it flips the control, and the best gate on the
+twin is a tenth worse. At 3 the ramps are too steep."""
 
 
 class Lines(NamedTuple):

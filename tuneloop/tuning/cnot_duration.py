@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tuneloop.analysis.cnot_errors import Train
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.least_squares import Array
+from tuneloop.analysis.pairs.cnot_errors import Train
 from tuneloop.analysis.tomography import from_samples, resample_corrected
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import round_delay
@@ -31,7 +31,9 @@ from tuneloop.tuning.variants import Variants
 
 _SATURATION = 0.6
 """ZX grows about as the amplitude to this power, on the twin between 0.5 and 1 detuning."""
-_ANGLE_TRAINS = (Train("Z", "I", 2, "ZY"), Train("Z", "I", 2, "ZZ"))
+_ANGLE_TRAINS = (Train("Z", "I", 1, "ZZ"), Train("Z", "I", 2, "ZY"), Train("Z", "I", 2, "ZZ"))
+"""Two gates give the angle. One tells a CNOT from a gate that turns the target unconditionally."""
+_LEAST_CONTRAST = 0.4
 _ECHO_PULSES = 6
 _LEFT_TO_THE_AMPLITUDE = 0.04
 """A present duration that is off by less than this share stays."""
@@ -73,7 +75,8 @@ def choose_cnot_duration(
         NoEstimate: The readout fails, or no amplitude gives a conditional rotation.
 
     Example:
-        >>> best = yield from choose_cnot_duration(trial, factors=[1.3], gates=32, idle=2e4, shots=999)
+        >>> options = {"factors": [0.8, 1.3], "gates": 64, "idle": 20e3, "shots": 1500}
+        >>> best = yield from choose_cnot_duration(trial, **options)
     """
     pair = CrossPair.of(trial.gates.calibration, trial.target)
     present = replace(pair.tunable(), **pair.present_pulses(trial.gates))
@@ -142,9 +145,9 @@ def _survey(
 
 def _angle_excess(probabilities: Array, gate: EchoedGate) -> float | None:
     """The share by which the conditional rotation is too large; None if the trains show none."""
-    along_y, along_z = 2 * (probabilities[:, :, 0] - probabilities[:, :, 1])
+    after_one, along_y, along_z = 2 * (probabilities[:, :, 0] - probabilities[:, :, 1])
     turned = along_z - 1j * along_y
-    if np.abs(turned).min() < 0.4:
+    if min(*np.abs(turned), (after_one[0] - after_one[1]) / 2) < _LEAST_CONTRAST:
         return None
     # Two gates turn the target by twice the excess of ZX one way, and as far the other.
     excess = float(np.angle(turned[0]) - np.angle(turned[1])) / 4 / (math.pi / 2)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tuneloop.analysis.cnot_errors import Train, fit_strays, trains_of
 from tuneloop.analysis.estimate import Estimate
+from tuneloop.analysis.pairs.cnot_errors import Train, fit_strays, trains_of
 from tuneloop.device.natives import native_op
 from tuneloop.errors import BadInput
 from tuneloop.sequences import Op, Program, rotate, virtual_z
@@ -22,7 +22,8 @@ def train_program(train: Train, gate: Op) -> Program:
     control, target = gate.qubits
     between = {
         "I": [],
-        "Y": [rotate(math.pi, math.pi / 2, target)],
+        # The gate is to flip the target about the axis of its pi/2 pulses.
+        "Y": [rotate(math.pi / 2, math.pi / 2, target)] * 2,
         "Z": [virtual_z(math.pi, target)],
     }[train.between]
     return [

@@ -4,7 +4,7 @@ import itertools
 from typing import get_args
 
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.targets import label, pairs
+from tuneloop.device.targets import cross_pairs, label, pairs
 from tuneloop.errors import BadInput
 from tuneloop.sequences.entanglers import IDEAL_GATES
 from tuneloop.sequences.program import Entangler, Op
@@ -17,6 +17,9 @@ def missing_pair_native(calibration: Calibration, pair: Target, gate: str) -> Ba
     """The error for a native that a pair does not have."""
     having = [label(each) for each in pairs(calibration) if calibration.native_path(each, gate)]
     remedy = f"Choose from: {' '.join(having)}" if having else "Add one to parameters.json"
+    is_blank = not any(calibration.native_path(pair, each) for each in ENTANGLERS)
+    if is_blank and set(pair) in map(set, cross_pairs(calibration)):
+        gate, remedy = "two-qubit", "Write a CNOT with: tuneloop run hamiltonian-tomography"
     return BadInput(f"The pair {label(pair)} has no {gate} native. {remedy}.")
 
 

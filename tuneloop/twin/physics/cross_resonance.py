@@ -13,7 +13,7 @@ import numpy as np
 from qibolab import Pulse, PulseSequence, VirtualZ
 from scipy.optimize import minimize_scalar
 
-from tuneloop.analysis.process_tomography import stray_angles
+from tuneloop.analysis.pairs.process_tomography import stray_angles
 from tuneloop.analysis.tomography import observables, pauli_matrices
 from tuneloop.errors import BadInput
 from tuneloop.sequences.echoed_gate import EchoedGate, Lines

@@ -46,17 +46,18 @@ class Train(NamedTuple):
 def trains_of(lengths: Sequence[int]) -> list[Train]:
     """Seven trains of each even length.
 
-    With the control in 1, the gate echoes rotations about y and z. A pi rotation between the gates
-    changes which one adds up, for either state of the control.
+    With the control in 0, every rotation of the target adds up. With it in 1, the gate echoes those
+    about y and z, and a pi rotation between the gates lets one of them add up. Only one train needs
+    real pulses for that, whose own errors would pass for the gate's.
     """
     kinds = (
         ("Z", "I", "XZ"),  # the contrast
         ("Z", "I", "ZY"),  # x, for both states
         ("Z", "I", "YX"),  # the control's phase
-        ("X", "Z", "ZY"),  # z with the control in 0
+        ("X", "I", "ZY"),  # z with the control in 0
+        ("Z", "I", "ZX"),  # y with the control in 0
         ("Z", "Z", "ZX"),  # y with the control in 1
         ("X", "Y", "ZY"),  # z with the control in 1
-        ("Z", "Y", "ZX"),  # y with the control in 0
     )
     return [Train(start, between, n, basis) for n in lengths for start, between, basis in kinds]
 

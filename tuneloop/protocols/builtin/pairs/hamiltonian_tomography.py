@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from qibolab import Pulse
 
-from tuneloop.analysis.cross_resonance import RATES, fit_hamiltonian
 from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.pairs.cross_resonance import RATES, fit_hamiltonian
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Element, Gates, idle, round_delay
 from tuneloop.device.natives.cnot import CrossPair

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from tuneloop.analysis.iq_plane import Complex
 from tuneloop.analysis.least_squares import Fit
-from tuneloop.analysis.process_tomography import Process, input_states, reconstruct_process
+from tuneloop.analysis.pairs.process_tomography import Process, input_states, reconstruct_process
 from tuneloop.analysis.tomography import observables, pauli_matrices
 from tuneloop.device.gates import Gates
 from tuneloop.device.natives import ENTANGLERS, native_op

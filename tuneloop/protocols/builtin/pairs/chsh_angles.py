@@ -7,8 +7,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from tuneloop.analysis.bell_angles import bell_axes, bell_curve, fit_bell_curve
 from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.pairs.bell_angles import bell_axes, bell_curve, fit_bell_curve
 from tuneloop.device.gates import Gates
 from tuneloop.device.natives import native_op
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots

@@ -1,0 +1,1 @@
+"""Fits for two-qubit gates."""
