@@ -169,6 +169,14 @@ class Solution:
         shared = float(self.residuals[1:] @ self.residuals[:-1])
         return shared if shared > 3 * self.cost / np.sqrt(len(self._y)) else 0.0
 
+    def cautious_estimate(self, quantity: Callable[..., Any], unit: str = "") -> Estimate:
+        """As `estimate`, with the error widened for shape that the model missed."""
+        found = self.estimate(quantity, unit)
+        # Residuals that neighbours share are fewer independent points.
+        shared = min(self.misfit / self.cost, 0.95)
+        widening = float(np.sqrt((1 + shared) / (1 - shared)))
+        return Estimate(found.value, widening * found.stderr, unit)
+
     def gain_over(self, background: Array | None = None) -> float:
         """How much lower `cost` is than that of a mere `background`, by default a constant."""
         plain = np.ones((len(self._y), 1)) if background is None else background

@@ -5,7 +5,7 @@ is their scale: the background may only bend over a distance of several linewidt
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +36,10 @@ _RIVAL_TERMS = 4
 """A line has as many parameters, so a background with so many more is its fair rival."""
 _LEAST_RELATIVE_HEIGHT = 0.3
 """Where a measured line differs from a Lorentzian, it does so by under a fifth of its height."""
+_LEAST_STEPS_BESIDE_A_SPIKE = 2.5
+"""The width at which a line is more believable than a taller one that is a single point."""
+_LEAST_WIDTHS_APART = 3
+"""Nearer than this, two peaks may be the lobes of one line that a strong tone has split."""
 
 
 def background_at(u: Array, terms: int) -> Array:
@@ -116,11 +120,7 @@ class Line:
         return self.estimate(lambda _, sharpness, *__: self.span * decayed(sharpness), "Hz")
 
     def estimate(self, quantity: Any, unit: str = "") -> Estimate:
-        """As `Solution.estimate`, with the error widened for shape that the model missed."""
-        found = self.solution.estimate(quantity, unit)
-        # Residuals that neighbours share are fewer independent points.
-        shared = min(self.solution.misfit / self.solution.cost, 0.95)
-        return replace(found, stderr=found.stderr * float(np.sqrt((1 + shared) / (1 - shared))))
+        return self.solution.cautious_estimate(quantity, unit)
 
     def background(self, frequency: Array) -> Array:
         u = (frequency - self.x[0]) / self.span
@@ -156,6 +156,11 @@ class Line:
         """Of the part of the line that no background of this stiffness could stand in for."""
         background = background_at((self.x - self.x[0]) / self.span, self.terms)
         return float(np.ptp(residuals_of(background, self.feature(self.x))))
+
+    @cached_property
+    def area(self) -> Estimate:
+        """The line's height times its width, negative for a dip."""
+        return self.estimate(lambda _, sharpness, height, *__: height * decayed(sharpness))
 
     @property
     def step(self) -> float:
@@ -241,6 +246,52 @@ def find_line(x: Array, y: Array, *, lopsided: bool, sharpest: bool = False) -> 
     tall = [line for line in found if line.height > _LEAST_RELATIVE_HEIGHT * tallest]
     narrowest = min(line.width.value for line in tall)
     return _on_best_background(next(line for line in tall if line.width.value < 2 * narrowest))
+
+
+def find_resolved_line(x: Array, y: Array, *, lopsided: bool, sharpest: bool = False) -> Line:
+    """As `find_line`, if the sweep resolves it. The line's `x` lacks a spike that would hide it."""
+
+    def resolved(kept: Any) -> Line:
+        line = find_line(x[kept], y[kept], lopsided=lopsided, sharpest=sharpest)
+        line.require_resolved()
+        return line
+
+    def beside_spike(place: float) -> Line | None:
+        try:
+            line = resolved(x != x[np.abs(x - place).argmin()])
+        except NoEstimate:
+            return None
+        is_broad = line.width.value - line.width.stderr > _LEAST_STEPS_BESIDE_A_SPIKE * line.step
+        return line if is_broad else None
+
+    try:
+        line = resolved(slice(None))
+    except Unresolved as refusal:
+        if refusal.needs != "finer" or not (other := beside_spike(refusal.near or 0.0)):
+            raise
+        return other
+    return (beside_spike(line.extreme.value) or line) if line.falls_between_steps else line
+
+
+def find_two_lines(x: Array, y: Array) -> tuple[Line, Line] | None:
+    """Two peaks or two dips that stand well apart, the one with the larger area first."""
+    try:
+        first = Line.fitted(x, y, terms=2, lopsided=False)
+        second = Line.fitted(x, y - first.feature(x), terms=2, lopsided=False)
+        first = Line.fitted(
+            x, y - second.feature(x), terms=2, lopsided=False, start=first.solution.parameters
+        )
+        for line in (first, second):
+            line.require_signal()
+            line.require_resolved()
+    except NoEstimate:
+        return None
+    apart = abs(first.centre.value - second.centre.value)
+    if apart < _LEAST_WIDTHS_APART * max(first.width.value, second.width.value):
+        return None
+    if first.area.value * second.area.value < 0:
+        return None
+    return (first, second) if first.area.value / second.area.value > 1 else (second, first)
 
 
 def _stiffnesses(x: Array) -> Iterator[int]:

@@ -5,7 +5,7 @@ The background holds the cable's delay. The mismatch is what makes the dip lopsi
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,13 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.iq_plane import Complex
 from tuneloop.analysis.least_squares import Array, Fit, require_inside, solve
 from tuneloop.analysis.lines import Line, background_at
-from tuneloop.analysis.resonance import find_resonator, magnitude_of
+from tuneloop.analysis.resonance import find_resonator, magnitude_of, spike_notes
 from tuneloop.errors import NoEstimate
 
 _LEAST_PHASE_ORDER = 0.5
 """The length of the mean phase step between neighbours, which is near 0 for random phases."""
+_MOST_MISS = 0.04
+"""As a share of the dip: the root mean square by which a circle may miss the magnitude."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,17 +39,27 @@ def fit_notch(frequency: Array, transmission: Complex | Array) -> Fit:
     is fitted. `internal_q` is left out where the dip is too deep to give it.
     """
     line = find_resonator(frequency, np.abs(transmission))
-    z = transmission[np.argsort(frequency, kind="stable")]
-    steps = z[1:] * z[:-1].conj()
+    order = np.argsort(frequency, kind="stable")
+    z = transmission[order][np.isin(frequency[order], line.x)]
+    steps, notes = z[1:] * z[:-1].conj(), spike_notes(line, frequency)
     if not np.iscomplexobj(z):
         why = "The data has no phase"
     elif abs(steps.sum()) < _LEAST_PHASE_ORDER * np.abs(steps).sum():
         why = "The phase is random from point to point"
+    elif _follows_magnitude(circle := _fit_circle(line, z, float(np.angle(steps.sum()))), line):
+        return replace(circle, notes=notes)
     else:
-        return _fit_circle(line, z, phase_step=float(np.angle(steps.sum())))
+        why = "The phase does not suit the dip"
     results = _results(line.estimate, line, lambda *p: _dip_from_magnitude(line, *p))
     note = f"{why}, so the notch was fitted to the magnitude alone."
-    return Fit(results, lambda x: magnitude_of(line, x), (note,))
+    return Fit(results, lambda x: magnitude_of(line, x), (*notes, note))
+
+
+def _follows_magnitude(circle: CircleFit, line: Line) -> bool:
+    """Whether the circle is nearly as true to the magnitude as the fit of that alone."""
+    measured, alone = np.sqrt(line.y), magnitude_of(line, line.x)
+    miss = np.mean((np.abs(circle.transmission(line.x)) - measured) ** 2)
+    return bool(miss < 2 * np.mean((alone - measured) ** 2) + (_MOST_MISS * np.ptp(alone)) ** 2)
 
 
 def _dip_from_magnitude(line: Line, *parameters: float) -> complex:
@@ -94,7 +106,7 @@ def _fit_circle(line: Line, z: Complex, phase_step: float) -> CircleFit:
         return np.asarray(weights[first:] @ np.array(shapes[first:]), dtype=complex)
 
     return CircleFit(
-        _results(solution.estimate, line, dip),
+        _results(solution.cautious_estimate, line, dip),
         lambda frequency: np.abs(summed(frequency, 0)),
         transmission=lambda frequency: summed(frequency, 0),
         background=lambda frequency: summed(frequency, 1),

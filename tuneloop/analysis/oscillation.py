@@ -1,5 +1,6 @@
 """Oscillations: a damped cosine of unknown frequency, Ramsey fringes, and a fringe's phase."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ from tuneloop.errors import NoEstimate
 LEAST_PERIODS = 0.9
 _DAMPINGS = (0.1, 2.0, 8.0)
 _LONGEST_SPECTRUM = 2**18
+_MISFIT_OF_A_BEAT = 0.03
+"""As a share of what one frequency explains. With less, a second one hardly moves the first."""
 
 
 def wrapped(angle: float) -> float:
@@ -132,6 +135,52 @@ def fit_oscillation(
         return weighted_sum([1, *fringe], solution.weights)
 
     return Fit(results | _decay_time(solution, scale), curve)
+
+
+def fit_beating_fringe(delay: ArrayLike, signal: ArrayLike) -> Fit | None:
+    """A fringe of two frequencies, if one alone clearly does not suit the data.
+
+    Charge parity and defects do that. `period` is that of their weighted mean, with an error that
+    spans both, and `splitting` is their distance in Hz. `decay_time` is that of either alone.
+    """
+    x, y = checked(delay, signal, least=10)
+    if len(x) < 30 or x[0] < 0:
+        return None
+    scale, u = x[-1], x / x[-1]
+
+    def shapes_at(u: Array, periods: Any, damping: Any, split: Any) -> list[Any]:
+        lower, upper = (_fringe(u, periods + side * split / 2, damping, 1.0) for side in (-1, 1))
+        return [1, *lower, *upper]
+
+    tones = _strongest_tones(u, [y - y.mean()], signed=False)[:4]
+    if not len(tones):
+        return None
+    single = solve(lambda *p: [1, *_fringe(u, *p, 1.0)], y, every_combination(tones, _DAMPINGS))
+    if single.misfit < _MISFIT_OF_A_BEAT * single.gain_over():
+        return None
+    pairs = [*itertools.combinations(tones, 2), (tones[0] - 0.5, tones[0] + 0.5)]
+    starts = [((a + b) / 2, damping, abs(a - b)) for a, b in pairs for damping in _DAMPINGS]
+    solution = solve(lambda *p: shapes_at(u, *p), y, starts, tries=3)
+    periods, damping, split = solution.parameters
+    is_near = 0.5 < abs(split) < abs(periods) / 2 and abs(periods) * _finest_step(u) < 0.45
+    if not (is_near and damping > -0.5 and solution.beats(single, sigmas=6)):
+        return None
+    if solution.misfit > single.misfit / 4:
+        return None
+    lower, upper = np.sum(solution.weights[1:].reshape(2, 2) ** 2, axis=1)
+    share = upper / (lower + upper)
+    mean = abs(periods + (share - 0.5) * split)
+    spread = np.hypot(
+        solution.estimate(lambda periods, *_: periods).stderr, split * np.sqrt(share * (1 - share))
+    )
+    results = {
+        "period": Estimate(scale / mean, scale * spread / mean**2),
+        "splitting": solution.estimate(lambda *p: 1e9 * abs(p[2]) / scale, "Hz"),
+    }
+    return Fit(
+        results | _decay_time(solution, scale),
+        lambda x: weighted_sum(shapes_at(x / scale, *solution.parameters), solution.weights),
+    )
 
 
 def fit_rabi(
@@ -269,7 +318,13 @@ def fit_ramsey(delay: ArrayLike, offset: ArrayLike, signal: ArrayLike) -> Fit:
         (Solution(shapes(1.0), y, start) for start in starts[np.sort(firsts)[:4]]),
         key=lambda solution: solution.cost,
     )
-    best.require_signal("fringe", 1 / _finest_step(u))
+    try:
+        best.require_signal("fringe", 1 / _finest_step(u))
+    except Unresolved:
+        raise
+    except NoEstimate as refusal:
+        # Two frequencies that beat, as charge noise or a defect makes, agree at short delays.
+        raise Unresolved(f"{refusal}; sweep shorter delays", needs="narrower") from None
     for rival in rivals:
         if abs(rival.parameters[0] - best.parameters[0]) > 1 and not best.beats(rival, sigmas=4):
             raise Unresolved(

@@ -5,8 +5,10 @@ from numpy.typing import ArrayLike
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.least_squares import Array, Fit, checked
-from tuneloop.analysis.lines import Line, find_line
+from tuneloop.analysis.lines import Line, find_resolved_line, find_two_lines
 from tuneloop.analysis.refusals import Unresolved
+from tuneloop.errors import NoEstimate
+from tuneloop.units import format_quantity
 
 _SLIGHT_LEAN = 1 / 15
 """In linewidths from the resonance to the deepest place. A probe cannot tell the two apart."""
@@ -14,12 +16,16 @@ _DEEPEST_RIPPLE = 0.5
 """From peak to peak, as a share of the power: about 2 dB."""
 _LEAST_NOISE = 0.4
 """Of that beside the dip. A real resonator jitters, which adds noise inside it."""
+_LEAST_LEAD = 1.5
+"""In area, of one line over another. A 0-1 line is several times as wide as a two-photon one."""
 
 
 def fit_lorentzian(
     frequency: ArrayLike, signal: ArrayLike, *, power: bool = False, lopsided: bool = False
 ) -> Fit:
     """Fit one peak or dip, on a background that may slope, curve or ripple.
+
+    Of two lines it takes the one with the larger area, and names the other in its `notes`.
 
     Args:
         frequency: In Hz, in any order.
@@ -39,10 +45,17 @@ def fit_lorentzian(
         5020
     """
     x, y = checked(frequency, signal, least=12)
-    line = find_line(x, y**2 if power else y, lopsided=lopsided, sharpest=power)
-    line.require_resolved()
+    y = y**2 if power else y
+    other = _weaker_line(x, y)
+
+    def beside(frequency: Array) -> Array:
+        return other.feature(frequency) if other else np.zeros(len(frequency))
+
+    line = find_resolved_line(x, y - beside(x), lopsided=lopsided, sharpest=power)
     results = {"frequency": line.centre, "linewidth": line.width}
-    notes: tuple[str, ...] = ()
+    notes = spike_notes(line, x)
+    if other:
+        notes += (f"A weaker line shows at {_place(other)}.",)
     if line.falls_between_steps:
         # The formal errors of so narrow a line mean little, but it lies within half a step.
         half_step = line.step / 2
@@ -50,15 +63,43 @@ def fit_lorentzian(
             "frequency": Estimate(line.centre.value, half_step, "Hz"),
             "linewidth": Estimate(max(line.width.value, half_step), line.step, "Hz"),
         }
-        notes = ("The line is about as narrow as the steps, which limits both results.",)
-    return Fit(results, lambda x: magnitude_of(line, x) if power else line.curve(x), notes)
+        notes += ("The line is about as narrow as the steps, which limits both results.",)
+
+    def curve(frequency: Array) -> Array:
+        both = line.curve(frequency) + beside(frequency)
+        return np.sqrt(np.maximum(both, 0)) if power else both
+
+    return Fit(results, curve, notes)
+
+
+def _weaker_line(x: Array, y: Array) -> Line | None:
+    """A second line, such as the two-photon one beside a qubit's own."""
+    if (lines := find_two_lines(x, y)) is None:
+        return None
+    main, other = lines
+    is_proven = abs(main.area.value - other.area.value) > 2 * (main.area.stderr + other.area.stderr)
+    if main.area.value / other.area.value < _LEAST_LEAD or not is_proven:
+        raise NoEstimate(
+            f"the lines at {_place(main)} and {_place(other)} are about equally strong; "
+            "drive more weakly, or sweep around one of them"
+        )
+    return other
+
+
+def _place(line: Line) -> str:
+    return format_quantity(round(line.centre.value, -5), "Hz")
+
+
+def spike_notes(line: Line, frequency: Array) -> tuple[str, ...]:
+    """For the verdict: the points of the sweep that the line's fit has left out."""
+    spikes = np.setdiff1d(frequency, line.x)
+    return tuple(f"A spike at {format_quantity(at, 'Hz')} was left out." for at in spikes)
 
 
 def find_resonator(frequency: Array, magnitude: Array) -> Line:
     """The line in the square of a resonator's magnitude, if the sweep resolves it."""
     x, y = checked(frequency, magnitude, least=12)
-    line = find_line(x, y**2, lopsided=True, sharpest=True)
-    line.require_resolved()
+    line = find_resolved_line(x, y**2, lopsided=True, sharpest=True)
     is_broad = line.width.value > line.span / 5
     is_shallow = line.height < _DEEPEST_RIPPLE * np.median(y) ** 2
     if is_broad and is_shallow and line.lead_over_smooth_curve < 9:
@@ -66,9 +107,9 @@ def find_resonator(frequency: Array, magnitude: Array) -> Line:
             "the resonance may be a ripple of the feedline; widen the sweep", needs="wider"
         )
     # The noise of a square grows with the magnitude, so the bottom of a dip is known best.
-    noise = np.maximum(magnitude_of(line, x), _LEAST_NOISE * np.median(y))
+    noise = np.maximum(magnitude_of(line, line.x), _LEAST_NOISE * np.median(y))
     start = line.solution.parameters
-    line = Line.fitted(x, y**2, terms=line.terms, lopsided=True, start=start, noise=noise)
+    line = Line.fitted(line.x, line.y, terms=line.terms, lopsided=True, start=start, noise=noise)
     line.require_resolved()
     if line.falls_between_steps:
         raise Unresolved(
@@ -99,4 +140,4 @@ def fit_resonator(frequency: Array, magnitude: Array) -> Fit:
     """The `frequency` at which to probe a resonator, and its `linewidth`."""
     line = find_resonator(frequency, magnitude)
     results = {"frequency": probe_frequency(line), "linewidth": line.width}
-    return Fit(results, lambda x: magnitude_of(line, x))
+    return Fit(results, lambda x: magnitude_of(line, x), spike_notes(line, frequency))

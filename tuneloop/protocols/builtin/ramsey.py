@@ -8,7 +8,7 @@ import numpy as np
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.least_squares import Array, Fit
-from tuneloop.analysis.oscillation import fit_oscillation, fit_ramsey
+from tuneloop.analysis.oscillation import fit_beating_fringe, fit_oscillation, fit_ramsey
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import NoEstimate
@@ -140,12 +140,16 @@ def fit(sweep: Sweep, settings: RamseySettings) -> Fit:
 
 def _fit_one_fringe(sweep: Sweep) -> Fit:
     """One fringe, as other programs record it, says nothing about the sign."""
-    found = fit_oscillation(sweep["delay"], sweep.signal)
+    delay, signal, notes = sweep["delay"], sweep.signal, []
+    if found := fit_beating_fringe(delay, signal):
+        apart = format_quantity(float(f"{found['splitting'].value:.2g}"), "Hz")
+        notes.append(f"Two frequencies beat, {apart} apart. This is their mean.")
+    else:
+        found = fit_oscillation(delay, signal)
     frequency = 1e9 / found["period"].value
     stderr = frequency * found["period"].stderr / found["period"].value
-    return Fit(
-        {"fringe_frequency": Estimate(frequency, stderr, "Hz")} | _t2_star(found), found.curve
-    )
+    results = {"fringe_frequency": Estimate(frequency, stderr, "Hz")} | _t2_star(found)
+    return Fit(results, found.curve, tuple(notes))
 
 
 def _t2_star(found: Fit) -> dict[str, Estimate]:
