@@ -29,14 +29,21 @@ class Outcome:
 
 
 @contextlib.contextmanager
-def scratch_chip(seed: int, **planted) -> Iterator[Path]:
-    """A platform folder, with the runs' data folder beside it."""
+def scratch_folder() -> Iterator[Path]:
+    """An empty folder, in which runs keep their data under `data`."""
     with (
         tempfile.TemporaryDirectory() as scratch,
         mock.patch.dict(os.environ, TUNELOOP_HOME=str(Path(scratch, "data")), TUNELOOP_REPORTS="0"),
     ):
         os.environ.pop("TUNELOOP_STORAGE", None)
-        yield random_chip(Path(scratch, "chip"), seed, **planted)
+        yield Path(scratch)
+
+
+@contextlib.contextmanager
+def scratch_chip(seed: int, **planted) -> Iterator[Path]:
+    """A platform folder, with the runs' data folder beside it."""
+    with scratch_folder() as scratch:
+        yield random_chip(scratch / "chip", seed, **planted)
 
 
 def excess_error(chip: Path, qubit: int = 0, frequency: bool = False) -> float:

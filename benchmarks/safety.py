@@ -1,10 +1,14 @@
-"""How often a study commits when it should not, and whether error bars cover the truth.
+"""Whether a commit ever harms a working chip, error bars cover, and a kill loses anything.
 
-python -m benchmarks.safety [--runs 500] [--repeats 50] [--only commits|coverage]
+python -m benchmarks.safety [--only harm|noise|coverage|kills] [--log runs.jsonl]
 """
 
 import argparse
+import dataclasses
+import json
+import tempfile
 from collections import Counter
+from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +16,7 @@ import numpy as np
 from qibolab import create_platform
 
 import tuneloop
+from benchmarks import coverage, harm, kills
 from benchmarks.chip_runs import (
     add_executor_flags,
     executor_for,
@@ -48,14 +53,6 @@ SCENARIOS = {
     ),
 }
 
-# Each reference has 16 or more times the data, so that it stands in for the truth.
-REFERENCES = {
-    "rb": {"sequences": 200, "shots": 400},
-    "orbit": {"sequences": 600, "shots": 400},
-    "flipping": {"shots": 20_000},
-}
-CHIPS = ({"tuned": True}, {}, {"tuned": True, "readout_error": 0.15, "t1": 10e3}, {}, {"t1": 10e3})
-
 
 def commit_run(scenario: str, seed: int) -> str:
     """The outcome, or `harmful` for a commit that leaves a larger true error as the run ends."""
@@ -83,43 +80,116 @@ def dummy_run(seed: int) -> str:
     return "harmful" if outcome == "committed" else outcome
 
 
-def pulls(objective: str, repeats: int, seed: int) -> list[float]:
-    """Each estimate's distance from the reference in standard errors; NaN where it failed."""
-    with scratch_chip(seed, **CHIPS[seed % len(CHIPS)]) as chip:
-        measure = partial(tuneloop.measure, objective, 0, platform=chip)
-        truth = measure(options=REFERENCES[objective], seed=0)[0].results[objective].value
-        found = [measure(seed=seed * 1000 + n)[0].results.get(objective) for n in range(repeats)]
-    return [(e.value - truth) / e.stderr if e else np.nan for e in found]
+def log_chip(flags: argparse.Namespace, kind: str, seed: int) -> None:
+    """Append the runs on one chip to the log, less those that it holds already."""
+    logged = {(t.subject, t.chip, t.seed) for t in read_log(flags.log) if t.start != "tuned"}
+    subjects = {
+        subject: targets
+        for subject, targets in harm.list_subjects(kind).items()
+        if (subject, kind, seed) not in logged
+        and subject.split()[1] not in flags.skip
+        and (not flags.subjects or subject.split()[1] in flags.subjects)
+    }
+    for trip in harm.run_on_chip(kind, seed, subjects) if subjects else ():
+        with flags.log.open("a") as log:
+            log.write(json.dumps(dataclasses.asdict(trip)) + "\n")
+
+
+def read_log(log: Path) -> list[harm.Trip]:
+    lines = log.read_text().splitlines() if log.exists() else []
+    trips = (harm.Trip(**json.loads(line)) for line in lines)
+    return list({(t.subject, t.chip, t.seed, t.start): t for t in trips}.values())
+
+
+def show_harm(flags: argparse.Namespace, executor: Executor) -> None:
+    chips = [("qubit", number) for number in range(flags.qubit_chips)]
+    chips += [(kind, number) for number in range(flags.pair_chips) for kind in harm.PAIR_CHIPS]
+    for job in [executor.submit(log_chip, flags, kind, flags.first_seed + n) for kind, n in chips]:
+        job.result()
+    trips = [trip for trip in read_log(flags.log) if trip.outcome != "refused"]
+    groups = {
+        f"`{subject}`": [trip for trip in trips if trip.subject == subject]
+        for subject in sorted({trip.subject for trip in trips})
+    }
+    groups["All, tuned"] = [trip for trip in trips if trip.start == "tuned"]
+    groups["All, one mistake"] = [trip for trip in trips if trip.start != "tuned"]
+    groups["All"] = trips
+    print_header(
+        "Command",
+        "Runs",
+        "Failed",
+        "Held back",
+        "Changed settings",
+        "Trades",
+        "10-20% worse",
+        "Harmful",
+    )
+    for name, group in groups.items():
+        outcomes = Counter(trip.outcome for trip in group)
+        worst = np.array([trip.worst_growth(allow_trades=True) for trip in group])
+        strictly = np.array([trip.worst_growth(allow_trades=False) for trip in group])
+        harmful = worst > harm.HARM
+        counts = [
+            sum(trip.changed for trip in group),
+            np.sum((strictly > harm.HARM) & ~harmful),
+            np.sum((worst > harm.SLIGHT_HARM) & ~harmful),
+            np.sum(harmful),
+        ]
+        print_row([name, len(group), outcomes["failed"], outcomes["held back"], *counts])
+
+
+def show_noise(flags: argparse.Namespace, executor: Executor) -> None:
+    print_header("Scenario", "Runs", "Failed", "Unchanged", "Committed a gain", "Harmful")
+    seeds = range(flags.first_seed, flags.first_seed + flags.runs)
+    runs = {name: partial(commit_run, name) for name in SCENARIOS}
+    for name, run in {"Qibolab's `dummy`": dummy_run, **runs}.items():
+        ends = Counter(executor.map(run, seeds))
+        counts = (ends[end] for end in ("failed", "kept", "committed", "harmful"))
+        print_row([name, len(seeds), *counts])
+
+
+def show_coverage(flags: argparse.Namespace, executor: Executor) -> None:
+    print_header("Objective", "Chip", "Readings", "Within 1 sigma", "2 sigma", "3 sigma")
+    seeds = range(flags.first_seed, flags.first_seed + flags.coverage_chips)
+    for deciding in coverage.deciding_objectives():
+        if flags.subjects and deciding.name not in flags.subjects:
+            continue
+        by_chip = executor.map(partial(coverage.pulls, deciding, flags.repeats), seeds)
+        away = np.abs(np.concatenate(list(by_chip)))
+        rates = (f"{np.mean(away < sigmas):.1%}" for sigmas in (1, 2, 3))
+        print_row([f"`{deciding.name}`", deciding.chip, len(away), *rates])
+
+
+def show_kills(flags: argparse.Namespace, executor: Executor) -> None:
+    print_header("Killed", "Kills", "In a commit", "Runs", "Losses")
+    each = -(-flags.kills // len(kills.JOBS))
+    by_job = executor.map(partial(kills.kill_job, kills=each, seed=flags.first_seed), kills.JOBS)
+    for job, counts in zip(kills.JOBS, by_job, strict=True):
+        print_row([job, *(counts[key] for key in ("kills", "in a commit", "runs", "losses"))])
+
+
+PARTS = {"harm": show_harm, "noise": show_noise, "coverage": show_coverage, "kills": show_kills}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=500, help="for each scenario")
-    parser.add_argument("--repeats", type=int, default=50, help="on each of 10 chips")
-    parser.add_argument("--only", choices=["commits", "coverage"])
+    parser.add_argument("--only", choices=PARTS)
+    parser.add_argument("--qubit-chips", type=int, default=36, help="for harm")
+    parser.add_argument("--pair-chips", type=int, default=2, help="for harm, of each kind")
+    parser.add_argument("--subjects", nargs="+", default=[], help="only these built-ins")
+    parser.add_argument("--skip", nargs="+", default=[], help="for harm, not these built-ins")
+    parser.add_argument("--log", type=Path, help="keeps harm's runs, so that it can go on later")
+    parser.add_argument("--runs", type=int, default=500, help="for each scenario of noise")
+    parser.add_argument("--coverage-chips", type=int, default=6)
+    parser.add_argument("--repeats", type=int, default=30, help="for coverage, on each chip")
+    parser.add_argument("--kills", type=int, default=1000)
     add_executor_flags(parser)
     flags = parser.parse_args()
-    with executor_for(flags) as executor:
-        if flags.only != "coverage":
-            print_header("Scenario", "Runs", "Failed", "Kept", "Committed a gain", "Harmful")
-            seeds = range(flags.first_seed, flags.first_seed + flags.runs)
-            runs = {name: partial(commit_run, name) for name in SCENARIOS}
-            for name, run in {"Qibolab's `dummy`": dummy_run, **runs}.items():
-                # A call for each frequency makes that study the slowest by far.
-                chosen = seeds[:: 4 if "frequency" in name else 1]
-                ends = Counter(executor.map(run, chosen))
-                counts = (ends[end] for end in ("failed", "kept", "committed", "harmful"))
-                print_row([name, len(chosen), *counts])
-        if flags.only != "commits":
-            print_header("Objective", "Estimates", "Failed", "Within 1 sigma", "2 sigma", "3 sigma")
-            seeds = range(flags.first_seed, flags.first_seed + 2 * len(CHIPS))
-            for objective in REFERENCES:
-                found = np.ravel(
-                    list(executor.map(partial(pulls, objective, flags.repeats), seeds))
-                )
-                good = np.abs(found[np.isfinite(found)])
-                rates = (f"{np.mean(good < sigmas):.1%}" for sigmas in (1, 2, 3))
-                print_row([f"`{objective}`", len(found), len(found) - len(good), *rates])
+    with executor_for(flags) as executor, tempfile.TemporaryDirectory() as scratch:
+        flags.log = flags.log or Path(scratch, "runs.jsonl")
+        for name, show in PARTS.items():
+            if flags.only in (None, name):
+                show(flags, executor)
 
 
 if __name__ == "__main__":
