@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from support.processes import cli, cli_json
 
 import tuneloop
 from tuneloop.errors import BadInput
 from tuneloop.optimizers import Axis, Observation, create_optimizer
+from tuneloop.tuning.study_file import load_study
 
 AXES = [Axis(0.5), Axis(0.5)]
 
@@ -74,3 +76,28 @@ def test_ask_tell_takes_options_and_keeps_to_them():
     begin(6)
     with pytest.raises(BadInput, match="population 6 instead of 7"):
         begin(7)
+
+
+def test_a_study_takes_options_from_its_file_and_from_settings():
+    study = {
+        "objective": "amplify",
+        "space": "drag",
+        "optimizer": {"name": "cma-es", "population": 5},
+    }
+
+    def chosen(**given):
+        return load_study(study, **given).stages[0].chosen_optimizer()
+
+    assert chosen() == {"name": "cma-es", "population": 5}
+    assert chosen(options={"optimizer.population": 6}) == {"name": "cma-es", "population": 6}
+    assert chosen(optimizer="surface") == "surface"
+
+
+def test_the_command_line_s_options_reach_the_search(chip):
+    command = f"optimize amplitude --qubit 0 --platform {chip} --no-commit --trials 3 --name own"
+    command += " --optimizer nelder-mead --set optimizer.first_step="
+    cli(command + "2%")
+    (knob,) = tuneloop.load("own").study().user_attrs["knobs"]
+    first, second = (t.params[knob["name"]] for t in tuneloop.load("own").study().trials[:2])
+    assert second - first == pytest.approx(0.02 * (knob["high"] - knob["low"]), rel=1e-3)
+    assert "first_step" in cli_json(command + "3%", 2)["error"]

@@ -13,6 +13,8 @@ from pydantic import BeforeValidator, Field
 from tuneloop import editions, plugins
 from tuneloop.errors import BadInput
 from tuneloop.optimizers import OptimizerSpec, default_optimizer
+from tuneloop.optimizers.registry import split_spec
+from tuneloop.optimizers.settings import PREFIX
 from tuneloop.options import as_json, source_hash
 from tuneloop.tuning.objective import Objective, ObjectiveSpec, load_objective
 from tuneloop.tuning.rx_bindings import RxRole
@@ -41,7 +43,7 @@ class _StageSpec(Schema):
     objective: str | None = None
     options: dict[str, Any] = Field(default_factory=dict)
     space: Any = None
-    optimizer: str | None = None
+    optimizer: str | dict[str, Any] | None = None
     trials: Annotated[int, Field(ge=1, le=MAX_TRIALS)] | None = None
 
 
@@ -76,12 +78,15 @@ class Stage:
     rx: RxRole = RxRole.UNKNOWN
 
     def chosen_optimizer(self) -> OptimizerSpec:
-        if self.optimizer is None and self.objective.residuals:
-            return "gauss-newton"
-        return self.optimizer or default_optimizer(len(self.space.knobs) if self.space else 0)
+        """The optimizer by name, or a dict of its name and options where it has any."""
+        method, options = split_spec(self.optimizer)
+        if method is None and self.objective.residuals:
+            method = "gauss-newton"
+        method = method or default_optimizer(len(self.space.knobs) if self.space else 0)
+        return {"name": method, **options} if options else method
 
     def optimizer_name(self) -> str:
-        chosen = self.chosen_optimizer()
+        chosen = split_spec(self.chosen_optimizer())[0]
         return (
             chosen
             if isinstance(chosen, str)
@@ -116,6 +121,8 @@ class Study:
                 name: knob.model_dump(exclude_defaults=True) for name, knob in knobs.items()
             }
             described[f"the optimizer{of}"] = stage.optimizer_name()
+            if options := split_spec(stage.optimizer)[1]:
+                described[f"the optimizer's options{of}"] = as_json(options)
         checks = {"the verification": self.verifier, "the guard": self.guard}
         return described | {name: _described(check) for name, check in checks.items() if check}
 
@@ -154,8 +161,15 @@ def load_study(
     options: Mapping[str, Any] | None = None,
     budget: Mapping[str, Any] | None = None,
 ) -> Study:
-    """Load a study. The other arguments replace what its file says."""
+    """Load a study. The other arguments replace what its file says.
+
+    `options` are the objective's, but for those such as `optimizer.population`.
+    """
     name, document, spec = read_study(source)
+    options = dict(options or {})
+    tuned = {
+        key.removeprefix(PREFIX): options.pop(key) for key in [*options] if key.startswith(PREFIX)
+    }
     given = {key: value for key, value in (budget or {}).items() if value is not None}
     limits = Document(given, "The budget").validate(Budget)
     places: list[tuple[Place, _StageSpec]] = [(("stages", n), s) for n, s in enumerate(spec.stages)]
@@ -164,12 +178,11 @@ def load_study(
         places = [((), spec)]
     stages: list[Stage] = []
     for place, stage in places:
-        chosen = _objective(document, place, stage, objective, options or {}, first=not stages)
+        chosen = _objective(document, place, stage, objective, options, first=not stages)
         searched = load_space(space) if space is not None else _space(document, place, stage)
         trials = limits.trials or stage.trials or spec.trials
-        stages.append(
-            Stage(chosen, searched, optimizer or stage.optimizer or spec.optimizer, trials)
-        )
+        method = _optimizer(stage.optimizer or spec.optimizer, optimizer, tuned)
+        stages.append(Stage(chosen, searched, method, trials))
     if not any(stage.space for stage in stages):
         raise document.error((), "there is no search space; add `space:` or give --space")
     last = stages[-1].objective
@@ -183,6 +196,15 @@ def load_study(
     stages = [replace(stage, rx=_rx_role(stage.objective, verifier)) for stage in stages]
     merged = {key: getattr(limits, key) or getattr(spec, key) for key in Budget.model_fields}
     return Study(name, tuple(stages), verifier, guard, Budget.model_construct(**merged))
+
+
+def _optimizer(
+    written: OptimizerSpec | None, given: OptimizerSpec | None, tuned: Mapping[str, Any]
+) -> OptimizerSpec | None:
+    """The file's options go with the file's optimizer, and not with another that is `given`."""
+    (usual, kept), (method, options) = split_spec(written), split_spec(given)
+    options = (kept if method in (None, usual) else {}) | options | dict(tuned)
+    return {"name": method or usual, **options} if options else method or usual
 
 
 def _rx_role(searching: Objective, verifier: Objective) -> RxRole:
