@@ -165,7 +165,7 @@ def _on_model(
     qubits = transpiled.qubits
     require_target(belief.model, calibration, qubits)
     bits, levels = outcomes.simulate(
-        belief.model, calibration.with_changes(changes), qubits, transpiled.program
+        belief.model, Gates(calibration.with_changes(changes), qubits), transpiled.program
     )
     odds = bits.ravel().clip(0)
     drawn = np.random.default_rng(request.seed).multinomial(

@@ -1,7 +1,7 @@
 """Turns gate-level programs into pulses, from a target's natives."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -78,8 +78,12 @@ def round_delay(calibration: Calibration, duration: float) -> float:
 class Gates:
     """The gates of one target under one calibration. Qubits are positions in the target."""
 
-    def __init__(self, calibration: Calibration, target: Target) -> None:
+    def __init__(
+        self, calibration: Calibration, target: Target, own_pulses: Sequence[PulseSequence] = ()
+    ) -> None:
         self.calibration = calibration
+        self.own_pulses = own_pulses
+        """Gates that are no natives, for programs to refer to."""
         self.target = target
         self._drives = [calibration.qubits[qubit].drive or "" for qubit in target]
         self._natives: dict[tuple[Target, str], list[Element]] = {}
@@ -186,6 +190,10 @@ class Gates:
                 ends.update(zip(self._drives, clocks, strict=True))
                 measurements += self._append_readout(qubit, elements, ends)
                 clocks = [self._synchronize(self._drives, elements, ends)] * len(clocks)
+            elif op.gate == "pulses":
+                ends.update(zip(self._drives, clocks, strict=True))
+                pulses += self._add_own(self.own_pulses[int(op.amount)], frames, elements, ends)
+                clocks = [self._synchronize(self._drives, elements, ends)] * len(clocks)
             elif len(op.qubits) == 1:
                 key = (op, folded[qubit])
                 block = blocks.get(key) or blocks.setdefault(key, self._single(*key))
@@ -219,6 +227,23 @@ class Gates:
         for channel, item in readout:
             ends[channel] += item.duration
         return readout
+
+    def _add_own(
+        self, own: PulseSequence, frames: Frames, elements: list[Element], ends: dict[str, float]
+    ) -> int:
+        """Play a lab's sequence while the whole target waits. Returns how many pulses it has."""
+        self._synchronize([*self._drives, *sorted(own.channels)], elements, ends)
+        turns = dict(zip(self._drives, frames.folded, strict=True))
+        for channel, given in own:
+            item = self._on_samples(given)
+            if isinstance(item, Pulse):
+                phase = (item.relative_phase + turns.get(channel, 0.0)) % math.tau
+                item = _turned(item, item.amplitude, phase)
+            elif isinstance(item, VirtualZ):
+                frames.record({channel: item.phase})
+            elements.append((channel, item))
+            ends[channel] += item.duration
+        return sum(isinstance(item, Pulse) for _, item in own)
 
     def _single(self, op: Op, frame: float) -> Block:
         qubit = op.qubits[0]

@@ -12,9 +12,12 @@ Entangler = Literal["CZ", "iSWAP", "CNOT"]
 
 
 class Op(NamedTuple):
-    """One gate. `amount` is an angle in rad or, for a wait, a time in ns."""
+    """One gate. `amount` is an angle in rad or, for a wait, a time in ns.
 
-    gate: Literal["rotate", "RX", "z", "wait", "measure", Entangler]
+    For `pulses` it is the number of a sequence among the `own_pulses` of the target's gates.
+    """
+
+    gate: Literal["rotate", "RX", "z", "wait", "measure", "pulses", Entangler]
     qubits: tuple[int, ...]
     amount: float = 0.0
     axis: float = 0.0

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.device.merging import merge
 from tuneloop.modeling.chip import configs_of
@@ -14,13 +13,10 @@ from tuneloop.twin.model import Model
 from tuneloop.twin.simulation import Simulation
 
 
-def simulate(
-    model: Model, calibration: Calibration, target: Target, program: Program
-) -> tuple[Array, Array]:
+def simulate(model: Model, gates: Gates, program: Program) -> tuple[Array, Array]:
     """The distribution of the bits as they are read, and that of the levels; an axis a qubit."""
-    gates = Gates(calibration, target)
     sequence, (acquisitions,) = merge([(gates, gates.schedule(program))])
-    simulation = Simulation(model, configs_of(calibration), [sequence])
+    simulation = Simulation(model, configs_of(gates.calibration), [sequence])
     return simulation.joint(acquisitions), simulation.joint(acquisitions, levels=True)
 
 

@@ -1,0 +1,113 @@
+"""Many translated circuits at once, on a platform or on a model: what a Qiskit job does."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tuneloop.api.launch import Work, launch
+from tuneloop.api.result import Result
+from tuneloop.api.studies import IN_MEMORY
+from tuneloop.device import batching
+from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.gates import Gates
+from tuneloop.device.inspection import Inspector
+from tuneloop.device.merging import merge
+from tuneloop.device.targets import label
+from tuneloop.errors import NoEstimate, TuneloopError
+from tuneloop.modeling.chip import require_target
+from tuneloop.modeling.circuits import outcomes
+from tuneloop.runs.folder import Request
+from tuneloop.runs.raw import RawRecord
+from tuneloop.runs.results import TargetResult
+from tuneloop.runs.session import Session
+from tuneloop.runs.step import Step, StepSpec
+from tuneloop.sequences.experiment import Experiment
+from tuneloop.tuning.measure import check_playable
+from tuneloop.twin.model import Model
+
+if TYPE_CHECKING:
+    from tuneloop.modeling.circuits.from_qiskit import Translated, Translator
+
+Counts = Counter[int]
+"""Shots by the value of the classical bits."""
+_SUBJECT = "qiskit"
+
+
+class Batch:
+    """Circuits that have been held against a calibration and its limits. Nothing has played."""
+
+    def __init__(
+        self, calibration: Calibration, translator: "Translator", circuits: Sequence[Any]
+    ) -> None:
+        self._calibration = calibration
+        self._circuits = [translator.translate(circuit) for circuit in circuits]
+        self.gates: dict[Target, Gates] = {}
+        for qubits in dict.fromkeys(circuit.qubits for circuit in self._circuits):
+            check_playable(calibration, qubits)
+            self.gates[qubits] = Gates(calibration, qubits, translator.sequences)
+        inspector = Inspector(calibration)
+        for circuit in self._circuits:
+            gates = self.gates[circuit.qubits]
+            inspector.check_sequence(merge([(gates, gates.schedule(circuit.program))])[0])
+
+    def simulate(self, model: Model, shots: int, seed: int | None) -> list[Counts]:
+        for qubits in self.gates:
+            require_target(model, self._calibration, qubits)
+        rng, counts = np.random.default_rng(seed), []
+        for circuit in self._circuits:
+            bits, _ = outcomes.simulate(model, self.gates[circuit.qubits], circuit.program)
+            odds = bits.ravel().clip(0)
+            counts.append(_by_register(circuit, rng.multinomial(shots, odds / odds.sum())))
+        return counts
+
+    def play(self, session: Session, step: Step, shots: int) -> list[Counts]:
+        """Circuits on the same qubits share their calls. Others do not play beside them."""
+        counts: dict[int, Counts] = {}
+        for qubits, gates in self.gates.items():
+            group = {n: each for n, each in enumerate(self._circuits) if each.qubits == qubits}
+            experiment = Experiment([circuit.program for circuit in group.values()], shots)
+            (answer,) = batching.play(session.device, [(gates, experiment)])
+            if isinstance(answer, NoEstimate):
+                raise TuneloopError(f"The circuits on {label(qubits)} gave no data: {answer}")
+            # A stored program is replayed from the platform's natives, which lack own pulses.
+            if not gates.own_pulses:
+                step.add_raw([RawRecord(qubits, _SUBJECT, "measure", 0, {}, experiment, answer)])
+            counts |= dict(zip(group, map(_by_register, group.values(), answer), strict=True))
+        in_order = [counts[number] for number in sorted(counts)]
+        step.save("counts", {"circuits": [{hex(k): n for k, n in c.items()} for c in in_order]})
+        return in_order
+
+
+def _by_register(circuit: "Translated", by_state: Any) -> Counts:
+    counts: Counts = Counter()
+    for state, shots in np.ndenumerate(by_state.reshape((2,) * len(circuit.qubits))):
+        counts[circuit.register_value(state)] += int(shots)
+    return +counts
+
+
+def play_batch(
+    prepare: Callable[[Calibration], Batch], shots: int, **how: Any
+) -> tuple[Result, list[Counts]]:
+    """Play a batch as one run, with the platform as it is by then."""
+    counts: list[Counts] = []
+
+    def plan(request: Request, calibration: Calibration) -> Work:
+        batch = prepare(calibration)
+
+        def body(session: Session, step: Step) -> list[TargetResult]:
+            counts.extend(batch.play(session, step, shots))
+            reason = f"Played for a Qiskit job of {len(counts)} circuits."
+            return [
+                TargetResult(target=label(qubits), outcome="measured", reason=reason)
+                for qubits in batch.gates
+            ]
+
+        spec = StepSpec(kind="circuit", name=_SUBJECT, targets=list(batch.gates))
+        return lambda session: session.step(spec, lambda step: body(session, step))
+
+    arguments = {"circuit": f"{IN_MEMORY}QuantumCircuit", "shots": shots}
+    return launch(
+        plan, "circuit", _SUBJECT, "all", arguments, name=None, commit=False, **how
+    ), counts
