@@ -16,6 +16,8 @@ from tuneloop.modeling.design_file import DesignSpec, load_design
 from tuneloop.modeling.drive_design import design_drive
 from tuneloop.modeling.ensemble import variants
 from tuneloop.modeling.flux_design import design_cz
+from tuneloop.modeling.goals import design_goal
+from tuneloop.modeling.minimizers import Minimizer
 from tuneloop.modeling.stored import Belief, ModelSource, load_belief
 from tuneloop.runs.folder import Request
 from tuneloop.tuning.study_file import StudySource, read_study
@@ -38,7 +40,8 @@ def design(
     Args:
         study: A name, a path or a dict, with a `design` section.
         model: A `learn` run or a model file; by default what the platform's own values suggest.
-        settings: In place of those in the `design` section.
+        settings: In place of those in the `design` section. `goal` and `optimizer` may be
+            functions.
         simulate: Design for a rehearsal of the platform, which needs none of its drivers.
     """
     check_unused(name)
@@ -57,7 +60,7 @@ def design(
         command="design",
         subject=str(study) if isinstance(study, str | Path) else subject,
         targets=[label(target) for target in chosen],
-        arguments={"design": spec.model_dump(), "simulate": simulate}
+        arguments={"design": spec.stored(), "simulate": simulate}
         | ({"model": os.fspath(model)} if model else {}),
         platform=folder,
         commit=False,
@@ -83,7 +86,13 @@ def _brief(spec: DesignSpec, belief: Belief, calibration: Calibration, target: T
         coupling_of(belief.model, target)
     model = Part.of(belief.model, configs_of(calibration), target).model
     return Brief(
-        spec, calibration, target, model, variants(model, spec, belief.uncertainty(target))
+        spec,
+        calibration,
+        target,
+        model,
+        variants(model, spec, belief.uncertainty(target)),
+        goal=design_goal(spec.goal),
+        minimizer=None if spec.optimizer in (None, "l-bfgs") else Minimizer(spec.optimizer or ""),
     )
 
 

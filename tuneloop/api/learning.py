@@ -12,9 +12,12 @@ from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.errors import BadInput
 from tuneloop.modeling import findings, unknowns
 from tuneloop.modeling.chip import Part, configs_of, coupling_of, require_target
+from tuneloop.modeling.goals import fit_goal
 from tuneloop.modeling.learning import Learned, learn_target
-from tuneloop.modeling.observations import HELD_OUT, Observation, gather
+from tuneloop.modeling.minimizers import Minimizer
+from tuneloop.modeling.observations import HELD_OUT, Observation, gather, select
 from tuneloop.modeling.stored import Belief, ModelSource, Uncertainty, load_belief, save_belief
+from tuneloop.own_functions import FunctionSpec, describe_function
 from tuneloop.runs.figures import Figure
 from tuneloop.runs.folder import Request, Run, find_run
 from tuneloop.runs.results import TargetResult
@@ -28,6 +31,9 @@ def learn(
     *,
     parameters: Sequence[str] = (),
     model: ModelSource | None = None,
+    data: FunctionSpec | Sequence[FunctionSpec] = (),
+    goal: FunctionSpec | None = None,
+    optimizer: FunctionSpec | None = None,
     seed: int = 0,
     name: str | None = None,
 ) -> Result:
@@ -40,24 +46,43 @@ def learn(
         parameters: Fit only these, such as `frequency` or `drive_chain.0.cutoff`.
         model: A model file or an earlier `learn` run to start from, instead of the platform as
             the runs stored it.
+        data: Fit only the counts of these objectives, studies or roles (such as `trial`), and
+            those that these functions keep. A function gets one program's `Observation`.
+        goal: A function of any of `predicted`, `measured` and `shots`, to minimize in place of
+            the likelihood. Any function here may also be given as `FILE.py:NAME`.
+        optimizer: `cma-es`, `l-bfgs`, `slsqp`, `nelder-mead`, `powell`, or `function(cost, start)`.
+
+    Returns:
+        A result for each target, with the fitted parameters in Hz and ns.
+
+    Raises:
+        BadInput: The runs have no such counts, or a name is unknown.
     """
     check_unused(name)
     if not 0 <= seed < 2**32:
         raise BadInput(f"The seed is {seed}. Give a whole number from 0 to 2**32 - 1.")
     sources = _sources([runs] if isinstance(runs, str | os.PathLike) else runs)
     steps = [step for run in sources for step in run.steps()]
-    data = _chosen(gather(steps), sources, targets)
+    choices = [data] if isinstance(data, str) or callable(data) else list(data)
+    own_goal, minimizer = fit_goal(goal), None if optimizer is None else Minimizer(optimizer)
+    stored = gather(steps)
+    kept = select(stored, choices) if stored else stored
+    if choices and stored and max(map(len, kept.values())) < HELD_OUT:
+        raise BadInput(f"That choice of data leaves fewer than {HELD_OUT} programs. Keep more.")
+    observed = _chosen(kept, sources, targets)
     calibration = steps[-1].calibration
     belief = start = load_belief(model, calibration)
     wanted = [parameters] if isinstance(parameters, str) else list(parameters)
-    for target in data:
+    for target in observed:
         _prepare(belief, calibration, target, wanted)
     results: list[TargetResult] = []
     figures: dict[str, list[Figure]] = {}
-    for target, observations in data.items():
+    for target, observations in observed.items():
         part, chosen = _prepare(belief, calibration, target, wanted)
         progress = partial(report, "learn", label(target))
-        learned = learn_target(part.model, chosen, observations, seed, progress)
+        learned = learn_target(
+            part.model, chosen, observations, seed, progress, goal=own_goal, minimizer=minimizer
+        )
         shots = int(sum(observation.counts.sum() for observation in observations))
         results.append(findings.judge(learned, configs_of(calibration), shots))
         figures[label(target)] = findings.draw(learned)
@@ -66,9 +91,12 @@ def learn(
     request = Request(
         command="learn",
         subject="learn",
-        targets=[label(target) for target in data],
+        targets=[label(target) for target in observed],
         arguments={"runs": [run.name for run in sources], "parameters": wanted}
-        | ({"model": os.fspath(model)} if model else {}),
+        | ({"model": os.fspath(model)} if model else {})
+        | ({"data": list(map(describe_function, choices))} if choices else {})
+        | ({"goal": own_goal.name} if own_goal else {})
+        | ({"optimizer": minimizer.name} if minimizer else {}),
         commit=False,
         seed=seed,
     )
@@ -111,7 +139,9 @@ def _chosen(
         calibration = next(iter(usable.values()))[0].gates.calibration
         asked = {frozenset(target) for target in resolve(calibration, labels)}
         missing = asked - set(map(frozenset, usable))
-        if missing and not ({"all", "all,all"} & set(labels) and missing != asked):
+        if missing and not (
+            {"all", "all,all", "all pairs", "all couplers"} & set(labels) and missing != asked
+        ):
             raise BadInput(
                 f"There are no counts for {label(tuple(sorted(min(missing, key=sorted))))} in "
                 f"{names}. Choose from: {' '.join(map(label, usable))}."

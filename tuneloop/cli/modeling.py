@@ -22,6 +22,16 @@ def learn(
     model: Annotated[
         str | None, option("--model", "RUN|FILE", "Start here, not at the run's platform.")
     ] = None,
+    data: Annotated[
+        list[str] | None,
+        option("--data", "NAME", "Fit only this objective's or role's counts; repeatable."),
+    ] = None,
+    goal: Annotated[
+        str | None, option("--goal", "FILE.py:NAME", "Minimize this in place of the likelihood.")
+    ] = None,
+    optimizer: Annotated[
+        str | None, option("--optimizer", "X", "cma-es, l-bfgs, slsqp, nelder-mead or powell.")
+    ] = None,
     seed: flags.Seed = None,
     name: _NewName = None,
     as_json: flags.Json = False,
@@ -33,6 +43,9 @@ def learn(
             parsing.targets(qubit, pair, None),
             parameters=parameter or (),
             model=model,
+            data=data or (),
+            goal=goal,
+            optimizer=optimizer,
             seed=seed or 0,
             name=name,
         ),

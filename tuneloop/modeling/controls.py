@@ -6,20 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tuneloop.modeling.goals import Goal
 from tuneloop.modeling.grape import Ensemble
 from tuneloop.modeling.line import Line, step_times
 from tuneloop.sequences.entanglers import IDEAL_GATES
 from tuneloop.twin.arrays import Array
 from tuneloop.twin.bias import Bias
-from tuneloop.twin.chain import Mixer
+from tuneloop.twin.chain import Own, distorts_phase, has_stage
 from tuneloop.twin.flux import dressing
 from tuneloop.twin.hamiltonian import (
     RAD_PER_NS,
+    drive_terms,
     frequency_at,
     joint_operators,
     ladder_energies,
     lowering,
 )
+from tuneloop.twin.physics.terms import operator_matrix
 
 _HALF_X = np.array([[1, -1j], [-1j, 1]]) / math.sqrt(2)
 _COMPLEX_STEP = 1e-30
@@ -29,35 +32,49 @@ class DriveCost:
     """The infidelity of one pulse as the four gates +-X/2 and +-Y/2, averaged over `biases`."""
 
     def __init__(
-        self, biases: Sequence[Bias], qubit: str, carrier: float, length: int, leakage: float = 0.0
+        self,
+        biases: Sequence[Bias],
+        qubit: str,
+        carrier: float,
+        length: int,
+        leakage: float = 0.0,
+        goal: Goal | None = None,
     ) -> None:
         rate, nominal = biases[0].model.sampling_rate, biases[0].transmons[qubit]
-        # Only a mixer tells the axes apart, and even it treats opposite ones alike.
-        mixed = any(isinstance(stage, Mixer) for stage in nominal.drive_chain)
+        # A mixer tells the axes apart but treats opposite ones alike. An own stage may do anything.
+        axes: tuple[complex, ...] = (1, 1j) if distorts_phase(nominal.drive_chain) else (1,)
+        axes = (1, 1j, -1, -1j) if has_stage(nominal.drive_chain, Own) else axes
         self._q_sign = nominal.q_sign
         self._members: list[tuple[Line, complex, float]] = []
-        drifts = []
+        drifts, weights = [], []
         for bias in biases:
             transmon, resting = bias.transmons[qubit], bias.resting[qubit]
             line = Line(transmon.drive_chain, length, rate)
             strength = RAD_PER_NS * transmon.rabi_frequency * resting.drive_scale
             own = np.array([[resting.frequency - carrier], [resting.anharmonicity]])
-            for axis in (1, 1j) if mixed else (1,):
+            for axis in axes:
+                weights.append([1.0, *(weight for _, _, weight in drive_terms(transmon))])
                 self._members.append((line, axis, strength))
                 drifts.append(np.diag(RAD_PER_NS * ladder_energies((transmon.levels,), *own)))
         margin = max(line.margin for line, _, _ in self._members)
-        a = lowering(nominal.levels)
+        # Each operator has two controls: I and Q, or for a term times the power, |drive|^2 and 0.
+        terms = [("a'", "drive", 1.0), *drive_terms(nominal)]
+        ups = [operator_matrix(operator, [lowering(nominal.levels)]) for operator, _, _ in terms]
+        self._weights = np.array(weights)[:, None]
+        self._is_power = np.array([times == "power" for _, times, _ in terms])
         self._ensemble = Ensemble(
             drifts=np.array(drifts),
-            operators=np.array([(a.T + a) / 2, 0.5j * (a.T - a)]),
+            operators=np.concatenate([[(up + up.T) / 2, 0.5j * (up - up.T)] for up in ups]),
             times=step_times(length, margin, rate),
             states=np.tile(np.eye(nominal.levels, 2), (len(drifts), 1, 1)),
             target=_HALF_X,
             leakage_weight=leakage,
+            goal=goal,
         )
 
     def __call__(self, samples: Array) -> tuple[float, Array]:
         """The cost of samples (I + iQ), and its gradient in the same form."""
+        samples = samples.astype(complex)
         wired = samples if self._q_sign > 0 else samples.conj()
         steps = len(self._ensemble.times)
         drives, ways_back = np.zeros((len(self._members), steps), complex), []
@@ -66,13 +83,17 @@ class DriveCost:
             place = slice((steps - len(signal)) // 2, (steps + len(signal)) // 2)
             drive[place] = signal * (strength / axis)
             ways_back.append((place, pull_back))
-        cost, slopes = self._ensemble.cost(drives[..., None].view(float))
+        each = drives[..., None]
+        controls = self._weights * np.where(self._is_power, np.abs(each) ** 2, each)
+        cost, slopes, direct = self._ensemble.cost(controls.view(float), samples)
+        slopes = self._weights * (slopes[..., ::2] + 1j * slopes[..., 1::2])
+        slopes = np.where(self._is_power, 2 * each * slopes.real, slopes).sum(axis=-1)
         gradient = np.zeros(len(samples), complex)
         for slope, (_, axis, strength), (place, pull_back) in zip(
-            slopes @ [1, 1j], self._members, ways_back, strict=True
+            slopes, self._members, ways_back, strict=True
         ):
             gradient += pull_back(slope[place] * (strength * axis)) / axis
-        return cost, gradient if self._q_sign > 0 else gradient.conj()
+        return cost, direct + (gradient if self._q_sign > 0 else gradient.conj())
 
 
 class Slot(NamedTuple):
@@ -93,6 +114,7 @@ class CzCost:
         slots: Sequence[Slot],
         length: int,
         leakage: float = 0.0,
+        goal: Goal | None = None,
     ) -> None:
         self._biases, self._slots = biases, slots
         self._names = names = biases[0].model.members(pair)
@@ -120,6 +142,7 @@ class CzCost:
             target=IDEAL_GATES["CZ"].matrix,
             excited=numbers[:2, computational],
             leakage_weight=leakage,
+            goal=goal,
         )
 
     def __call__(self, samples: Array) -> tuple[float, Array]:
@@ -139,12 +162,12 @@ class CzCost:
                 # A tiny imaginary part carries the derivative along, exact to the last digit.
                 at = bias.resting[name].volts + volts[:, k] + 1j * _COMPLEX_STEP
                 shifts[member, :, k] = frequency_at(bias.transmons[name], at) - bias.bare[name]
-        cost, slopes = self._ensemble.cost(RAD_PER_NS * shifts.real)
+        cost, slopes, direct = self._ensemble.cost(RAD_PER_NS * shifts.real, samples.real)
         slopes = slopes * RAD_PER_NS * shifts.imag / _COMPLEX_STEP
         gradients = [np.zeros(len(pulse)) for pulse in pulses]
         for member, number, place, felt, pull_back in ways_back:
             gradients[number] += pull_back(slopes[member, place] @ felt).real
-        return cost, np.concatenate(gradients)
+        return cost, direct + np.concatenate(gradients)
 
     def _felt(self, bias: Bias, line: str) -> Array:
         """How much of a line's flux reaches each transmon."""

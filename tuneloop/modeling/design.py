@@ -1,5 +1,6 @@
 """What designing a drive pulse and a flux pulse have in common."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,9 @@ from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.modeling.design_file import DesignSpec
+from tuneloop.modeling.goals import Goal
+from tuneloop.modeling.minimizers import Minimizer
+from tuneloop.modeling.shaping import NEGLIGIBLE, Cost, Shape, descend, descend_with
 from tuneloop.runs.figures import Figure, Series
 from tuneloop.runs.results import TargetResult
 from tuneloop.twin.arrays import Array
@@ -30,6 +34,14 @@ class Brief:
     model: Model
     variants: list[Model]
     """The cost is their mean; just `model` unless the design is to be robust."""
+    goal: Goal | None = None
+    minimizer: Minimizer | None = None
+
+    def descend(self, cost: Cost, shape: Shape, enough: float = NEGLIGIBLE) -> Array:
+        """The best coefficients. No value of a lab's own goal is known to be low `enough`."""
+        if self.minimizer is None:
+            return descend(cost, shape, -math.inf if self.goal else enough)
+        return descend_with(self.minimizer, cost, shape)
 
     def length(self, duration: float, fewest: int) -> int:
         """The samples of a pulse that lasts `duration` (ns) now."""
@@ -64,6 +76,8 @@ class Design:
             reason = (
                 f"The best pulse within the limits has an error of {self.after:.2g} on {origin}. "
                 "Allow a longer duration, or more amplitude or bandwidth."
+                + " The goal has to reward the gate itself, too."
+                * (brief.goal is not None)
             )
             return TargetResult(target=target, outcome="failed", reason=reason)
         worse = ["The present gate is better on this model."] * (self.after > self.before)

@@ -13,7 +13,7 @@ from tuneloop.errors import BadInput
 from tuneloop.modeling.chip import configs_of
 from tuneloop.modeling.controls import DriveCost
 from tuneloop.modeling.design import Brief, Design
-from tuneloop.modeling.shaping import NEGLIGIBLE, Cost, Shape, correction_basis, descend
+from tuneloop.modeling.shaping import NEGLIGIBLE, Cost, Shape, correction_basis
 from tuneloop.twin.arrays import Array
 from tuneloop.twin.gates import bias_at, pulse_errors, wave_of
 from tuneloop.twin.hamiltonian import RAD_PER_NS
@@ -36,21 +36,21 @@ def design_drive(brief: Brief) -> Design:
     carrier, frequency = configs[channel].frequency, bias.resting[qubit].frequency
     frequency = carrier if abs(frequency - carrier) < _SAME_FREQUENCY else float(round(frequency))
     biases = [bias_at(model, configs) for model in brief.variants]
-    cost = DriveCost(biases, qubit, frequency, length, spec.leakage)
+    cost = DriveCost(biases, qubit, frequency, length, spec.leakage, brief.goal)
 
-    limit = min(spec.max_amplitude, calibration.limits.max_amplitude)
+    limit = min(spec.max_amplitude or math.inf, calibration.limits.max_amplitude)
     turn = RAD_PER_NS * bias.transmons[qubit].rabi_frequency / rate
     if not turn:
         raise BadInput(f"No drive reaches qubit {qubit} in the model. Give it a `rabi_frequency`.")
     doubled = spec.shape == "drag" and "RX" in natives
     unit = Drag(rel_sigma=getattr(present.envelope, "rel_sigma", _REL_SIGMA), beta=1.0)
-    drag = _best_drag(cost, unit, length, turn, limit / 2 if doubled else limit)
+    drag = _best_drag(brief, cost, unit, length, turn, limit / 2 if doubled else limit)
     pulse = drag = drag.model_copy(update={"duration": length / rate})
     if spec.shape != "drag":
         real = _STEP * drag.amplitude * correction_basis(spec.shape, length, rate, spec.bandwidth)
         base = wave_of(drag, rate).samples
         shape = Shape(base, np.concatenate([[_STEP * base], real, 1j * real]), limit)
-        amplitude, envelope = sampled(shape.clipped(descend(cost, shape)))
+        amplitude, envelope = sampled(shape.clipped(brief.descend(cost, shape)))
         pulse = Pulse(duration=drag.duration, amplitude=amplitude, envelope=envelope)
 
     before, best_drag, after = pulse_errors(
@@ -61,6 +61,8 @@ def design_drive(brief: Brief) -> Design:
         errors = [pulse_errors(each, qubit, [(pulse, frequency)])[0] for each in biases]
         also["mean_error"] = float(np.mean(errors))
     samples, old = wave_of(pulse, rate).samples, wave_of(present, rate).samples
+    if brief.goal:
+        also["goal"] = cost(samples)[0]
     return Design(
         _installed(calibration, qubit, natives, pulse)
         | {f"configs.{channel}.frequency": frequency},
@@ -71,13 +73,15 @@ def design_drive(brief: Brief) -> Design:
     )
 
 
-def _best_drag(cost: Cost, unit: Any, length: int, turn: float, limit: float) -> Pulse:
+def _best_drag(
+    brief: Brief, cost: Cost, unit: Any, length: int, turn: float, limit: float
+) -> Pulse:
     """DRAG is linear in its amplitude and in amplitude times beta. `turn` is rad per sample."""
     gaussian, slope = unit.i(length), unit.q(length)
     amplitude = math.pi / 2 / turn / gaussian.sum()
     steps: Array = _STEP * amplitude * np.array([1, 1 / np.abs(slope).max()])
     shape = Shape(amplitude * gaussian, steps[:, None] * [gaussian, 1j * slope], limit)
-    coefficients = descend(cost, shape, NEGLIGIBLE / 100)
+    coefficients = brief.descend(cost, shape, NEGLIGIBLE / 100)
     more, weighted_beta = (coefficients * steps).tolist()
     envelope = Drag(rel_sigma=unit.rel_sigma, beta=round(weighted_beta / (amplitude + more), 7))
     excess = max(1.0, float(np.abs(shape.samples(coefficients)).max()) / limit)

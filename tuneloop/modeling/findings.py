@@ -10,7 +10,7 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.calibration import Target
 from tuneloop.device.targets import label
 from tuneloop.modeling.learning import Learned
-from tuneloop.modeling.likelihood import PRIOR_WIDTH
+from tuneloop.modeling.likelihood import DETERMINED
 from tuneloop.modeling.unknowns import LIFETIMES, Unknown, short_name
 from tuneloop.runs.figures import Figure, Series
 from tuneloop.runs.results import TargetResult
@@ -19,8 +19,6 @@ from tuneloop.twin.gates import bias_at
 from tuneloop.twin.model import unit_of
 
 GOODNESS = "held_out_chi2"
-_DETERMINED = 0.3 * PRIOR_WIDTH
-"""A parameter counts as determined once the data has narrowed its position to this."""
 _LIFETIME_PRECISION = 0.2
 _MISFIT_SIGMAS = 4
 _USELESS_CHI_SQUARED = 3.0
@@ -41,7 +39,7 @@ def judge(learned: Learned, configs: Mapping[str, Any], available: int) -> Targe
     for n, unknown in enumerate(best.likelihood.unknowns):
         name, value = short_name(unknown.name, target), values[unknown.name]
         vague = unknown.field in LIFETIMES and stderrs[n] > _LIFETIME_PRECISION * value
-        if vague or spreads[n] > _DETERMINED:
+        if vague or spreads[n] > DETERMINED:
             undetermined.append(unknown)
         # A readout error or a dephasing rate of zero is no bound that could be widened.
         elif abs(positions[n]) == 1 and unknown.value(positions[n]):

@@ -12,7 +12,7 @@ from tuneloop.errors import BadInput
 from tuneloop.modeling.chip import configs_of, coupling_of
 from tuneloop.modeling.controls import CzCost, Slot
 from tuneloop.modeling.design import Brief, Design
-from tuneloop.modeling.shaping import Shape, correction_basis, descend
+from tuneloop.modeling.shaping import Shape, correction_basis
 from tuneloop.twin.arrays import Array
 from tuneloop.twin.gates import bias_at, wave_of
 from tuneloop.twin.model import Model
@@ -48,13 +48,14 @@ def design_cz(brief: Brief) -> Design:
         free = correction_basis(spec.shape, len(base), rate, spec.bandwidth)
         blocks.append(step * np.concatenate([[base / peak], free]))
     offsets = [np.full(s.length, configs[native[n][0]].offset) for n, s in slots.items()]
-    limit = min(spec.max_amplitude, calibration.limits.max_flux)
+    limit = min(spec.max_amplitude or np.inf, calibration.limits.max_flux)
     shape = Shape(np.concatenate(bases), block_diag(*blocks), limit, np.concatenate(offsets))
     length = int(np.ceil(PulseSequence(_heard(model, native)).duration * rate))
     biases = [bias_at(each, configs) for each in brief.variants]
     pair = coupling_of(model, brief.target)
-    cost = CzCost(biases, pair, list(slots.values()), length, spec.leakage)
-    shaped = np.split(shape.clipped(descend(cost, shape)), np.cumsum([*map(len, bases)])[:-1])
+    cost = CzCost(biases, pair, list(slots.values()), length, spec.leakage, brief.goal)
+    best = shape.clipped(brief.descend(cost, shape))
+    shaped = np.split(best, np.cumsum([*map(len, bases)])[:-1])
 
     waveforms: dict[str, Array] = {}
     for n, samples in zip(moving, shaped, strict=True):
@@ -64,7 +65,7 @@ def design_cz(brief: Brief) -> Design:
         waveforms |= {name: samples, f"{name} before": wave_of(stored[n][1], rate).samples.real}
     phases = gate.errors_at_best_phases([_heard(model, native)])[1][0]
     native = list(gate.with_phases(native, phases))
-    also = {}
+    also = {"goal": cost(best)[0]} if brief.goal else {}
     if len(brief.variants) > 1:
         others = (PairGate(each, configs, (first, second), "CZ") for each in brief.variants)
         errors = [other.errors_at_best_phases([_heard(model, native)])[0][0] for other in others]

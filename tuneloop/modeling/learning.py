@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.modeling.likelihood import Fit, Likelihood
+from tuneloop.modeling.goals import Goal, refit
+from tuneloop.modeling.likelihood import DETERMINED, Fit, Likelihood
+from tuneloop.modeling.minimizers import Minimizer
 from tuneloop.modeling.observations import Observation, informative, ladder, split
 from tuneloop.modeling.replay import Replay
 from tuneloop.modeling.unknowns import Unknown
@@ -93,8 +95,14 @@ def learn_target(
     observations: Sequence[Observation],
     seed: int,
     progress: Callable[[str, float], None],
+    *,
+    goal: Goal | None = None,
+    minimizer: Minimizer | None = None,
 ) -> Learned:
-    """Fit `unknowns` of a target's own model to its observations."""
+    """Fit `unknowns` of a target's own model to its observations.
+
+    A `goal` is minimized last, from the likeliest model. A `minimizer` does that, and the search.
+    """
     chosen = informative(observations, WORK)
     fitted, held = split(chosen)
     rungs = [Replay(rung, model) for rung in ladder(fitted, WORK // _RUNG_SHARE)]
@@ -103,7 +111,7 @@ def learn_target(
     for number, wiring in enumerate(wirings):
         progress("searching", 0.4 * number / len(wirings))
         likelihood = Likelihood(model.replace(wiring), unknowns)
-        found = likelihood.search(rungs[0], seed)
+        found = likelihood.search(rungs[0], seed, minimizer)
         alive.append(Hypothesis(wiring, likelihood, likelihood.climb(rungs[0], found, _ROUGH)))
     # Wirings have like peaks in like places, so one's find may be what another's search missed.
     leader = min(alive, key=lambda each: each.fit.cost)
@@ -140,7 +148,33 @@ def learn_target(
         if any(rival.wiring[name] != sign for rival in alive)
     ]
     shots = int(everything.shots.sum())
-    return Learned(best, covariance, unseen + open_signs, chi_squared, tested, predicted, shots)
+    learned = Learned(best, covariance, unseen + open_signs, chi_squared, tested, predicted, shots)
+    if goal is None:
+        return learned
+    progress("minimizing the goal", 0.95)
+    return _refitted(learned, goal, minimizer or Minimizer("l-bfgs"), everything, seed)
+
+
+def _refitted(
+    learned: Learned, goal: Goal, minimizer: Minimizer, replay: Replay, seed: int
+) -> Learned:
+    """Only what the data determines moves, since a goal has no prior to hold the rest."""
+    best, covariance = learned.best, learned.covariance.copy()
+    free = np.flatnonzero(np.sqrt(covariance.diagonal()) < DETERMINED)
+    if not len(free):
+        return learned
+    axes = np.zeros((len(free), len(covariance)))
+    axes[:, free] = np.linalg.cholesky(covariance[np.ix_(free, free)]).T
+    positions, scatter = refit(
+        goal, minimizer, best.likelihood, replay, start=best.fit.positions, axes=axes, seed=seed
+    )
+    # No goal is more precise than the likelihood, whose errors also allow for a misfit.
+    widening = np.sqrt(np.maximum(scatter.diagonal() / covariance.diagonal(), 1))
+    return replace(
+        learned,
+        best=replace(best, fit=replace(best.fit, positions=positions)),
+        covariance=covariance * np.outer(widening, widening),
+    )
 
 
 def _wirings(model: Model, replay: Replay) -> tuple[list[Wiring], list[str]]:

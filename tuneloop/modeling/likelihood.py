@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from cmaes import CMA
 
+from tuneloop.modeling.minimizers import Minimizer
 from tuneloop.modeling.replay import Replay
 from tuneloop.modeling.unknowns import Unknown, parameter_values
 from tuneloop.twin.arrays import Array
@@ -13,6 +14,8 @@ from tuneloop.twin.model import Model
 
 PRIOR_WIDTH = 3**-0.5
 """What is known of a position before any data: as wide as an even spread between its bounds."""
+DETERMINED = 0.3 * PRIOR_WIDTH
+"""A parameter counts as determined once the data has narrowed its position to this."""
 _DIFFERENCE = 1e-6
 _MOST_ITERATIONS = 25
 _HALVINGS = 5
@@ -56,7 +59,7 @@ class Likelihood:
         prior = float((((positions - self.start) / PRIOR_WIDTH) ** 2).sum())
         return replay.deviance(predicted) + prior, predicted
 
-    def search(self, replay: Replay, seed: int) -> Array:
+    def search(self, replay: Replay, seed: int, minimizer: Minimizer | None = None) -> Array:
         """The global stage, over those unknowns that can trap a local one."""
         free = [n for n, unknown in enumerate(self.unknowns) if unknown.rugged]
         best, lowest = self.start, self.evaluate(replay, self.start)[0]
@@ -64,6 +67,8 @@ class Likelihood:
             return best
         # The library needs two dimensions; a spare one changes nothing.
         size = max(len(free), 2)
+        if minimizer is not None:
+            return self._search_with(minimizer, replay, free, (4 + 2 * size) ** 2, seed)
         strategy = CMA(
             mean=np.resize(self.start[free], size).clip(-0.99, 0.99),
             sigma=0.3,
@@ -82,11 +87,25 @@ class Likelihood:
             strategy.tell(told)
         return best
 
+    def _search_with(
+        self, minimizer: Minimizer, replay: Replay, free: list[int], evaluations: int, seed: int
+    ) -> Array:
+        def placed(point: Array) -> Array:
+            positions = self.start.copy()
+            positions[free] = np.clip(point, -1, 1)
+            return positions
+
+        def cost(point: Array) -> float:
+            return self.evaluate(replay, placed(point))[0]
+
+        start = self.start[free]
+        return placed(minimizer(cost, start, step=0.3, evaluations=evaluations, seed=seed))
+
     def climb(self, replay: Replay, positions: Array, tolerance: float) -> Fit:
         """The gradient stage. It ends once a step would lower the cost by less than `tolerance`."""
         cost, predicted = self.evaluate(replay, positions)
         for _ in range(_MOST_ITERATIONS):
-            slopes = self._slopes(replay, positions, predicted)
+            slopes = self.slopes(replay, positions, predicted)
             information = _information(replay, slopes, predicted)
             score = self._score(replay, slopes, positions, predicted)
             # An unknown that presses on its bound stays there.
@@ -109,7 +128,7 @@ class Likelihood:
         The others follow it to first order. A coarse pass finds where the fine one must look.
         """
         predicted = self.evaluate(replay, fit.positions)[1]
-        slopes = self._slopes(replay, fit.positions, predicted)
+        slopes = self.slopes(replay, fit.positions, predicted)
         others = np.arange(len(slopes)) != index
         inverse = np.linalg.inv(_information(replay, slopes, predicted)[np.ix_(others, others)])
         low, high = -1.0, 1.0
@@ -127,7 +146,8 @@ class Likelihood:
         odds = np.exp((costs.min() - costs) / 2)
         return points.clip(-1, 1), odds / odds.sum()
 
-    def _slopes(self, replay: Replay, positions: Array, predicted: Array) -> Array:
+    def slopes(self, replay: Replay, positions: Array, predicted: Array) -> Array:
+        """How each predicted probability (columns) changes with each position."""
         steps = np.where(positions > 0, -_DIFFERENCE, _DIFFERENCE)
         moved = [replay.predict(self.model(positions + step)) for step in np.diag(steps)]
         return np.asarray((np.array(moved) - predicted).reshape(len(steps), -1) / steps[:, None])

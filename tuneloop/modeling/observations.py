@@ -4,7 +4,7 @@ import json
 import math
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,8 @@ import numpy as np
 
 from tuneloop.device.calibration import Target
 from tuneloop.device.gates import Gates, Schedule
+from tuneloop.errors import unknown
+from tuneloop.own_functions import FunctionSpec, is_function, load_function
 from tuneloop.runs.step import Step
 from tuneloop.sequences.program import Program
 from tuneloop.twin.arrays import Array
@@ -32,6 +34,16 @@ class Observation:
     counts: Array
     trial: int
     """Numbers the trials, measurements and verification looks of all the runs."""
+    objective: str = ""
+    role: str = ""
+    """`trial`, `measure`, `pilot`, `before` or `after`."""
+    step: str = ""
+    """The name of the study or objective that the run's step played."""
+
+    @property
+    def duration(self) -> float:
+        """Of the program, in ns."""
+        return self.schedule.duration
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -55,11 +67,36 @@ def gather(steps: Iterable[Step]) -> dict[Target, list[Observation]]:
             if key not in played:
                 played[key] = Gates(step.calibration.with_changes(record.changes), record.target)
             trial = zlib.crc32(repr((place, key[1], record.role, record.number)).encode())
+            origin = record.objective, record.role, step.spec.name
             found[frozenset(record.target)] += [
-                Observation(played[key], program, counts, trial)
+                Observation(played[key], program, counts, trial, *origin)
                 for program, counts in zip(record.experiment.programs, record.data, strict=True)
             ]
     return {group[0].gates.target: group for group in found.values()}
+
+
+def select(
+    stored: Mapping[Target, list[Observation]], choices: Sequence[FunctionSpec]
+) -> dict[Target, list[Observation]]:
+    """The observations that have one of the chosen names, and that every function keeps."""
+    filters = [load_function(choice, "data filter") for choice in choices if is_function(choice)]
+    names = {str(choice).replace("_", "-") for choice in choices if not is_function(choice)}
+
+    def names_of(observation: Observation) -> set[str]:
+        own = (observation.objective, observation.role, observation.step)
+        return {name.replace("_", "-") for name in own}
+
+    known = {name for group in stored.values() for each in group for name in names_of(each)}
+    if stray := sorted(names - known):
+        raise unknown("data", stray[0], sorted(known))
+    return {
+        target: [
+            each
+            for each in group
+            if (not names or names & names_of(each)) and all(keep(each) for keep in filters)
+        ]
+        for target, group in stored.items()
+    }
 
 
 def informative(observations: Sequence[Observation], work: int) -> list[Observation]:

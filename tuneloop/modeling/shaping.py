@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
+from tuneloop.modeling.minimizers import Minimizer
 from tuneloop.sequences.harmonics import harmonic
 from tuneloop.twin.arrays import Array
 
@@ -19,6 +20,7 @@ NEGLIGIBLE = 1e-7
 _GOOD_ENOUGH = 1e-5
 _MOST_STARTS = 4
 _MOST_ITERATIONS = 600
+_EVALUATIONS_PER_COEFFICIENT = 300
 # Of two pulses that are equally good, the one nearer to the start leans less on the model.
 _SIZE_WEIGHT = 1e-7
 _WALL, _WALL_WEIGHT = 0.995, 10.0
@@ -95,3 +97,14 @@ def descend(cost: Cost, shape: Shape, goal: float = NEGLIGIBLE) -> Array:
         if values[0] < max(goal, _GOOD_ENOUGH) or (attempt and values[1] < 1.05 * values[0]):
             break
     return np.asarray(min(found, key=lambda result: result.fun).x)
+
+
+def descend_with(minimizer: Minimizer, cost: Cost, shape: Shape) -> Array:
+    """The best coefficients that a chosen optimizer finds, from zero."""
+    return minimizer(
+        lambda coefficients: shape.objective(np.asarray(coefficients), cost)[0],
+        np.zeros(len(shape.basis)),
+        step=1.0,
+        evaluations=_EVALUATIONS_PER_COEFFICIENT * len(shape.basis),
+        slope=lambda coefficients: shape.objective(coefficients, cost)[1],
+    )

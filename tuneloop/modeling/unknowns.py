@@ -10,7 +10,8 @@ from tuneloop.errors import BadInput, unknown
 from tuneloop.twin.model import Model
 
 LIFETIMES = ("t1", "t2")
-_OF_A_QUBIT = ("frequency", "anharmonicity", "rabi_frequency", "t1", "t2", "error_", "drive_chain")
+_OF_A_QUBIT = ("frequency", "anharmonicity", "rabi_frequency", "t1", "t2", "error_")
+_OF_A_DRIVE = ("drive_chain", "terms")
 _OF_A_PULSED_TRANSMON = ("flux_per_volt", "flux_chain", "anharmonicity", "t2")
 # Default bounds: a distance either way, a factor either way, or a fixed range.
 _DISTANCES = {"frequency": 5e6, "anharmonicity": 60e6, "skew": 0.2, "amplitude": 0.1}
@@ -37,6 +38,8 @@ _EXPERIMENTS = {
     "gain": "measure rb {qubit}",
     "skew": "measure rb {qubit}",
     "saturation": "measure rb {qubit}",
+    "terms": "optimize drag-frequency {qubit}",
+    "parameters": "measure rb {qubit}",
     "cutoff": "optimize pulse-shape {qubit}",
 }
 _PAIR_EXPERIMENT = "optimize cz --pair {target}"
@@ -89,7 +92,9 @@ class Unknown:
 
 
 def _field(name: str) -> str:
-    return "crosstalk" if ".crosstalk." in name else name.rpartition(".")[2]
+    """What kind of parameter it is. A lab names those of its own stages as it likes."""
+    holders = (holder for holder in ("crosstalk", "terms", "parameters") if f".{holder}." in name)
+    return next(holders, name.rpartition(".")[2])
 
 
 def short_name(name: str, target: Target) -> str:
@@ -153,7 +158,8 @@ def matching(given: str, model: Model) -> list[str]:
 def _usual(model: Model, calibration: Calibration) -> list[str]:
     """A pair's programs hardly tell its qubits' own parameters apart, so those stay as they are."""
     if len(model.qubits) == 1:
-        prefixes = [f"qubits.{qubit}.{field}" for qubit in model.qubits for field in _OF_A_QUBIT]
+        fields = (*_OF_A_QUBIT, *_OF_A_DRIVE)
+        prefixes = [f"qubits.{qubit}.{field}" for qubit in model.qubits for field in fields]
     else:
         prefixes = [f"qubits.{qubit}.error_" for qubit in model.qubits] + ["couplings."]
         for name in sorted(_pulsed(model, calibration)):
@@ -165,7 +171,8 @@ def _usual(model: Model, calibration: Calibration) -> list[str]:
         name
         for prefix in prefixes
         for name, value in values.items()
-        if name.startswith(prefix) and "t1_12" not in name and (value or "couplings" not in name)
+        if name.startswith(prefix) and _field(name) not in ("t1_12", "reach")
+        if value or "couplings" not in name
     ]
 
 
@@ -180,6 +187,8 @@ def _bounded(
     elif field in _DISTANCES:
         low, high = start - _DISTANCES[field], start + _DISTANCES[field]
         high = min(high, 0.0) if field == "anharmonicity" else high
+    elif start and field == "terms":
+        low, high = -_OTHER_FACTOR * abs(start), _OTHER_FACTOR * abs(start)
     elif start:
         factor = _FACTORS.get(field, _OTHER_FACTOR)
         low, high = sorted((start / factor, start * factor))

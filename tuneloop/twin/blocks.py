@@ -10,7 +10,7 @@ import numpy as np
 
 from tuneloop.twin.arrays import Array, distinct, fingerprint, run_starts
 from tuneloop.twin.bias import Bias
-from tuneloop.twin.chain import Mixer, Tail, has_stage
+from tuneloop.twin.chain import Tail, distorts_phase, has_stage
 from tuneloop.twin.hamiltonian import RAD_PER_NS, frequency_at
 from tuneloop.twin.physics.cross_drive import find_cross_drives
 from tuneloop.twin.physics.tails import line_charges
@@ -70,7 +70,7 @@ class Blocks:
         self.mixer_phase = np.zeros(len(pulses))
         """The part of each pulse's phase that is no mere rotation, since a mixer distorts it."""
         for name, own in self.own.items():
-            if has_stage(schedule.biases[0].transmons[name].drive_chain, Mixer):
+            if distorts_phase(schedule.biases[0].transmons[name].drive_chain):
                 self.mixer_phase[own] = np.round(pulses.phase[own] % (2 * np.pi), 9)
         self._describe(self._merge_overlaps())
 

@@ -1,12 +1,15 @@
 """The signal chain: optional stages between a programmed waveform and the qubit."""
 
 import math
-from collections.abc import Sequence
-from typing import Annotated, Literal
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from tuneloop.errors import BadInput
+from tuneloop.own_functions import file_digest, load_function
 from tuneloop.twin.arrays import Array
 from tuneloop.units import Angle, Duration, Frequency, Number
 from tuneloop.userfiles import Schema
@@ -121,19 +124,69 @@ class Fir(Schema):
         return np.pad(np.convolve(samples, self.coefficients), (self.spread(rate), 0))
 
 
-Stage = Awg | Bandwidth | Mixer | Compression | Echo | Tail | Fir
-DriveStage = Annotated[Awg | Bandwidth | Mixer | Compression | Echo, Field(discriminator="kind")]
-FluxStage = Annotated[Awg | Bandwidth | Compression | Tail | Fir, Field(discriminator="kind")]
+class Own(Schema):
+    """A lab's own `function(samples, rate, **parameters)`, which returns as many samples."""
+
+    kind: Literal["own"] = "own"
+    function: str
+    """`FILE.py:NAME`, from the model file's folder, or `MODULE:NAME`."""
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    reach: Duration = Field(default=0.0, ge=0, le=200)
+    """How far it draws a pulse out. The function gets that much silence on each side."""
+    digest: str = ""
+    """Of the function's file, so that nothing cached outlives an edit of it."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stamp(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("function"), str):
+            return data | {"digest": file_digest(data["function"])}
+        return data
+
+    def spread(self, rate: float) -> int:
+        """How many samples a pulse grows by on each side."""
+        return math.ceil(self.reach * rate)
+
+    def apply(self, samples: Array, rate: float) -> Array:
+        padded = np.pad(samples, self.spread(rate))
+        function = _stage_function(self.function, self.digest)
+        passed = np.asarray(function(padded, rate, **self.parameters))
+        kinds = "fiuc" if np.iscomplexobj(samples) else "fiu"
+        is_like = passed.shape == padded.shape and passed.dtype.kind in kinds
+        if not (is_like and np.isfinite(passed).all()):
+            raise BadInput(
+                f"The stage {self.function} was given {len(padded)} samples, and returned "
+                f"{passed!r:.60}. Return as many finite ones, and real ones on a flux line."
+            )
+        return passed.astype(np.result_type(padded, float))
+
+
+@lru_cache(maxsize=32)
+def _stage_function(reference: str, digest: str) -> Callable[..., Any]:
+    return load_function(reference, "stage")
+
+
+Stage = Awg | Bandwidth | Mixer | Compression | Echo | Tail | Fir | Own
+DriveStage = Annotated[
+    Awg | Bandwidth | Mixer | Compression | Echo | Own, Field(discriminator="kind")
+]
+FluxStage = Annotated[Awg | Bandwidth | Compression | Tail | Fir | Own, Field(discriminator="kind")]
 
 
 def spread(chain: Sequence[Stage], rate: float) -> int:
     """How many samples `transmit` adds on each side."""
-    return sum(stage.spread(rate) for stage in chain if isinstance(stage, Bandwidth | Echo | Fir))
+    widening = (stage for stage in chain if isinstance(stage, Bandwidth | Echo | Fir | Own))
+    return sum(stage.spread(rate) for stage in widening)
 
 
 def has_stage(chain: Sequence[Stage], kind: type[Stage]) -> bool:
     """Whether the chain holds a stage of this kind."""
     return any(isinstance(stage, kind) for stage in chain)
+
+
+def distorts_phase(chain: Sequence[Stage]) -> bool:
+    """Whether turning a pulse's phase may do more than turn what comes out."""
+    return any(isinstance(stage, Mixer | Own) for stage in chain)
 
 
 def transmit(chain: Sequence[Stage], samples: Array, rate: float) -> Array:

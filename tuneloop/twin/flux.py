@@ -15,7 +15,9 @@ from tuneloop.twin.blocks import Block, Part
 from tuneloop.twin.chain import spread, transmit
 from tuneloop.twin.hamiltonian import (
     RAD_PER_NS,
+    drive_operators,
     drive_signal,
+    drive_terms,
     eigenstates,
     frequency_at,
     joint_operators,
@@ -111,8 +113,12 @@ def _unitary(block: Block) -> Array:
     times, shifts, drives, _ = _controls(block)
     hamiltonians = at_rest + (shifts.T @ numbers - frame)[:, None] * np.eye(len(frame))
     if drives.any():
-        lowered = np.tensordot(drives.T.conj() / 2, lowerings, 1)
-        hamiltonians = hamiltonians + lowered + lowered.conj().transpose(0, 2, 1)
+        terms = (drive_terms(block.bias.transmons[name]) for name in block.names)
+        up, stark = np.array(list(map(drive_operators, terms, lowerings))).swapaxes(0, 1)
+        raised = np.tensordot(drives.T / 2, up, 1)
+        hamiltonians = hamiltonians + raised + raised.conj().transpose(0, 2, 1)
+        if stark.any():
+            hamiltonians += np.tensordot(np.abs(drives.T) ** 2, stark, 1)
     unitary = vectors
     for time, energies, states in zip(times, *np.linalg.eigh(hamiltonians), strict=True):
         unitary = (states * np.exp(-1j * time * energies)) @ (states.conj().T @ unitary)

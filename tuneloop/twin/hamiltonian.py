@@ -4,7 +4,8 @@ In a frame that turns with the drive, each transmon has
 
     H = detuning n + anharmonicity n (n - 1) / 2 + (drive a' + conj(drive) a) / 2
 
-and each coupling adds `g (a' b + a b')`. Density matrices are flattened row by row.
+and each coupling adds `g (a' b + a b')`. A model may have terms of its own besides.
+Density matrices are flattened row by row.
 """
 
 import math
@@ -17,6 +18,7 @@ import numpy as np
 from tuneloop.twin.arrays import Array
 from tuneloop.twin.chain import transmit
 from tuneloop.twin.model import Model, Transmon
+from tuneloop.twin.physics.terms import operator_matrix
 
 RAD_PER_NS = 2e-9 * math.pi
 """One Hz as an angular frequency."""
@@ -34,6 +36,29 @@ class Mode(NamedTuple):
     """The rate of pure dephasing between levels 0 and 1, in 1/ns."""
     heating: float = 0.0
     """The rate from level 0 to level 1, in 1/ns."""
+    terms: "DriveTerms" = ()
+
+
+DriveTerms = tuple[tuple[str, str, float], ...]
+"""For each extra term: its operator, what it grows with, and its weight for a drive in rad/ns."""
+
+
+def drive_terms(transmon: Transmon) -> DriveTerms:
+    full = RAD_PER_NS * transmon.rabi_frequency
+    per_strength = {"drive": full, "power": full**2}
+    return tuple(
+        (term.operator, term.times, RAD_PER_NS * term.strength / per_strength[term.times])
+        for term in transmon.terms
+        if full
+    )
+
+
+def drive_operators(terms: DriveTerms, a: Array) -> tuple[Array, Array]:
+    """The raising operator that a drive multiplies, and the operator that its power does."""
+    operators = {"drive": a.T, "power": 0 * a}
+    for operator, times, weight in terms:
+        operators[times] = operators[times] + weight * operator_matrix(operator, [a])
+    return operators["drive"], operators["power"]
 
 
 def mode_of(transmon: Transmon, anharmonicity: float) -> Mode:
@@ -43,7 +68,8 @@ def mode_of(transmon: Transmon, anharmonicity: float) -> Mode:
     dephasing = max(1 / transmon.t2 - first / 2, 0.0) if transmon.t2 else 0.0
     heating = transmon.thermal_population * first
     decay = (first - heating, second, 1.5 * second)[: transmon.levels - 1]
-    return Mode(transmon.levels, anharmonicity * RAD_PER_NS, decay, dephasing, heating)
+    terms = drive_terms(transmon)
+    return Mode(transmon.levels, anharmonicity * RAD_PER_NS, decay, dephasing, heating, terms)
 
 
 def resting_populations(transmon: Transmon) -> Array:
@@ -82,7 +108,7 @@ def coherence_orders(levels: int) -> Array:
 
 @lru_cache(maxsize=256)
 def lindblad_terms(mode: Mode) -> Array:
-    """Four superoperators, to be weighted by 1, the detuning, Re(drive) and Im(drive)."""
+    """Superoperators to be weighted by 1, the detuning, Re(drive), Im(drive) and |drive|^2."""
     identity, a = np.eye(mode.levels), lowering(mode.levels)
     n = np.diag(np.arange(float(mode.levels)))
 
@@ -97,7 +123,9 @@ def lindblad_terms(mode: Mode) -> Array:
     idle = commutator(mode.anharmonicity * n @ (n - identity) / 2)
     idle += dissipator(np.diag(np.sqrt(mode.decay), 1)) + 2 * mode.dephasing * dissipator(n)
     idle += mode.heating * dissipator(np.outer(identity[1], identity[0]))
-    return np.array([idle, commutator(n), commutator((a.T + a) / 2), commutator(0.5j * (a.T - a))])
+    up, stark = drive_operators(mode.terms, a)
+    driven = (n, (up + up.T) / 2, 0.5j * (up - up.T), stark)
+    return np.array([idle, *map(commutator, driven)])
 
 
 @lru_cache(maxsize=32)
@@ -131,6 +159,8 @@ def exchange(model: Model, names: Sequence[str], pairs: Sequence[str]) -> Array:
         if coupling.coupler:
             bus = coupling.to_first * a[first] + coupling.to_second * a[second]
             hops += a[coupling.coupler].T @ bus
+        for term in coupling.terms:
+            hops += term.strength / 2 * term.matrix([a[name] for name in model.members(pair)])
     return np.asarray(RAD_PER_NS * (hops + hops.T))
 
 

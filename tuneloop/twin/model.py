@@ -8,7 +8,9 @@ import yaml
 from pydantic import Field, model_validator
 
 from tuneloop.errors import BadInput, describe_choices, unknown
+from tuneloop.own_functions import anchor_function
 from tuneloop.twin.chain import DriveStage, FluxStage
+from tuneloop.twin.physics.terms import CouplingTerm, DriveTerm
 from tuneloop.units import Angle, Duration, Frequency, Number, format_quantity, parse_quantity
 from tuneloop.userfiles import Document, Schema, read_yaml
 
@@ -96,6 +98,7 @@ class Transmon(Schema):
     """Without one, readout is perfect but for `error_0` and `error_1`."""
     drive_chain: tuple[DriveStage, ...] = ()
     flux_chain: tuple[FluxStage, ...] = ()
+    terms: tuple[DriveTerm, ...] = ()
 
 
 class Coupling(Schema):
@@ -105,6 +108,7 @@ class Coupling(Schema):
     coupler: str | None = None
     to_first: Frequency = 0.0
     to_second: Frequency = 0.0
+    terms: tuple[CouplingTerm, ...] = ()
 
 
 class Drift(Schema):
@@ -169,6 +173,8 @@ class Model(Schema):
                 require(end, self.qubits, f"coupling {pair!r}")
             if coupling.coupler is not None:
                 require(coupling.coupler, self.couplers, f"coupling {pair!r}")
+            elif any(2 in term.members for term in coupling.terms):
+                raise ValueError(f"a term of {pair!r} acts on its coupler, 2; name one")
         used = [coupling.coupler for coupling in self.couplings.values() if coupling.coupler]
         if len(set(used)) < len(used):
             raise ValueError("a coupler serves two couplings; give each its own")
@@ -251,6 +257,8 @@ class Model(Schema):
 
 def unit_of(name: str) -> str:
     """The unit of the parameter with this name; empty for a pure number."""
+    if ".parameters." in name:  # An own stage's are plain numbers, whatever they are called.
+        return ""
     last = name.rpartition(".")[2]
     return next((unit for unit, fields in _UNITS.items() if last in fields.split()), "")
 
@@ -265,7 +273,11 @@ def _leaves(holder: Any, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:
 
 def read_model(path: Path) -> Model:
     """Read a model file."""
-    return read_yaml(path).validate(Model)
+    document = read_yaml(path)
+    for name, holder, key in _leaves(document.data) if isinstance(document.data, dict) else ():
+        if "_chain." in name and key == "function" and isinstance(holder[key], str):
+            holder[key] = anchor_function(holder[key], path.parent)
+    return document.validate(Model)
 
 
 def write_model(model: Model, path: Path) -> None:
@@ -276,7 +288,9 @@ def write_model(model: Model, path: Path) -> None:
         for name, transmon in transmons.items():
             for line in ("drive_chain", "flux_chain"):
                 if stages := getattr(transmon, line):
-                    data[section][name][line] = [stage.model_dump() for stage in stages]
+                    data[section][name][line] = [
+                        stage.model_dump(exclude={"digest"}) for stage in stages
+                    ]
     for name, holder, key in _leaves(data):
         unit = unit_of(name.rpartition(".")[0] if name.startswith("bounds.") else name)
         if unit and isinstance(holder[key], float):

@@ -81,7 +81,8 @@ def evolve(modes: Sequence[Mode], programs: Sequence[Steps]) -> Array:
     time = np.concatenate([program.time for program in programs])
     drive = np.concatenate([program.drive for program in programs])
     detuning = np.concatenate([p.detuning + 0 * p.time for p in programs])
-    weights = time[:, None] * np.stack([np.ones(len(time)), detuning, drive.real, drive.imag], 1)
+    controls = [np.ones(len(time)), detuning, drive.real, drive.imag, np.abs(drive) ** 2]
+    weights = time[:, None] * np.stack(controls, 1)
     numbers = {mode: n for n, mode in enumerate(dict.fromkeys(modes))}
     which = np.repeat([numbers[mode] for mode in modes], counts)
     terms = [lindblad_terms(mode) for mode in numbers]

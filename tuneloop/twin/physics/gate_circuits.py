@@ -22,7 +22,7 @@ from scipy.spatial.transform import Rotation
 
 from tuneloop.twin.arrays import Array
 from tuneloop.twin.bias import Bias
-from tuneloop.twin.chain import Echo, Mixer, has_stage, spread
+from tuneloop.twin.chain import Echo, distorts_phase, has_stage, spread
 from tuneloop.twin.gates import best_pulse, wave_of
 from tuneloop.twin.hamiltonian import coherence_orders
 from tuneloop.twin.propagators import Drive, Spill, drive_propagators
@@ -67,7 +67,7 @@ def _gate_maps(bias: Bias, qubit: str, gates: QubitGates) -> Array:
     transmon, rate = bias.transmons[qubit], bias.model.sampling_rate
     waves = {a: [wave_of(p, rate) for p in gates.pulses(a)] for a in (math.pi / 2, math.pi)}
     played = [[(wave, phase) for wave in waves[angle]] for angle, phase in GATES]
-    echoing, mixed = (has_stage(transmon.drive_chain, kind) for kind in (Echo, Mixer))
+    echoing, mixed = has_stage(transmon.drive_chain, Echo), distorts_phase(transmon.drive_chain)
     reach = spread(transmon.drive_chain, rate) if echoing else 0
     shortest = min(sum(wave.length for wave in each) for each in waves.values())
     depth = min(math.ceil(reach / max(shortest, 1)), _LONGEST_HISTORY)
