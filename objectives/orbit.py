@@ -1,11 +1,14 @@
 """Error per Clifford from random sequences at one sensitive depth (ORBIT)."""
 
 from dataclasses import replace
+from functools import partial
 
 from pydantic import PositiveInt
 
 from tuneloop import Estimate, Measurement, Trial, objective
-from tuneloop.toolkit import error_at_depth, polarizations, sensitive_depth
+from tuneloop.errors import BadInput
+from tuneloop.sequences import Entangler
+from tuneloop.toolkit import error_at_depth, on_link, polarizations, sensitive_depth
 from tuneloop.tuning.short_decay import short_decay
 
 _DECAY = 0.28
@@ -19,13 +22,20 @@ def orbit(
     depth: PositiveInt | None = None,
     sequences: PositiveInt | None = None,
     shots: PositiveInt | None = None,
+    gate: Entangler | None = None,
 ) -> Measurement:
     """Without a `depth`, it follows the error: the better the latest trials, the deeper.
 
     By default one qubit plays 24 short sequences of 350 shots, which is quickest on real
     instruments. With `shots` or `depth` given, or on a pair, the defaults are 36 and 30, and the
-    depth is the one at which a shot says most.
+    depth is the one at which a shot says most. With `gate`, a pair's Cliffords are made of that
+    native even if it has several.
     """
+    if gate is not None:
+        if len(trial.target) == 1:
+            raise BadInput(f"A {gate} belongs to a pair. Use --pair, or leave out `gate`.")
+        plain = partial(orbit, depth=depth, sequences=sequences, shots=shots)
+        return (yield from on_link(trial, (0, 1), plain, gate))
     # Measuring the readout's contrast beside it makes values comparable across depths.
     if shots is None and depth is None and len(trial.target) == 1:
         counts = [(sequences or 24) // 3, sequences or 24]

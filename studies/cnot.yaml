@@ -7,6 +7,6 @@ stages:
 verify:
   objective: orbit
   # Compiling a long circuit takes far longer than its shots, so these are short and often repeated.
-  options: {depth: 20, sequences: 12, shots: 1200}
+  options: {gate: CNOT, depth: 20, sequences: 12, shots: 1200}
 # Searched all at once when --objective replaces the stages.
 space: cnot

@@ -139,6 +139,15 @@ def test_bell_tests_and_tomography_use_the_cnot(lab, pair):
     assert found.value > 0.99 - 4 * found.stderr > 0.93
 
 
+def test_orbit_can_choose_the_cnot_beside_another_gate(lab):
+    chip = fixed_pair(lab)
+    idling = [["0/drive", {"kind": "delay", "duration": 40}]]
+    edit(chip, {CNOT.replace("CNOT", "CZ"): idling})
+    options = {"depth": 2, "sequences": 12, "shots": 400}
+    assert measured("orbit", chip, **options)["orbit"].value > 0.2
+    assert measured("orbit", chip, gate="CNOT", **options)["orbit"].value < 0.05
+
+
 def test_a_circuit_plays_cnots_both_ways(lab):
     circuit = Circuit(2)
     circuit.add([gates.U3(0, 1.0, 0.4, 0.2), gates.U3(1, 0.7, 1.3, 0.0), gates.RZ(1, 0.9)])

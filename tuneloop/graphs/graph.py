@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.couplers import joined_pair
-from tuneloop.device.targets import label, pairs
+from tuneloop.device.targets import cross_pairs, label, pairs
 from tuneloop.errors import BadInput
 from tuneloop.graphs.actions import Action
 from tuneloop.graphs.conditions import Condition
@@ -69,8 +69,10 @@ class Graph:
         """Pairs bring their qubits along, and qubits the platform's pairs among them."""
         alone = {target[0] for target in targets if len(target) == 1}
         couples: list[Target] = [target for target in targets if len(target) == 2]
-        named = set(map(frozenset, couples))
-        couples += [p for p in pairs(calibration) if alone >= set(p) and frozenset(p) not in named]
+        gives_first_gates = any(n.action.subject == "hamiltonian-tomography" for n in self.nodes)
+        for pair in pairs(calibration) + (cross_pairs(calibration) if gives_first_gates else []):
+            if alone >= set(pair) and set(pair) not in map(set, couples):
+                couples.append(pair)
         qubits: list[Target] = [(q,) for q in dict.fromkeys(q for t in targets for q in t)]
         by_size = {1: qubits, 2: couples}
         assigned = {
