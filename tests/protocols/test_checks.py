@@ -129,3 +129,16 @@ def test_a_bias_that_spares_the_qubit_but_spoils_its_pair_is_held_back(lab):
     moved = scaling({"configs.0/flux.offset": 1 + 0.002 / offset})
     (result,) = tuneloop.run(moved, 0, platform=chip).targets
     assert result.held_back and "of 0,1" in result.reason
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("phases_lean_on_it", [False, True])
+def test_a_frequency_is_not_corrected_at_the_cost_of_a_pair(lab, phases_lean_on_it):
+    chip, drive = line(lab, cz_tuned=True), "configs.0/drive.frequency"
+    right = calibration_of(chip).get(drive)
+    shift(chip, drive, 8e5)
+    if phases_lean_on_it:
+        assert tuneloop.run("virtual-z", (0, 1), platform=chip)[0, 1].outcome == "committed"
+    (result,) = tuneloop.run(scaling({drive: right / (right + 8e5)}), 0, platform=chip).targets
+    assert "of 0,1" in result.reason
+    assert result.held_back == phases_lean_on_it

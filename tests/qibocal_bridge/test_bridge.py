@@ -10,6 +10,7 @@ from tuneloop.protocols.qibocal_bridge import load_qibocal, run_qibocal
 from tuneloop.runs.figures import load_figures
 from tuneloop.runs.folder import Run
 from tuneloop.twin import truth
+from tuneloop.twin.builders.flawed import flawed_chip
 from tuneloop.twin.chips import random_chip
 
 protocols = pytest.importorskip("qibocal.protocols")
@@ -40,7 +41,7 @@ def test_a_step_commits_qibocals_update_from_both_sides_and_rolls_back(chip):
         assert list(result[qubit].changes) == [
             f"native_gates.single_qubit.{qubit}.RX.0.1.amplitude"
         ]
-    assert result.shots == 2 * 45 * 400
+    assert "Checked, and no worse" in result["0"].reason
 
     step = Run(result.folder).step(1)
     stored = protocols.rabi_amplitude.data_type.load(step.folder / "raw" / "qibocal-001")
@@ -48,6 +49,14 @@ def test_a_step_commits_qibocals_update_from_both_sides_and_rolls_back(chip):
     assert figure.series[0].y == pytest.approx(stored[1].prob)
     assert "Fitted by Qibocal" in result.report().read_text()
     tuneloop.rollback(platform=chip)
+    assert (chip / "parameters.json").read_bytes() == original
+
+
+def test_an_update_that_plays_worse_is_held_back(lab):
+    # Qibocal's fit sets the pi pulse, and under compression the pi/2 pulse then turns too far.
+    chip = flawed_chip(lab / "tuned", seed=7, family="good", start="tuned")
+    original = (chip / "parameters.json").read_bytes()
+    assert as_step(chip, "rabi_amplitude", RABI)[0].held_back
     assert (chip / "parameters.json").read_bytes() == original
 
 

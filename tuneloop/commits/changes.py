@@ -46,7 +46,7 @@ def _kind(calibration: Calibration, path: str) -> Setting:
         for element in (*calibration.qubits.values(), *calibration.couplers.values()):
             if channel == element.flux:
                 return "bias"
-            if channel == element.drive or channel in element.extra:
+            if channel in (element.drive, *element.extra, *element.cross.values()):
                 return "frequency"
             if channel == element.acquisition and keys[-1] in CLASSIFIER_FIELDS:
                 return "classifier"

@@ -77,12 +77,11 @@ def _find_changed(end: Calibration, results: Sequence[TargetResult]) -> dict[str
         if not changes_settings(compose(own)):
             continue
         # A classifier that was fitted to single shots needs no second opinion.
-        doubtful = [
-            path
+        doubtful = compose(
+            result
             for result in own
             if (result.grounds, settings_touched(end, result.changes)) != ("fitted", {"classifier"})
-            for path in result.changes
-        ]
+        )
         headline = [Subject(target, gates=True)] if len(target) == 1 else []
         changed[name] = _Changed(target, own, headline + find_subjects(end, target, doubtful))
     return changed

@@ -17,7 +17,7 @@ def note_on(stored: dict[str, Any] | None) -> str:
     if stored is None:
         return f"## No verified result yet\n\n{_CLOSING}"
     result = TargetResult.model_validate(stored)
-    lines = [f"## Result: {result.outcome}", "", _plain(result.reason), ""]
+    lines = [f"## Result: {result.headline}", "", _plain(result.reason), ""]
     if rows := knob_rows(result):
         lines += ["Recommended:", ""]
         lines += [f"- {_plain(row.name)}: **{row.new}**, from {row.old}" for row in rows]

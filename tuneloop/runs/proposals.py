@@ -69,7 +69,7 @@ def after_commit(result: TargetResult, verdict: int | CommitRefused) -> TargetRe
     if isinstance(verdict, CommitRefused):
         reason += f"{NOT_COMMITTED}{verdict}."
         if not result.held_back:
-            reason += " The proposal is kept for `tuneloop commit`."
+            reason += " The proposal waits for `tuneloop commit`."
         return result.model_copy(update={"reason": reason, "refused": True})
     if result.held_back:
         reason = f"{reason.partition(COMMIT_ANYWAY)[0]} Committed with --no-verify."

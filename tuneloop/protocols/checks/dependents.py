@@ -1,6 +1,7 @@
-"""What has to move along with a change: the 1-2 drive with its qubit, phases with a flux pulse.
+"""The phases that have to move along with a flux pulse.
 
-The classifier, which moves with the probe, comes from the comparison's own shots.
+The classifier, which moves with the probe, comes from the comparison's own shots. The drives that
+move with a qubit's frequency need no measurement, and come from `Calibration.propose`.
 """
 
 import itertools
@@ -29,17 +30,6 @@ _LEAST_FRINGE = 0.3
 _QUARTER = math.pi / 2
 _CASES = list(itertools.product((0, 1), (0, 1)))
 """The qubit that starts in a superposition, and the state of the other one."""
-
-
-def follow_drive_frequencies(old: Calibration, new: Calibration) -> dict[str, Any]:
-    """The changes that shift the drive of a qubit's 1-2 line as far as that of its 0-1 line."""
-    changes = {}
-    for qubit, channels in old.qubits.items():
-        was, now = (side.get(f"configs.{channels.drive}.frequency") for side in (old, new))
-        path = f"configs.{old.upper_channel(qubit)}.frequency"
-        if was and now and was != now and old.get(path) and old.get(path) == new.get(path):
-            changes[path] = old.get(path) + now - was
-    return changes
 
 
 def needs_new_phases(subject: Subject, old: Calibration, new: Calibration) -> bool:

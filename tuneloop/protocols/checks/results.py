@@ -12,11 +12,7 @@ from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
 from tuneloop.protocols.checks.comparing import Comparison, play_comparisons
-from tuneloop.protocols.checks.dependents import (
-    follow_drive_frequencies,
-    measure_phases,
-    needs_new_phases,
-)
+from tuneloop.protocols.checks.dependents import measure_phases, needs_new_phases
 from tuneloop.protocols.checks.subjects import Subject, find_subjects
 from tuneloop.runs.progress import Progress
 from tuneloop.runs.results import COMMIT_ANYWAY, TargetResult
@@ -76,7 +72,6 @@ def check_results(
         result for result in results if result.grounds == "unchecked" and result.unwritten
     ):
         candidate = _Candidate(result, step.calibration)
-        candidate.follow("1-2 drive", follow_drive_frequencies(candidate.old, candidate.new))
         if concluded := _without_playing(session, candidate, verify):
             checked[result.target] = concluded
         else:

@@ -1,13 +1,19 @@
 """Which gates and readouts a change can harm, read off the paths that it changes."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from qibolab import PulseSequence
+
 from tuneloop.commits.changes import is_record, settings_touched
-from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.calibration import Calibration, Change, Target
 from tuneloop.device.natives import ENTANGLERS, native_op
 from tuneloop.device.targets import pairs
 from tuneloop.sequences import Op
+
+_NOTICEABLE_PHASE = 0.04
+"""In rad. It costs a pair 3e-4, which is a tenth of a good gate's error."""
 
 
 @dataclass(frozen=True)
@@ -26,10 +32,10 @@ class Subject:
 
 
 def find_subjects(
-    calibration: Calibration, target: Target, changed: Collection[str]
+    calibration: Calibration, target: Target, changes: Mapping[str, Change]
 ) -> list[Subject]:
-    """What changing these paths in the name of `target` can harm, on any qubit or pair."""
-    settings = [path for path in changed if not is_record(path)]
+    """What these changes in the name of `target` can harm, on any qubit or pair."""
+    settings = [path for path in changes if not is_record(path)]
     subjects = []
     for qubit, channels in calibration.qubits.items():
         # What belongs to no qubit, such as an oscillator, is taken to bear on all of the target.
@@ -50,10 +56,25 @@ def find_subjects(
     for pair in pairs(calibration):
         for gate in ENTANGLERS:
             native = calibration.native_path(pair, gate)
-            if native and _overlap(settings, [native, *flux_configs(calibration, pair)]):
+            if native and (
+                _overlap(settings, [native, *flux_configs(calibration, pair)])
+                or _shifts_phases(calibration, pair, native, changes)
+            ):
                 entangler = native_op(calibration, pair, gate)
                 subjects.append(Subject(pair, gates=True, entangler=entangler))
     return subjects
+
+
+def _shifts_phases(
+    calibration: Calibration, pair: Target, native: str, changes: Mapping[str, Change]
+) -> bool:
+    """Whether a new drive frequency turns a qubit noticeably while the pair's gate plays."""
+    paths = (f"configs.{calibration.qubits[qubit].drive}.frequency" for qubit in pair)
+    shifts = [abs(c.new - c.old) for c in map(changes.get, paths) if c and c.old and c.new]
+    if not shifts:
+        return False
+    duration = PulseSequence.load(calibration.get(native)).duration
+    return bool(math.tau * max(shifts) * 1e-9 * duration > _NOTICEABLE_PHASE)
 
 
 def flux_configs(calibration: Calibration, pair: Target) -> list[str]:
