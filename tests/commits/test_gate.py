@@ -116,6 +116,21 @@ def test_weak_evidence_is_refused_and_only_a_model_cannot_be_overruled(chip, gro
     assert said == ([] if grounds == "modelled" else ["Why. Committed with --no-verify."])
 
 
+@pytest.mark.parametrize(
+    ("guard", "outcome", "words"),
+    [
+        ("steady", "committed", "which rules out a loss above"),
+        ("blunt", "kept", "not proven harmless"),
+        ("silent", "failed", "the readout shows nothing"),
+    ],
+)
+def test_a_guard_passes_only_on_data_that_rules_out_a_loss(chip, guard, outcome, words):
+    study = raising(AMPLITUDE) | {"guard": f"support.proposing:{guard}"}
+    (result,) = tuneloop.optimize(study, 0, platform=chip).targets
+    assert result.outcome == outcome and words in result.reason.lower()
+    assert len(tuneloop.history(chip)) == (outcome == "committed")
+
+
 def test_a_proposal_is_committed_once(chip):
     proposal = offer(chip, {AMPLITUDE: 0.2})
     assert verdicts(chip, proposal) == verdicts(chip, proposal) == [1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tuneloop import Estimate
+from tuneloop import Estimate, NoEstimate
 from tuneloop.analysis.least_squares import Fit
 from tuneloop.protocols.protocol import Protocol, Settings
 from tuneloop.protocols.sweep import Sweep
@@ -34,6 +34,19 @@ def scaling(factors):
 
 def larger_is_better(trial):
     return -abs(trial["knob"]), 1e-6
+
+
+def blunt(trial):
+    """Cannot tell a value from its double."""
+    return 1.0, 10.0
+
+
+def silent(trial):
+    raise NoEstimate("the readout shows nothing")
+
+
+def steady(trial):
+    return 1.0, 0.01
 
 
 def raising(path, by="5%"):
