@@ -14,6 +14,7 @@ import tuneloop
 from tuneloop.commits.gate import Proposal, commit
 from tuneloop.commits.platform_files import PlatformFiles
 from tuneloop.runs.session import Session
+from tuneloop.twin import install_demo
 
 T1 = "calibration.single_qubits.0.t1"
 FLUX_PULSE = f"{CZ}.0.1.amplitude"
@@ -68,6 +69,16 @@ def test_evidence_rests_on_own_natives_and_configs_and_on_neighbours_biases(thre
     (verdict,) = verdicts(three, proposal)
     assert (f"{moved} has since been changed" in str(verdict)) == is_stale
     assert (PlatformFiles(three).get(AMPLITUDE) == 0.2) != is_stale
+
+
+@pytest.mark.parametrize("paired", [True, False])
+def test_evidence_rests_on_a_couplers_bias(lab, paired):
+    chip = install_demo("demo-coupler", lab / "coupled")
+    if not paired:
+        edit(chip, {"native_gates.two_qubit": {}})
+    proposal, (coupler,) = offer(chip, {AMPLITUDE: 0.2}), calibration_of(chip).couplers.values()
+    shift(chip, f"configs.{coupler.flux}.offset", 0.005)
+    assert f"{coupler.flux}.offset has since been changed" in verdicts(chip, proposal)[0]
 
 
 def test_a_new_probe_rests_on_the_classifier_and_a_record_on_nothing(chip):
@@ -179,6 +190,15 @@ def test_opening_a_platform_finishes_a_half_made_commit(chip, monkeypatch, caplo
     with tuneloop.connect(chip) as lab:
         assert (lab.get(AMPLITUDE), lab.get(T1)) == (0.2, [1.0, 2.0])
     assert len(tuneloop.history(chip)) == 1
+
+
+def test_finishing_a_half_made_commit_spares_what_was_edited_since(chip, monkeypatch):
+    with monkeypatch.context() as patch:
+        failing_renames(patch, first="calibration.json", lasting=True)
+        verdicts(chip, offer(chip, {AMPLITUDE: 0.2, "settings.nshots": 77, T1: [1.0, 2.0]}))
+    edit(chip, {AMPLITUDE: 0.21})
+    assert len(tuneloop.history(chip)) == 1
+    assert [PlatformFiles(chip).get(path) for path in (AMPLITUDE, T1)] == [0.21, [1.0, 2.0]]
 
 
 @pytest.fixture

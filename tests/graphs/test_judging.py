@@ -14,7 +14,7 @@ from tuneloop.twin.truth import circuit_error
 
 MEND = {"protocol": scaling({AMPLITUDE: 1 / 1.05}), "name": "mend"}
 # Its objective is wrong about what is good, so its own verification passes the harm.
-SPOIL = {"study": raising(AMPLITUDE), "name": "spoil"}
+SPOIL = {"study": raising(AMPLITUDE.replace(".0.RX", ".{qubit}.RX")), "name": "spoil"}
 FAIL = {"protocol": "rabi", "set": {"max_factor": 1.0000001}}
 
 
@@ -58,6 +58,16 @@ def test_a_working_target_that_fails_midway_is_put_back(chip):
     assert result.outcome == "failed" and "it worked at the start" in result.reason
     assert files(chip) == before
     assert [entry.undoes for entry in tuneloop.history(chip)] == [[], [1]]
+
+
+@pytest.mark.slow
+def test_a_pair_is_put_back_with_the_qubit_that_it_was_tuned_on(lab):
+    chip = line(lab)
+    before = files(chip)
+    phases = {"protocol": "virtual-z", "targets": "pairs"}
+    result = tuneloop.run([SPOIL | {"targets": "qubits"}, phases], [0, 1], platform=chip)
+    assert "new values of qubit 0" in result[0, 1].reason
+    assert files(chip) == before
 
 
 def test_a_cold_target_that_fails_midway_keeps_what_was_found(lab):

@@ -1,5 +1,6 @@
 """A protocol's change is played against the present values, with what depends on it."""
 
+import numpy as np
 import pytest
 from support.pairs import CZ, calibration_of, edit, line, shift, true_error
 from support.processes import cli_json
@@ -7,7 +8,7 @@ from support.proposing import AMPLITUDE, files, scaling
 
 import tuneloop
 from benchmarks.true_errors import true_errors
-from tuneloop.twin import install_demo
+from tuneloop.twin import Twin, install_demo
 from tuneloop.twin.builders.flawed import flawed_chip
 from tuneloop.twin.chips import random_chip
 
@@ -37,6 +38,7 @@ def test_spectroscopy_does_not_spoil_the_demo_chips_readout(lab, protocol, qubit
         ({BETA: -1}, "error per Clifford"),
         ({"configs.0/drive.frequency": 1.0002}, "error per Clifford"),
         ({PROBE: 0.7}, "assignment fidelity"),
+        ({PROBE: 0.88}, "assignment fidelity"),
     ],
 )
 def test_what_plays_worse_is_held_back_with_both_figures(tuned, factors, metric):
@@ -68,6 +70,22 @@ def test_the_command_that_is_named_commits_it_anyway_and_the_history_says_so(tun
     assert cli_json("commit risky --no-verify")["targets"][0]["outcome"] == "committed"
     evidence = tuneloop.history(tuned)[0].targets[0].evidence
     assert "plays worse" in evidence and evidence.endswith("Committed with --no-verify.")
+
+
+def test_a_change_that_leaves_a_qubit_unreadable_is_held_back(tuned):
+    moved = scaling(
+        {"configs.0/flux.offset": 0.45 / calibration_of(tuned).get("configs.0/flux.offset")}
+    )
+    (result,) = tuneloop.run(moved, 0, platform=tuned).targets
+    assert result.held_back and "unreadable after" in result.reason
+
+
+def test_a_check_that_fails_commits_nothing(tuned, monkeypatch):
+    play = Twin.play
+    monkeypatch.setattr(Twin, "play", lambda *call: {k: v * np.nan for k, v in play(*call).items()})
+    result = tuneloop.run(scaling({AMPLITUDE: 1.001}), 0, platform=tuned)
+    assert not result.ok and "Its check failed" in result[0].reason
+    assert tuneloop.history(tuned) == []
 
 
 def test_a_gain_is_committed_after_one_more_call(chip):
