@@ -7,7 +7,6 @@ from collections.abc import Hashable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from tuneloop.twin.arrays import Array, MatrixCache
 from tuneloop.twin.bias import Bias
@@ -24,14 +23,15 @@ from tuneloop.twin.hamiltonian import (
 )
 from tuneloop.twin.model import CannotSimulate, Transmon
 from tuneloop.twin.physics.cross_drive import share_drive
+from tuneloop.twin.physics.interpolation import interpolate
 from tuneloop.twin.physics.tails import tails_of
 from tuneloop.twin.propagators import Steps, evolve, merge_samples, with_margins
 
 MAX_JOINT_LEVELS = 729
 # Two carriers in one block beat; a step may span this much of the beat, in rad.
 _BEAT_STEP = 0.2
-# Four nodes follow a tail of 0.1% to about 1e-6; the error is that of a matrix element.
-_NODES, _INTERPOLATION_ERROR = 4, 1e-5
+_INTERPOLATION_ERROR = 1e-5
+"""Of a matrix element."""
 
 _CACHE = MatrixCache(max_bytes=4_000_000)
 
@@ -156,21 +156,14 @@ def _interpolated(blocks: Sequence[Block]) -> list[Array] | None:
     only slightly with it.
     """
     charges = np.array([[charge for p in block.parts for charge in p.charges] for block in blocks])
-    if len(blocks) < 2 * _NODES ** charges.shape[1]:
+    if not charges.size:
         return None
-    middle, reach = (charges.max(axis=0) + charges.min(axis=0)) / 2, np.ptp(charges, axis=0) / 2
-    places = (charges - middle) / np.maximum(reach, 1e-12)
-    nodes = chebpts1(_NODES)
-    grid = np.array(list(itertools.product(nodes, repeat=charges.shape[1])))
-    known = np.array(_integrated([_with_charges(blocks[0], middle + reach * at) for at in grid]))
-    weights = np.ones((len(blocks), 1))
-    for place in places.T:
-        own = chebvander(place, _NODES - 1) @ np.linalg.inv(chebvander(nodes, _NODES - 1))
-        weights = (weights[:, :, None] * own[:, None]).reshape(len(blocks), -1)
-    found = np.tensordot(weights, known, 1)
-    furthest = int(np.abs(places).sum(axis=1).argmax())
-    miss = np.abs(found[furthest] - _integrated([blocks[furthest]])[0]).max()
-    return list(found) if miss < _INTERPOLATION_ERROR else None
+
+    def integrate(at: Array) -> Array:
+        return np.array(_integrated([_with_charges(blocks[0], own) for own in at]))
+
+    found = interpolate(integrate, charges, _INTERPOLATION_ERROR)
+    return None if found is None else list(found)
 
 
 def block_propagators(blocks: Sequence[Block]) -> list[Array]:
