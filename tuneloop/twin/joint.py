@@ -32,21 +32,25 @@ def find_groups(schedule: Schedule, blocks: Blocks, always: Sequence[str] = ()) 
     """Join what a block couples, and driven neighbours whose ZZ is above the model's floor.
 
     A neighbour that is driven but not read is there for its ZZ, so the floor does not apply to it.
+    Joint states are read only once, so ZZ alone never joins a qubit that is read more often.
     """
     model = schedule.model
     live = np.zeros((schedule.rows, len(model.couplings)), bool)
-    driven, pulsed, read = np.zeros((3, len(schedule.names), schedule.rows), bool)
+    driven, pulsed = np.zeros((2, len(schedule.names), schedule.rows), bool)
+    reads = np.zeros(driven.shape, int)
     pulsed[schedule.pulses.transmon, schedule.pulses.row] = True
     drives = schedule.pulses.carrier > 0
     driven[schedule.pulses.transmon[drives], schedule.pulses.row[drives]] = True
-    read[schedule.reads.transmon, schedule.reads.row] = True
+    np.add.at(reads, (schedule.reads.transmon, schedule.reads.row), 1)
     for n, pair in enumerate(model.couplings):
         within = np.array([pair in block.pairs for block in blocks.distinct], bool)
         live[blocks.row[within[blocks.kind]], n] = True
         strong = np.array([abs(bias.links[pair].zz) > model.zz_floor for bias in schedule.biases])
         ends = [schedule.names.index(name) for name in pair.split("-")]
-        live[:, n] |= pulsed[ends].all(axis=0) & strong[schedule.bias]
-        live[:, n] |= driven[ends].all(axis=0) & (read[ends].sum(axis=0) == 1)
+        live[:, n] |= (
+            pulsed[ends].all(axis=0) & strong[schedule.bias] & (reads[ends].max(axis=0) < 2)
+        )
+        live[:, n] |= driven[ends].all(axis=0) & (reads[ends].sum(axis=0) == 1)
         live[:, n] |= pulsed[ends].any(axis=0) & model.bare_readout
         live[:, n] |= pair in always
     if not live.any():
