@@ -6,9 +6,12 @@ results:
 # Each protocol widens its own sweep if it has to. The first sweeps take few shots, since a line
 # that is bright is found sooner, and one that is faint is tried again.
 steps:
+  - {protocol: time-of-flight, optional: true}
   - name: resonator
     protocol: resonator-spectroscopy
     set: {span: 40 MHz, points: 201}
+  # Far from its sweet spot a qubit is hard to find, and its resonator shows where that is.
+  - {protocol: resonator-flux, set: {shots: 100}, optional: true}
   - name: qubit
     protocol: qubit-spectroscopy
     set: {shots: 100}
@@ -38,10 +41,12 @@ steps:
     optional: true
   - {protocol: t1, set: {shots: 200}}
   - graph: recalibrate
+  - {protocol: cryoscope, set: {pulsed_only: true}, optional: true}
   # Each pair takes those of these that suit its gate. RB then says whether the gate works.
   - name: pairs
     optional: true
     graph:
+      - coupler-off
       - {name: coupler-chevron, protocol: chevron, set: {flux: coupler}}
       - {protocol: chevron, retry: {shots: 150, points: 41}}
       - study: cz-snz

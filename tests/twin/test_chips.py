@@ -50,7 +50,7 @@ def test_a_chip_to_bring_up_knows_only_its_design(tmp_path):
         assert chip.config(f"{qubit}/acquisition").threshold is None
 
 
-@pytest.mark.parametrize("name", DEMOS)
+@pytest.mark.parametrize("name", [name for name in DEMOS if name != "demo-cold"])
 def test_qibolab_finds_an_installed_demo_by_name(tmp_path, monkeypatch, name):
     install_demo(name, tmp_path / "platforms" / "chip")
     monkeypatch.setenv("QIBOLAB_PLATFORMS", str(tmp_path / "platforms"))

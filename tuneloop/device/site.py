@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 PARAMETERS_FILE = "parameters.json"
 CALIBRATION_FILE = "calibration.json"
 DEMO = "demo"
-_SHIPPED = (DEMO, "demo-coupler", "demo-fixed", "dummy")
+_SHIPPED = (DEMO, "demo-coupler", "demo-cold", "demo-fixed", "dummy")
 
 _DUMMY = '''"""Qibolab's dummy instruments, with parameters of their own."""
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from tuneloop.errors import unknown
 
-DEMOS = ("demo", "demo-coupler", "demo-fixed")
+DEMOS = ("demo", "demo-coupler", "demo-cold", "demo-fixed")
 
 PLATFORM_SOURCE = '''\
 """A simulated chip. Its physics is in model.yaml."""
