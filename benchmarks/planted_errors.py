@@ -10,15 +10,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from qibolab import PulseSequence
 from scipy.optimize import brentq
 
 from tuneloop.device import paths
-from tuneloop.twin import install_demo, read_model, write_model
+from tuneloop.device.gates import Gates
+from tuneloop.device.site import open_device
+from tuneloop.protocols import then_measure
+from tuneloop.sequences import random_cliffords
+from tuneloop.twin import Simulation, install_demo, load_platform, read_model, write_model
 from tuneloop.twin.bias import Bias
 from tuneloop.twin.chips import random_chip
 
 RX = "native_gates.single_qubit.0.RX.0.1"
 RX12 = "native_gates.single_qubit.0.RX12"
+CZ = "native_gates.two_qubit.0-1.CZ"
 MZ = "native_gates.single_qubit.0.MZ.0.1"
 
 
@@ -98,6 +104,20 @@ def thermal_population(chip, side):
     return {"thermal_population": 0.04 + 0.025 * side}
 
 
+def leakage_rb(chip, side):
+    """A shorter pulse leaks. The truth is the twin's own level 2, after sequences of 11 gates."""
+    pulse, duration = chip.get(RX), 8.5 - 0.5 * side
+    scaled = pulse["amplitude"] * pulse["duration"] / duration
+    chip.set(RX, pulse | {"duration": duration, "amplitude": scaled})
+    gates = Gates(open_device(chip.folder).calibration, ("0",))
+    sequences = [
+        PulseSequence(then_measure(gates, gates.schedule(program).elements))
+        for program in random_cliffords(np.random.default_rng(0), 10, 600)
+    ]
+    exact = Simulation(chip.model, load_platform(chip.folder).parameters.configs, sequences)
+    return {"leakage_per_clifford": np.mean([*exact.populations().values()], axis=0)[2] / 11}
+
+
 def confusion_matrix(chip, side):
     """Without resonators, the planted flips are the whole readout error."""
     errors = np.array([[0.02, 0.08], [0.05, 0.12]])[::side]
@@ -116,7 +136,7 @@ def scrambled_share(chip):
 
 def readout_disturbance(chip, side):
     critical = chip.model.qubits["0"].resonator.critical_amplitude
-    chip.set(f"{MZ}.probe.amplitude", (0.6 + 0.2 * side) * critical)
+    chip.set(f"{MZ}.probe.amplitude", (0.85 + 0.1 * side) * critical)
     return {"disturbance": scrambled_share(chip) / 2}
 
 
@@ -155,6 +175,10 @@ def cryoscope(chip, side):
     time = 90 + 50 * side
     tail = {"kind": "tail", "amplitude": 0.02 * side, "time": time}
     chip.change_truth({"qubits.0.flux_chain": [tail]})
+    # The CZ was tuned on this line, so its pulse has the right height on average.
+    pulse = chip.get(f"{CZ}.0.1")
+    excess = tail["amplitude"] * -math.expm1(-pulse["duration"] / time) * time / pulse["duration"]
+    chip.set(f"{CZ}.0.1.amplitude", pulse["amplitude"] / (1 + excess))
     return {"tail_1_amplitude": 0.02 * side, "tail_1_time": time}
 
 
@@ -172,6 +196,7 @@ def coupler_off(chip, side):
             "qubits.1.resonator.frequency": chip.model.qubits["1"].resonator.frequency - 7e5,
         }
     )
+    chip.set("native_gates.two_qubit.0-1.iSWAP", None)  # It was made for the other frequency.
     zero = brentq(lambda bias: chip.at_rest(coupler_0=bias).links["0-1"].zz, 0.25, 0.37)
     chip.set("configs.coupler_0/flux.offset", zero + (0.04 if side > 0 else -0.12))
     for qubit in "01":
@@ -187,6 +212,8 @@ class Planted:
     tolerance: float
     """Relative, for every result."""
     settings: dict = field(default_factory=dict)
+    most_calls: int = 3
+    """With the commit gate's."""
 
 
 PLANTED = {
@@ -195,14 +222,15 @@ PLANTED = {
     "rabi-12": Planted(rabi_12, "qubit", 0, 0.02),
     "qutrit-classify": Planted(qutrit_classify, "qubit", 0, 0.3),
     "thermal-population": Planted(thermal_population, "qubit", 0, 0.3),
+    "leakage-rb": Planted(leakage_rb, "qubit", 0, 0.35, {"sequences": 100, "depth": 60}),
     "confusion-matrix": Planted(confusion_matrix, "pair", (0, 1), 0.04),
     "readout-disturbance": Planted(readout_disturbance, "qubit", 0, 0.3),
     "time-of-flight": Planted(time_of_flight, "qubit", 0, 0.04),
     "readout-weights": Planted(readout_weights, "qubit", 0, 0.05),
     "resonator-flux": Planted(resonator_flux, "qubit", 0, 0.02),
     "qubit-flux": Planted(qubit_flux, "qubit", 0, 0.03),
-    "flux-crosstalk": Planted(flux_crosstalk, "pair", (0, 1), 0.05),
-    "cryoscope": Planted(cryoscope, "pair", 0, 0.1),
+    "flux-crosstalk": Planted(flux_crosstalk, "pair", (0, 1), 0.05, most_calls=8),
+    "cryoscope": Planted(cryoscope, "pair", 0, 0.1, most_calls=7),
     "zz": Planted(zz, "pair", (0, 1), 0.03),
-    "coupler-off": Planted(coupler_off, "coupler", (0, 1), 0.05),
+    "coupler-off": Planted(coupler_off, "coupler", (0, 1), 0.02, {"coupler": 0}, most_calls=11),
 }

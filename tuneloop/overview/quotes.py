@@ -154,5 +154,5 @@ def _list_possible_changes(step: Step) -> list[str]:
             found = fit_sweep(chosen, sweep)
             exact = {name: dataclasses.replace(e, stderr=0.0) for name, e in found.results.items()}
             certain = dataclasses.replace(found, results=exact)
-            return list(propose(certain, Gates(step.calibration, target), chosen.settings))
+            return list(propose(certain, Gates(step.calibration, target), chosen.settings) or ())
     return []

@@ -59,7 +59,8 @@ def protocol_results(
         answer = _sweep_alone(trial, asked) if isinstance(asked, Scan) else (yield asked)
     found, propose = fit_sweep(chosen, asked), chosen.protocol.propose
     return Findings(
-        found.results, lambda: propose(found, trial.gates, chosen.settings) if propose else {}
+        found.results,
+        lambda: (propose(found, trial.gates, chosen.settings) if propose else None) or {},
     )
 
 

@@ -60,18 +60,18 @@ def judge(
     found = None
     try:
         found = fit_sweep(chosen, sweep)
-        changes = _proposal(chosen, found, gates) if gates else {}
+        changes = _proposal(chosen, found, gates) if gates else None
     except (NoEstimate, LimitExceeded) as error:
         return _failed_fit(chosen, target, error, sweep, gates), draw(chosen, sweep, found)
     outcome: Outcome = "proposed"
-    if changes_settings(changes):
+    if changes is None:
+        outcome, reason, changes = "measured", f"The fit of {chosen.name} holds.", {}
+    elif changes_settings(changes):
         reason = f"The fit of {chosen.name} gave new parameters."
     elif changes:
         reason = f"The fit of {chosen.name} is for the record; the chip's settings stay."
-    elif gates and chosen.protocol.propose:
-        outcome, reason = "kept", "The present values agree with the fit."
     else:
-        outcome, reason = "measured", f"The fit of {chosen.name} holds."
+        outcome, reason = "kept", "The present values agree with the fit."
     result = TargetResult(
         target=target,
         outcome=outcome,
@@ -98,10 +98,11 @@ def grounds_of(changes: Mapping[str, Change]) -> Grounds:
     return "unchecked" if changes_settings(changes) else "fitted"
 
 
-def _proposal(chosen: Configured, found: Fit, gates: Gates) -> dict[str, Change]:
-    if chosen.protocol.propose is None:
-        return {}
+def _proposal(chosen: Configured, found: Fit, gates: Gates) -> dict[str, Change] | None:
+    propose = chosen.protocol.propose
     with chosen.blamed():
-        changes = dict(chosen.protocol.propose(found, gates, chosen.settings))
+        if propose is None or (wanted := propose(found, gates, chosen.settings)) is None:
+            return None
+        changes = dict(wanted)
         Inspector(gates.calibration.with_changes(changes)).check_changes(changes)
     return gates.calibration.propose(changes)

@@ -66,7 +66,7 @@ class Protocol(Generic[SettingsT]):
     results: tuple[str, ...] = ()
     """Every name that `fit` can give. With it, a graph refuses a mistyped one before it plays."""
     figures: Figures
-    propose: Callable[[Fit, Gates, SettingsT], Changes] | None = None
-    """New platform values by path; none for a protocol that only measures."""
+    propose: Callable[[Fit, Gates, SettingsT], Changes | None] | None = None
+    """New platform values by path. Without it, or if it returns None, the run only measures."""
     qubits: tuple[int, ...] = (1,)
     """How many qubits a target may have."""

@@ -31,7 +31,7 @@ def zz_by_bias(
     bias: Array, delay: Array, spectator: Array, axis: Array, signal: Array
 ) -> dict[float, Estimate]:
     """ZZ at each bias whose fringes give one."""
-    checked(bias, signal, least=5)
+    checked(bias, signal, least=1)
     found = {}
     for level in np.unique(bias):
         rows = bias == level

@@ -113,16 +113,20 @@ def fit_leaked_population(depth: Array, state: Array, readings: NDArray[Any]) ->
     return Estimate(population, float(np.sqrt(sum(variances[3:]) / 4 + references)))
 
 
-def leakage_rate(leaked: Estimate, *, depth: float, decay: float) -> Estimate:
-    """The leakage per Clifford that leaves this population in level 2 after `depth` of them.
+def fit_leakage_rate(leaked: Estimate, *, depth: float, decay: float) -> Fit:
+    """The `leakage_per_clifford` that leaves this population in level 2 after `depth` of them.
 
     Gates bring back twice the share that they leak, so the population levels off at a third.
     `decay` is the further share that relaxes during each Clifford.
     """
-    rates = np.append(np.linspace(-1, 0, 100), np.geomspace(1e-3, 10, 400)) / depth
+    rates = np.append(np.linspace(-1, 0, 100), np.geomspace(1e-3, 1, 400)) / depth
     settling = np.maximum(3 * rates + decay, 1e-12)
     populations = rates * -np.expm1(-settling * depth) / settling
-    # Past the level part the value is a lower bound, with an error that reaches the table's end.
     around = leaked.value + leaked.stderr * np.array([-1, 0, 1])
-    low, value, high = np.interp(around, populations, rates)
-    return Estimate(float(value), float(max((high - low) / 2, leaked.stderr / depth)))
+    low, rate, high = map(float, np.interp(around, populations, rates))
+    stderr, notes = max((high - low) / 2, leaked.stderr / depth), []
+    if around[-1] > populations[-1]:
+        stderr = max(stderr, abs(rate))
+        notes.append("Level 2 may be as full as it gets, so the leakage may be more: lower depth.")
+    results = {"leakage_per_clifford": Estimate(rate, stderr), "leaked_population": leaked}
+    return Fit(results, notes=tuple(notes))

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from tuneloop.analysis.least_squares import Fit
-from tuneloop.analysis.readout.qutrit import fit_leaked_population, leakage_rate
+from tuneloop.analysis.readout.qutrit import fit_leakage_rate, fit_leaked_population
 from tuneloop.device.gates import Gates, idle
 from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import lines
@@ -57,8 +57,7 @@ def acquire(gates: Gates, settings: LeakageSettings) -> Acquisition:
 def fit(sweep: Sweep, settings: LeakageSettings) -> Fit:
     leaked = fit_leaked_population(sweep["depth"], sweep["state"], sweep.readings)
     decay = float(sweep["decay"][0]) if "decay" in sweep else 0.0
-    rate = leakage_rate(leaked, depth=float(sweep["depth"].max()), decay=decay)
-    return Fit({"leakage_per_clifford": rate, "leaked_population": leaked})
+    return fit_leakage_rate(leaked, depth=float(sweep["depth"].max()), decay=decay)
 
 
 leakage_rb = Protocol(

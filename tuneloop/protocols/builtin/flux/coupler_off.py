@@ -36,7 +36,7 @@ class CouplerOffSettings(QubitSettings):
     bias_span: Amplitude = 0.5
     """Of the first, coarse sweep."""
     biases: Annotated[int, Field(ge=7, le=201)] = 15
-    """In that sweep; made odd, so that one lies at the centre."""
+    """In that sweep."""
     max_delay: Time = 12_000
     """The echo's whole wait."""
     tolerance: Annotated[Frequency, Field(ge=0)] = 10e3
@@ -82,20 +82,24 @@ def acquire(gates: Gates, settings: CouplerOffSettings) -> Acquisition:
     line = _flux_line(gates, settings)
     offset = f"configs.{line}.offset"
 
-    def echoes(biases: Array) -> Scanning[Sweep]:
-        swept = over_channel("offset", line, biases)
+    present = gates.calibration.get(offset)
+
+    def echoes(biases: Array | None = None) -> Scanning[Sweep]:
+        swept = [] if biases is None else over_channel("offset", line, biases)
         sweep = yield from echo_with_neighbour(
             gates, settings, longest=settings.max_delay, points=_DELAYS, biases=swept
         )
-        return sweep.with_columns(offset=np.full(len(sweep["bias"]), present))
+        resting = np.full(len(sweep["delay"]), present)
+        return sweep.with_columns(offset=resting, bias=sweep["bias"] if swept else resting)
 
-    present = gates.calibration.get(offset)
-    centre = present if settings.centre is None else settings.centre
-    sweep = yield from echoes(offsets(centre, settings.bias_span, settings.biases | 1))
+    sweep = yield from echoes()
     try:
-        zz = _zz_by_bias(sweep)
-        if _already_off(sweep, zz, settings.tolerance):
+        if _already_off(sweep, _zz_by_bias(sweep), settings.tolerance):
             return sweep
+        centre = present if settings.centre is None else settings.centre
+        coarse = yield from echoes(offsets(centre, settings.bias_span, settings.biases))
+        sweep = Sweep.joined(sweep, coarse)
+        zz = _zz_by_bias(sweep)
         low, high = bracket_zero(zz, present)
         fine = yield from echoes(offsets((low + high) / 2, 0.8 * (high - low), _FINE_BIASES))
         sweep = Sweep.joined(sweep, fine)

@@ -51,6 +51,8 @@ class CryoscopeSettings(QubitSettings):
     """The longest pulse: two or more times the slowest tail."""
     points: Annotated[int, Field(ge=20, le=201)] = 26
     """Pulse lengths, in equal ratios."""
+    pulsed_only: bool = False
+    """Refuse a line that no two-qubit gate pulses, so that an optional step leaves it out."""
 
 
 def _amplitude(gates: Gates) -> float:
@@ -116,6 +118,8 @@ def _new_filters(gates: Gates, tails: Sequence[tuple[float, float]]) -> list[Any
 
 
 def acquire(gates: Gates, settings: CryoscopeSettings) -> Acquisition:
+    if settings.pulsed_only and not pulses_on(gates.calibration, values.channel(gates, "flux")):
+        raise BadInput(f"No two-qubit gate pulses the flux line of qubit {gates.target[0]}.")
     present, bare = _present_filters(gates), _new_filters(gates, [])
     parts = [(yield from _measure(gates, settings, _PRESENT, present))]
     try:

@@ -61,9 +61,9 @@ def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
     return [confusion_figure(sweep.counts, names), by_state]
 
 
-def propose(found: Fit, gates: Gates, settings: ConfusionSettings) -> Changes:
+def propose(found: Fit, gates: Gates, settings: ConfusionSettings) -> Changes | None:
     if not settings.store:
-        return {}
+        return None
     assert found.curve is not None
     chip = recorded_qubits(gates)
     # Qibocal keeps a group's block in the rows whose other qubits are 0, in rising order.
