@@ -31,6 +31,37 @@ def dip_near_the_edge(c):
     return _resonator(c, np.ones_like, centre=c.sign() * c.between(18.5, 19.3))
 
 
+def dip_and_spike(c):
+    gain = np.ones(201)
+    gain[c.rng.integers(201)] = c.rng.choice([0.1, 2])
+    return _resonator(c, lambda along: gain)
+
+
+def line_and_spike(c):
+    frequency = 5 * GHZ + np.linspace(-30, 30, 121) * MHZ
+    centre = 5 * GHZ + c.between(-22, 22) * MHZ
+    excited = lorentzian(frequency, centre, c.between(2, 6) * MHZ) / 2
+    excited[c.rng.integers(121)] = c.between(0.3, 1)
+    return Case(c.qubit(excited, frequency=frequency), {"frequency": centre})
+
+
+def line_and_two_photon_line(c):
+    frequency = 5 * GHZ + np.linspace(-200, 60, 261) * MHZ
+    centre, width = 5 * GHZ + c.between(-30, 30) * MHZ, c.between(8, 20) * MHZ
+    lower = lorentzian(frequency, centre - c.between(90, 150) * MHZ, c.between(0.1, 0.4) * width)
+    excited = lorentzian(frequency, centre, width) + c.between(0.3, 1.1) * lower
+    return Case(c.qubit(excited, frequency=frequency), {"frequency": centre})
+
+
+def beating_fringes(c):
+    """The qubit jumps between two frequencies, as it does with the parity of its charge."""
+    delay, mean = np.linspace(0, 20, 121) * US, c.between(0.5, 1.2) * MHZ
+    tones = mean + c.between(0.01, 0.08) * MHZ * np.array([[-1], [1]])
+    fringe = np.cos(2 * np.pi * tones * delay / GHZ).mean(axis=0)
+    excited = (1 + np.exp(-delay / (c.between(8, 25) * US)) * fringe) / 2
+    return Case(c.qubit(excited, delay=delay), {"fringe_frequency": mean})
+
+
 def punchout_cut_short(c):
     amplitude, frequency = np.linspace(0.02, 0.3, 8), 7 * GHZ + np.linspace(-8, 8, 101) * MHZ
     bare, shift = 7 * GHZ + c.between(-2, 2) * MHZ, c.sign() * c.between(2, 4) * MHZ
@@ -127,6 +158,10 @@ AWKWARD = {
     "resonator-spectroscopy, curved feedline": curved_feedline,
     "resonator-spectroscopy, rippled feedline": rippled_feedline,
     "resonator-spectroscopy, near the edge": dip_near_the_edge,
+    "resonator-spectroscopy, a spike": dip_and_spike,
+    "qubit-spectroscopy, a spike": line_and_spike,
+    "qubit-spectroscopy, two-photon line": line_and_two_photon_line,
+    "ramsey, beating": beating_fringes,
     "punchout, no bare plateau": punchout_cut_short,
     "qubit-flux, stray lines": arc_with_stray_lines,
     "avoided-crossing, stray line and faint branches": crossing_with_stray_line,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.least_squares import (
@@ -36,6 +36,8 @@ _RIVAL_TERMS = 4
 """A line has as many parameters, so a background with so many more is its fair rival."""
 _LEAST_RELATIVE_HEIGHT = 0.3
 """Where a measured line differs from a Lorentzian, it does so by under a fifth of its height."""
+_LEAST_SPIKE = 7
+"""In median steps between neighbouring points, which are about one standard deviation."""
 _LEAST_STEPS_BESIDE_A_SPIKE = 2.5
 """The width at which a line is more believable than a taller one that is a single point."""
 _LEAST_WIDTHS_APART = 3
@@ -158,9 +160,9 @@ class Line:
         return float(np.ptp(residuals_of(background, self.feature(self.x))))
 
     @cached_property
-    def area(self) -> Estimate:
-        """The line's height times its width, negative for a dip."""
-        return self.estimate(lambda _, sharpness, height, *__: height * decayed(sharpness))
+    def strength(self) -> Estimate:
+        """The square of the line's height times its width, negative for a dip."""
+        return self.estimate(lambda _, sharpness, h, *__: h * abs(h) * decayed(sharpness))
 
     @property
     def step(self) -> float:
@@ -256,9 +258,12 @@ def find_resolved_line(x: Array, y: Array, *, lopsided: bool, sharpest: bool = F
         line.require_resolved()
         return line
 
-    def beside_spike(place: float) -> Line | None:
+    def beside_spike() -> Line | None:
+        outlying = np.abs(y - median_filter(y, 3, mode="mirror"))
+        if outlying.max() < _LEAST_SPIKE * np.median(np.abs(np.diff(y))):
+            return None
         try:
-            line = resolved(x != x[np.abs(x - place).argmin()])
+            line = resolved(x != x[outlying.argmax()])
         except NoEstimate:
             return None
         is_broad = line.width.value - line.width.stderr > _LEAST_STEPS_BESIDE_A_SPIKE * line.step
@@ -266,15 +271,15 @@ def find_resolved_line(x: Array, y: Array, *, lopsided: bool, sharpest: bool = F
 
     try:
         line = resolved(slice(None))
-    except Unresolved as refusal:
-        if refusal.needs != "finer" or not (other := beside_spike(refusal.near or 0.0)):
+    except NoEstimate:
+        if (other := beside_spike()) is None:
             raise
         return other
-    return (beside_spike(line.extreme.value) or line) if line.falls_between_steps else line
+    return (beside_spike() or line) if line.falls_between_steps else line
 
 
 def find_two_lines(x: Array, y: Array) -> tuple[Line, Line] | None:
-    """Two peaks or two dips that stand well apart, the one with the larger area first."""
+    """Two peaks or two dips that stand well apart, the stronger one first."""
     try:
         first = Line.fitted(x, y, terms=2, lopsided=False)
         second = Line.fitted(x, y - first.feature(x), terms=2, lopsided=False)
@@ -287,11 +292,12 @@ def find_two_lines(x: Array, y: Array) -> tuple[Line, Line] | None:
     except NoEstimate:
         return None
     apart = abs(first.centre.value - second.centre.value)
-    if apart < _LEAST_WIDTHS_APART * max(first.width.value, second.width.value):
+    widest = max(first.width.value, second.width.value, 2 * first.step)
+    if apart < _LEAST_WIDTHS_APART * widest:
         return None
-    if first.area.value * second.area.value < 0:
+    if first.strength.value * second.strength.value < 0:
         return None
-    return (first, second) if first.area.value / second.area.value > 1 else (second, first)
+    return (first, second) if first.strength.value / second.strength.value > 1 else (second, first)
 
 
 def _stiffnesses(x: Array) -> Iterator[int]:

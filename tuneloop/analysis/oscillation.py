@@ -25,7 +25,7 @@ from tuneloop.errors import NoEstimate
 LEAST_PERIODS = 0.9
 _DAMPINGS = (0.1, 2.0, 8.0)
 _LONGEST_SPECTRUM = 2**18
-_MISFIT_OF_A_BEAT = 0.03
+_GAIN_OF_A_BEAT = 0.03
 """As a share of what one frequency explains. With less, a second one hardly moves the first."""
 
 
@@ -155,17 +155,21 @@ def fit_beating_fringe(delay: ArrayLike, signal: ArrayLike) -> Fit | None:
     tones = _strongest_tones(u, [y - y.mean()], signed=False)[:4]
     if not len(tones):
         return None
-    single = solve(lambda *p: [1, *_fringe(u, *p, 1.0)], y, every_combination(tones, _DAMPINGS))
-    if single.misfit < _MISFIT_OF_A_BEAT * single.gain_over():
+    starts = every_combination(tones, _DAMPINGS)
+    _, single = best_envelope(
+        lambda power: solve(lambda *p: [1, *_fringe(u, *p, power)], y, starts)
+    )
+    least_gain = _GAIN_OF_A_BEAT * single.gain_over()
+    if single.cost < least_gain:
         return None
     pairs = [*itertools.combinations(tones, 2), (tones[0] - 0.5, tones[0] + 0.5)]
-    starts = [((a + b) / 2, damping, abs(a - b)) for a, b in pairs for damping in _DAMPINGS]
-    solution = solve(lambda *p: shapes_at(u, *p), y, starts, tries=3)
+    doublets = [((a + b) / 2, damping, abs(a - b)) for a, b in pairs for damping in _DAMPINGS]
+    solution = solve(lambda *p: shapes_at(u, *p), y, doublets, tries=3)
     periods, damping, split = solution.parameters
     is_near = 0.5 < abs(split) < abs(periods) / 2 and abs(periods) * _finest_step(u) < 0.45
     if not (is_near and damping > -0.5 and solution.beats(single, sigmas=6)):
         return None
-    if solution.misfit > single.misfit / 4:
+    if single.cost - solution.cost < least_gain or solution.misfit > single.cost / 4:
         return None
     lower, upper = np.sum(solution.weights[1:].reshape(2, 2) ** 2, axis=1)
     share = upper / (lower + upper)

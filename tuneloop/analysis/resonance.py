@@ -17,7 +17,7 @@ _DEEPEST_RIPPLE = 0.5
 _LEAST_NOISE = 0.4
 """Of that beside the dip. A real resonator jitters, which adds noise inside it."""
 _LEAST_LEAD = 1.5
-"""In area, of one line over another. A 0-1 line is several times as wide as a two-photon one."""
+"""In strength, of one line over another. A 0-1 line is several times as wide as a two-photon one."""
 
 
 def fit_lorentzian(
@@ -25,7 +25,7 @@ def fit_lorentzian(
 ) -> Fit:
     """Fit one peak or dip, on a background that may slope, curve or ripple.
 
-    Of two lines it takes the one with the larger area, and names the other in its `notes`.
+    Of two lines it takes the stronger one, and names the other in its `notes`.
 
     Args:
         frequency: In Hz, in any order.
@@ -77,8 +77,9 @@ def _weaker_line(x: Array, y: Array) -> Line | None:
     if (lines := find_two_lines(x, y)) is None:
         return None
     main, other = lines
-    is_proven = abs(main.area.value - other.area.value) > 2 * (main.area.stderr + other.area.stderr)
-    if main.area.value / other.area.value < _LEAST_LEAD or not is_proven:
+    strong, weak = main.strength, other.strength
+    is_proven = abs(strong.value - weak.value) > 2 * np.hypot(strong.stderr, weak.stderr)
+    if strong.value / weak.value < _LEAST_LEAD or not is_proven:
         raise NoEstimate(
             f"the lines at {_place(main)} and {_place(other)} are about equally strong; "
             "drive more weakly, or sweep around one of them"
