@@ -118,8 +118,13 @@ def test_joined_sequences_each_find_an_iswap_at_its_own_phase(lab):
     start = [rotate(HALF, 0, 0), rotate(HALF, 1, 1)]
     programs = [[*start * (n + 1), iswap(), *start] for n in range(5)]
     cost = play_and_compare(device, [circuit(device, p, PAIR) for p in programs], targets=[PAIR])
-    device.close()
     assert cost.programs == 1
+    # Without the gate, a swept drive is no reason to keep sequences apart.
+    drive = device.calibration.get("configs.0/drive.frequency")
+    sweepers = [[sweep("frequency", [drive, drive + 1e6], "0/drive")]]
+    sequences = [circuit(device, start * n, PAIR) for n in (1, 2)]
+    assert play_and_compare(device, sequences, sweepers, targets=[PAIR], nshots=10**4).programs == 1
+    device.close()
 
 
 def test_a_bare_twin_is_priced_by_the_rack_s_counts(pair):

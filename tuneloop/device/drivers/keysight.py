@@ -58,7 +58,7 @@ def reference_points(
     Returns:
         The change of `state_iq_values`; none for the configs of other vendors.
     """
-    if calibration.get(f"{config}.kind") not in Keysight.config_kinds:
+    if "state_iq_values" not in (calibration.get(config) or {}):
         return {}
     turned = np.asarray(states, complex) * np.exp(1j * angle)
     # The two points lie equally far on either side of the threshold.

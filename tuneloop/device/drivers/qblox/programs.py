@@ -89,7 +89,9 @@ class Compiler:
             if "smearing" in config
         }
         pairs = setup.calibration.get("native_gates.two_qubit") or {}
-        self._has_iswap = any(natives.get("iSWAP") for natives in pairs.values())
+        self._pulses_flux = _pulses_flux(call, setup)
+        has_iswap = any(natives.get("iSWAP") for natives in pairs.values())
+        self._may_play_iswap = has_iswap and self._pulses_flux
         # By `id`, each with the object that it was made from, which keeps that `id` taken.
         self._compiled: dict[int, tuple[Any, _Compiled]] = {}
         self._unturned: dict[int, tuple[Pulse, Pulse]] = {}
@@ -124,7 +126,7 @@ class Compiler:
         qubits = self._setup.calibration.qubits
         pairs = (target for target in self._setup.targets if len(target) > 1)
         drives = {qubits[name].drive for pair in pairs for name in pair}
-        if self._stretched or (self._has_iswap and self._swept_channels & drives):
+        if self._stretched or (self._may_play_iswap and self._swept_channels & drives):
             return False
         return bool(self._relaxation and self._setup.joins)
 
@@ -200,8 +202,7 @@ class Compiler:
         the start of a whole program.
         """
         frequency = self._setup.config(call, channel, "frequency")
-        has_pairs = any(len(target) > 1 for target in self._setup.targets)
-        if not (frequency and (self._has_iswap or has_pairs)):
+        if not (frequency and self._pulses_flux):
             return 0.0
         calibration = self._setup.calibration
         oscillator = calibration.oscillators.get(channel, "")
@@ -232,6 +233,13 @@ class Compiler:
         passive = {name for name in self._swept_channels - set(channels) if "probe" not in name}
         around = _LINES_PER_PROGRAM + _LINES_PER_LOOP * len(call.sweepers) + 2 * call.averaged
         return joined, lines + around * (len(channels) + len(passive)) + 4 * len(passive)
+
+
+def _pulses_flux(call: Call, setup: Setup) -> bool:
+    elements = (*setup.calibration.qubits.values(), *setup.calibration.couplers.values())
+    lines = {element.flux for element in elements}
+    played = (element for sequence in call.sequences for element in sequence)
+    return any(channel in lines and type(item) is Pulse for channel, item in played)
 
 
 def _add_wait(elements: list[Element], channel: str, duration: float, then: int = 0) -> int:
