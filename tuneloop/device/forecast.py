@@ -4,7 +4,7 @@ import logging
 
 from tuneloop.device.cost import format_wait
 
-WORTH_SAYING_NS = 120e9
+WORTH_SAYING_NS = 100e9
 _TYPICAL_REQUESTS = 2
 """A search may begin with a single candidate, and only then show its usual size."""
 
@@ -45,5 +45,5 @@ class Forecast:
         if rounds == 1:
             _log.log(self._level, "The next measurement takes about %s.", time)
         else:
-            basis = f"up to {rounds:,} rounds, of which the next takes {format_wait(price)}"
-            _log.log(self._level, "This may take about %s: %s.", time, basis)
+            basis = f"all of its {rounds:,} rounds at {format_wait(price)} each"
+            _log.log(self._level, "This may take %s, if it needs %s.", time, basis)

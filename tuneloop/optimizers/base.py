@@ -93,6 +93,10 @@ class Optimizer(ABC):
         """The number of the current generation's first trial."""
         return len(self.observations)
 
+    def generation_size(self) -> int:
+        """About how many points `ask` gives at once, for the forecast of a study's lab time."""
+        return 1
+
     def converged(self) -> bool:
         """Whether the gain left is not worth another generation. `ask` works regardless."""
         return False

@@ -67,6 +67,9 @@ class Generational(Optimizer):
             self._learned = len(self.observations)
             self._proposed = None
 
+    def generation_size(self) -> int:
+        return self._size()
+
     def generation_start(self) -> int:
         return self._learned
 

@@ -12,8 +12,6 @@ from tuneloop.tuning.study_file import Stage, Study
 
 _ROUNDS_OF_A_CHECK = 2
 """A verification or a guard seldom takes more."""
-_USUAL_GENERATION = 4
-"""Most optimizers try the start alone, and then about so many candidates at once."""
 
 
 def count_rounds(study: Study, calibration: Calibration, targets: Sequence[Target]) -> int:
@@ -31,5 +29,5 @@ def _generations(stage: Stage, calibration: Calibration, targets: Sequence[Targe
             axes = bind_space(stage.space, calibration, target, stage.rx).axes()
             optimizer = create_optimizer(stage.chosen_optimizer(), axes, 0)
             trials = stage.trials or optimizer.default_trials * max(2, len(axes)) // 2
-            return math.ceil(trials / max(len(optimizer.ask()), _USUAL_GENERATION))
+            return math.ceil(trials / optimizer.generation_size())
     return 1
