@@ -4,7 +4,8 @@ from_scratch: true
 results:
   [qubit_frequency, sweetspot, anharmonicity, assignment_fidelity, t1, t2_star, error_per_clifford]
 # Each protocol widens its own sweep if it has to. The first sweeps take few shots, since a line
-# that is bright is found sooner, and one that is faint is tried again.
+# that is bright is found sooner, and one that is faint is tried again. A step that is
+# `on_request` runs if you give it a setting, as in --set drag.shots=80.
 steps:
   - {protocol: time-of-flight, optional: true}
   - name: resonator
@@ -26,20 +27,24 @@ steps:
     set: {biases: 19, span: 160 MHz, points: 49, shots: 30}
     retry: {biases: 25, points: 81, shots: 100}
     optional: true
-  - name: resonator-again
-    protocol: dispersive-shift
-    set: {points: 41, shots: 100}
-    optional: true
+  - {name: resonator-again, protocol: resonator-spectroscopy, on_request: true}
+  - name: qubit-again
+    protocol: qubit-spectroscopy
+    set: {span: 40 MHz, points: 81}
+    on_request: true
+  - {protocol: dispersive-shift, set: {points: 41, shots: 100}, optional: true}
   - {protocol: rabi, set: {shots: 60}, retry: {shots: 400}}
-  - name: readout
-    protocol: readout-amplitude
-    optional: true
+  - {protocol: ramsey, on_request: true}
+  - {protocol: readout-amplitude, optional: true}
   - name: anharmonicity
     protocol: qubit-spectroscopy
     set: {line: two-photon, shots: 60}
     retry: {shots: 300}
     optional: true
+  - {protocol: classify, on_request: true}
+  - {study: readout, optional: true, on_request: true}
   - {protocol: t1, set: {shots: 200}}
+  - {protocol: drag, retry: {shots: 400}, optional: true, on_request: true}
   - graph: recalibrate
   - {protocol: cryoscope, set: {pulsed_only: true}, optional: true}
   # Each pair takes those of these that suit its gate. RB then says whether the gate works.

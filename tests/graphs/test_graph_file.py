@@ -26,6 +26,23 @@ def test_a_plain_list_is_a_chain_and_repeated_names_are_numbered():
     assert [node.action.kind for node in graph.nodes] == ["protocol"] * 3 + ["study"]
 
 
+def test_a_step_on_request_is_there_only_when_it_is_given_a_setting():
+    steps = ["rabi", {"protocol": "drag", "on_request": True}, "t1"]
+    assert needs(load_graph(steps)) == {"rabi": [], "t1": ["rabi"]}
+    asked = load_graph(steps, {"drag.shots": 9})
+    assert needs(asked) == {"rabi": [], "drag": ["rabi"], "t1": ["drag"]}
+    with pytest.raises(BadInput, match="shot"):
+        load_graph(["rabi", {"protocol": "drag", "on_request": True, "set": {"shot": 9}}])
+    with pytest.raises(BadInput, match="Every step"):
+        load_graph(steps[1:2])
+
+
+def test_bringup_still_takes_the_settings_of_its_first_release():
+    given = ["resonator-again.model", "qubit-again.span", "ramsey.shots", "readout.trials"]
+    graph = load_graph("bringup", dict(zip(given, ["notch", "9 MHz", 50, 20], strict=True)))
+    assert {key.partition(".")[0] for key in given} <= needs(graph).keys()
+
+
 def test_a_nested_graph_is_found_beside_its_file_and_takes_settings():
     Path("deep").mkdir()
     Path("deep/outer.yaml").write_text("- rabi\n- {graph: inner.yaml, set: {t1.shots: 7}}\n- cpmg")

@@ -17,7 +17,7 @@ _DEEPEST_RIPPLE = 0.5
 _LEAST_NOISE = 0.4
 """Of that beside the dip. A real resonator jitters, which adds noise inside it."""
 _LEAST_LEAD = 1.5
-"""In strength, of one line over another. A 0-1 line is several times as wide as a two-photon one."""
+"""In strength, of one line over another. A 0-1 line is far wider than a two-photon one."""
 
 
 def fit_lorentzian(

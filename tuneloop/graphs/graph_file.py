@@ -20,7 +20,7 @@ from tuneloop.userfiles import Document, Place
 MAX_DEPTH = 8
 _KINDS = ("protocol", "study", "measure", "qibocal", "graph")
 _SIZES = {"qubits": 1, "pairs": 2, "couplers": 2}
-_FOR_NESTED = {"graph", "name", "needs", "set", "targets", "skip_failed", "optional"}
+_FOR_NESTED = {"graph", "name", "needs", "set", "targets", "skip_failed", "optional", "on_request"}
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,8 @@ def load_graph(source: GraphSource, settings: Mapping[str, Any] | None = None) -
     spec = Document(dict(spec) | own, "--set").validate(GraphSpec)
     scope = _Scope({key: v for key, v in (settings or {}).items() if key not in own})
     _add_graph(document, spec, scope)
+    if not scope.nodes:
+        raise BadInput(f"Every step of {name} is `on_request`. Choose one: --set STEP.KEY=VALUE.")
     orchestrator = own.get("orchestrator") or relative_to(document, spec.orchestrator)
     results = None if spec.results is None else tuple(spec.results)
     return Graph(name, tuple(scope.nodes), orchestrator, results)
@@ -90,7 +92,12 @@ def _add_graph(document: Document, spec: GraphSpec, scope: _Scope) -> tuple[Node
             optional=scope.optional or step.optional,
         )
         add = _add_step if step.graph is None else _add_nested
-        ends[n] = add(written[n], step, scope.prefix + names[n], inner)
+        if step.on_request and not settings[n]:
+            # It is checked like any other, and then left out.
+            add(written[n], step, scope.prefix + names[n], replace(inner, nodes=[]))
+            ends[n] = inner.needs
+        else:
+            ends[n] = add(written[n], step, scope.prefix + names[n], inner)
     needed = {m for earlier in needs for m in earlier}
     return tuple(node for n, nodes in ends.items() if n not in needed for node in nodes)
 

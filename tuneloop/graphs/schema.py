@@ -63,6 +63,7 @@ class StepSpec(ActionSpec):
     at_most: Annotated[int, Field(ge=1, le=MAX_REPEATS)] = 3
     check: _Criterion | None = None
     only_if_needed: StrictBool = False
+    on_request: StrictBool = False
     fresh: Seconds | None = None
     skip_failed: StrictBool | None = None
     optional: StrictBool = False
