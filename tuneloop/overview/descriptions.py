@@ -119,6 +119,14 @@ def list_names() -> dict[str, dict[str, plugins.Plugin]]:
     }
 
 
+def is_listed(kind: str, name: str) -> bool:
+    """Whether `list_names` has it. Only that one file is read, and nothing is imported."""
+    plugin = plugins.available(_PLUGINS[kind]).get(name) if kind in _PLUGINS else None
+    if plugin is None or kind not in ("graph", "study"):
+        return plugin is not None
+    return is_graph_file(plugin) == (kind == "graph")
+
+
 def find_kinds(name: str) -> list[str]:
     """What a name or a file is. `drag`, for one, is both a study and a protocol."""
     suffix = Path(name.partition(":")[0]).suffix.lower()

@@ -1,6 +1,7 @@
 """Which runs or commits someone wants to see."""
 
 import contextlib
+import re
 import time
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -25,7 +26,7 @@ class Filter:
     """Unix time in s."""
     until: float | None = None
     words: tuple[str, ...] = ()
-    """Each has to be in the run's name, results, note or tags."""
+    """Each has to begin a word of the run's name, results, note or tags."""
     tag: str = ""
     state: str = ""
     """An outcome, `waiting` or `unfinished`."""
@@ -62,6 +63,11 @@ def list_target_keys(targets: list[str]) -> set[str]:
     keys = set(map(target_key, targets))
     groups = {{0: ALL_QUBITS, 1: ALL_PAIRS}.get(key.count(","), key) for key in keys}
     return keys | groups
+
+
+def split_words(text: str) -> list[str]:
+    """The runs of letters and digits, as a search compares them."""
+    return re.findall(r"[^\W_]+", text.casefold())
 
 
 def _parse_moment(moment: Moment, *, end_of_day: bool) -> float:

@@ -6,53 +6,31 @@ status reads what it shows, and not every run there is.
 
 import contextlib
 import json
+import logging
 import os
 import re
 import sqlite3
 import threading
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from tuneloop.commits import history
 from tuneloop.commits.history import Commit
-from tuneloop.device.paths import CALIBRATION
 from tuneloop.overview.entries import RUNS, UPLOADS, Entry, read_entry
-from tuneloop.overview.filters import Filter, list_target_keys
+from tuneloop.overview.filters import Filter, split_words
+from tuneloop.overview.index_tables import open_database, store_commit, store_run
 from tuneloop.overview.metrics import Reading
 from tuneloop.overview.notes import NOTES_FILE
 
-INDEX_FILE = "index-1.db"
-"""The number rises when the tables or the entries change, so that an older cache is not read."""
 _WATCHED_UNFINISHED = 20
 _RUNS_PER_TRANSACTION = 200
+_MOST_WORDS = 20
+_RARE = 300
+"""A label of fewer runs or commits than this is quicker to start from than any other."""
 
-# A label is anything that a run or a commit is filtered by: a target, a kind, a state or a tag.
-_SCHEMA = """
-CREATE TABLE IF NOT EXISTS runs (
-    key TEXT PRIMARY KEY, stamp TEXT, time REAL, uid TEXT, platform TEXT, words TEXT);
-CREATE INDEX IF NOT EXISTS runs_by_time ON runs (time, key);
-CREATE INDEX IF NOT EXISTS runs_by_uid ON runs (uid);
-CREATE TABLE IF NOT EXISTS entries (key TEXT PRIMARY KEY, json TEXT);
-CREATE TABLE IF NOT EXISTS run_labels (
-    key TEXT, label TEXT, time REAL, PRIMARY KEY (key, label)) WITHOUT ROWID;
-CREATE INDEX IF NOT EXISTS runs_by_label ON run_labels (label, time, key);
-CREATE TABLE IF NOT EXISTS readings (
-    key TEXT, platform TEXT, target TEXT, metric TEXT, time REAL, value REAL, stderr REAL,
-    unit TEXT, commit_id INTEGER);
-CREATE INDEX IF NOT EXISTS readings_by_run ON readings (key);
-CREATE INDEX IF NOT EXISTS readings_by_series ON readings (platform, metric, target, time);
-CREATE TABLE IF NOT EXISTS commits (
-    platform TEXT, id INTEGER, stamp INTEGER, time REAL, run_uid TEXT, json TEXT,
-    PRIMARY KEY (platform, id));
-CREATE TABLE IF NOT EXISTS commit_labels (
-    platform TEXT, label TEXT, id INTEGER, PRIMARY KEY (platform, label, id)) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS edits (
-    platform TEXT, path TEXT, id INTEGER, time REAL, run TEXT, is_rollback INTEGER, new TEXT);
-CREATE INDEX IF NOT EXISTS edits_by_path ON edits (platform, path, id);
-"""
+_log = logging.getLogger(__name__)
 
 
 class Written(NamedTuple):
@@ -71,7 +49,7 @@ class Index:
     def __init__(self, home: Path) -> None:
         self.home = home
         self._lock = threading.RLock()
-        self._database = _open_database(home)
+        self._database = open_database(home)
         self._folder_stamps: dict[str, int] = {}
 
     def __enter__(self) -> Self:
@@ -126,7 +104,8 @@ class Index:
             for table in ("commits", "commit_labels", "edits") if replaced else ():
                 database.execute(f"DELETE FROM {table} WHERE platform = ?", [str(platform)])
             for commit in commits:
-                _store_commit(database, platform, commit)
+                saved = _modified(history.entry_path(platform, commit.id))
+                store_commit(database, platform, commit, saved)
         if last:
             self.refresh_runs(
                 f"{RUNS}/{commit.run}" for commit in commits if is_folder_name(commit.run)
@@ -140,6 +119,8 @@ class Index:
     def _update(self, keys: set[str], known: dict[str, str]) -> None:
         stamps = {key: _stamp_run(f"{self.home}/{key}") for key in keys}
         changed = [key for key, stamp in stamps.items() if known.get(key) != stamp]
+        if len(changed) > 5 * _RUNS_PER_TRANSACTION:
+            _log.info("Reading %s runs into the index. This happens once.", f"{len(changed):,}")
         for start in range(0, len(changed), _RUNS_PER_TRANSACTION):
             batch = changed[start : start + _RUNS_PER_TRANSACTION]
             read = {key: read_entry(self.home, key) for key in batch if stamps[key]}
@@ -148,7 +129,7 @@ class Index:
                     for table in ("runs", "entries", "run_labels", "readings"):
                         database.execute(f"DELETE FROM {table} WHERE key = ?", [key])
                     if key in read:
-                        _store_run(database, stamps[key], *read[key])
+                        store_run(database, stamps[key], *read[key])
 
     # Questions
 
@@ -156,13 +137,24 @@ class Index:
         """The matching runs, the latest first."""
         groups = [[f"target:{target}" for target in wanted.targets]] if wanted.targets else []
         chosen = {"state": wanted.state, "tag": wanted.tag, "kind": wanted.kind}
-        groups = [*([f"{name}:{word}"] for name, word in chosen.items() if word), *groups]
-        # Walking one label's own list keeps a rare label from scanning every run.
+        groups += [[f"{name}:{word}"] for name, word in chosen.items() if word]
+        groups.sort(key=lambda labels: (len(labels), self._count_runs(labels[0], labels[0])))
         source, walked, values = "runs", "runs", list[Any]()
-        conditions = ["TRUE"]
-        if groups and len(groups[0]) == 1:
+        conditions, has_rare_word = ["TRUE"], False
+        for word in split_words(" ".join(wanted.words))[:_MOST_WORDS]:
+            span = [f"word:{word}", f"word:{word}\U0010ffff"]
+            labelled = "FROM run_labels AS other WHERE other.label BETWEEN ? AND ?"
+            if self._count_runs(*span) < _RARE:
+                conditions.append(f"runs.key IN (SELECT key {labelled})")
+                has_rare_word = True
+            else:
+                conditions.append(f"EXISTS (SELECT 1 {labelled} AND other.key = runs.key)")
+            values += span
+        # Walking the rarest label's own list keeps a search from scanning every run.
+        if groups and len(groups[0]) == 1 and not has_rare_word:
             source, walked = "run_labels AS first CROSS JOIN runs USING (key)", "first"
-            conditions, values = ["first.label = ?"], list(groups.pop(0))
+            conditions.append("first.label = ?")
+            values += groups.pop(0)
         for labels in groups:
             conditions.append(
                 "EXISTS (SELECT 1 FROM run_labels AS other WHERE other.key = runs.key "
@@ -185,6 +177,13 @@ class Index:
         )
         return [Entry.model_validate_json(text) for (text,) in rows]
 
+    def _count_runs(self, first_label: str, last_label: str) -> int:
+        """Counting stops at `_RARE`."""
+        query = (
+            "SELECT count(*) FROM (SELECT 1 FROM run_labels WHERE label BETWEEN ? AND ? LIMIT ?)"
+        )
+        return int(self._query(query, [first_label, last_label, _RARE])[0][0])
+
     def get_run(self, key: str) -> Entry | None:
         rows = self._query("SELECT json FROM entries WHERE key = ?", [key])
         return Entry.model_validate_json(rows[0][0]) if rows else None
@@ -194,28 +193,46 @@ class Index:
         return [key for (key,) in self._query("SELECT key FROM runs WHERE uid = ?", [uid])]
 
     def find_commits(
-        self, platform: Path, wanted: Filter, limit: int = -1, offset: int = 0, label: str = ""
+        self, platform: Path, wanted: Filter, limit: int = -1, offset: int = 0
     ) -> list[Commit]:
-        """The matching commits, the latest first; with `label`, only those that have it."""
-        has_label = "id IN (SELECT id FROM commit_labels WHERE platform = :platform AND label"
-        targets = json.dumps([f"target:{target}" for target in wanted.targets])
-        tests = {
-            f"{has_label} = :label)": label,
-            f"{has_label} IN (SELECT value FROM json_each(:targets)))": wanted.targets,
-            f"({has_label} = :kind) OR EXISTS (SELECT 1 FROM runs JOIN run_labels USING (key) "
-            "WHERE uid = run_uid AND label = :kind))": wanted.kind,
-            "time >= :since": wanted.since is not None,
-            "time < :until": wanted.until is not None,
-        }
-        conditions = "".join(f" AND {test}" for test, applies in tests.items() if applies)
+        """The matching commits, the latest first."""
+        groups = [[f"target:{target}" for target in wanted.targets]] if wanted.targets else []
+        groups += [[f"kind:{wanted.kind}"]] if wanted.kind else []
+        groups.sort(key=lambda labels: (len(labels), self._count_commits(platform, labels[0])))
+        source, walked = "commits", "commits"
+        conditions, values = ["platform = ?"], list[Any]([str(platform)])
+        if groups and len(groups[0]) == 1:
+            source, walked = (
+                "commit_labels AS first CROSS JOIN commits USING (platform, id)",
+                "first",
+            )
+            conditions.append("first.label = ?")
+            values += groups.pop(0)
+        for labels in groups:
+            conditions.append(
+                "EXISTS (SELECT 1 FROM commit_labels AS other WHERE other.id = commits.id "
+                f"AND other.platform = commits.platform AND other.label IN ({_marks(labels)}))"
+            )
+            values += labels
+        # The lowest and the highest number in the range of dates bound the search.
+        for moment, sign, end in ((wanted.since, ">=", "min"), (wanted.until, "<", "max")):
+            if moment is not None:
+                conditions.append(
+                    f"time {sign} ? AND {walked}.id {sign[0]}= (SELECT {end}(id) FROM commits "
+                    f"INDEXED BY commits_by_time WHERE platform = ? AND time {sign} ?)"
+                )
+                values += [moment, str(platform), moment]
         rows = self._query(
-            f"SELECT json FROM commits WHERE platform = :platform{conditions} "
-            "ORDER BY id DESC LIMIT :limit OFFSET :offset",
-            {"platform": str(platform), "label": label, "targets": targets}
-            | {"kind": f"kind:{wanted.kind}", "since": wanted.since, "until": wanted.until}
-            | {"limit": limit, "offset": offset},
+            f"SELECT json FROM {source} WHERE {' AND '.join(conditions)} "
+            f"ORDER BY {walked}.id DESC LIMIT ? OFFSET ?",
+            [*values, limit, offset],
         )
         return [Commit.model_validate_json(text) for (text,) in rows]
+
+    def _count_commits(self, platform: Path, label: str) -> int:
+        labelled = "SELECT 1 FROM commit_labels WHERE platform = ? AND label = ? LIMIT ?"
+        query = f"SELECT count(*) FROM ({labelled})"
+        return int(self._query(query, [str(platform), label, _RARE])[0][0])
 
     def get_commit(self, platform: Path, number: int) -> Commit | None:
         query = "SELECT json FROM commits WHERE platform = ? AND id = ?"
@@ -224,7 +241,7 @@ class Index:
 
     def find_undone(self, platform: Path) -> set[tuple[int, str]]:
         """Each (commit, target) that is rolled back."""
-        rollbacks = self.find_commits(platform, Filter(), label="kind:rollback")
+        rollbacks = self.find_commits(platform, Filter(kind="rollback"))
         return history.undone(rollbacks[::-1])
 
     def list_tunings(self, platform: Path, target: str, limit: int) -> list[tuple[int, float]]:
@@ -274,102 +291,6 @@ class Index:
     def _writing(self) -> Iterator[sqlite3.Connection]:
         with self._lock, self._database:
             yield self._database
-
-
-def _open_database(home: Path) -> sqlite3.Connection:
-    """The cache's file or, in a data folder that cannot be written to, one in memory."""
-    file = home / "cache" / INDEX_FILE
-    for _ in range(2 if home.is_dir() else 0):
-        try:
-            file.parent.mkdir(exist_ok=True)
-            return _connect(str(file))
-        except (OSError, sqlite3.OperationalError):
-            break
-        except sqlite3.DatabaseError:
-            with contextlib.suppress(OSError):
-                file.unlink()  # It is damaged, and can be made again.
-    return _connect(":memory:")
-
-
-def _connect(address: str) -> sqlite3.Connection:
-    database = sqlite3.connect(address, timeout=30, check_same_thread=False)
-    try:
-        # Setting the version is a write, which shows whether the file may be written to.
-        database.executescript(f"PRAGMA synchronous = OFF; {_SCHEMA} PRAGMA user_version = 1;")
-    except sqlite3.Error:
-        database.close()
-        raise
-    return database
-
-
-def _store_run(
-    database: sqlite3.Connection, stamp: str | None, entry: Entry, readings: list[Reading]
-) -> None:
-    key, notes = entry.key, entry.notes
-    headline = (words for _, words in entry.headline)
-    words = " ".join([entry.name, entry.subject, notes.note, *notes.tags, *headline]).casefold()
-    platform = "" if entry.uploaded or entry.rehearsal else entry.platform
-    labels = {
-        "target": list_target_keys(entry.targets),
-        "kind": entry.list_kinds() | ({"upload"} if entry.uploaded else set()),
-        "state": entry.list_states(),
-        "tag": set(notes.tags),
-    }
-    database.execute(
-        "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?)",
-        [key, stamp, entry.time, entry.uid, platform, words],
-    )
-    database.execute("INSERT INTO entries VALUES (?, ?)", [key, entry.model_dump_json()])
-    database.executemany(
-        "INSERT INTO run_labels VALUES (?, ?, ?)",
-        [(key, f"{name}:{word}", entry.time) for name, group in labels.items() for word in group],
-    )
-    database.executemany(
-        "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        [(key, platform, *reading) for reading in readings],
-    )
-
-
-def _store_commit(database: sqlite3.Connection, platform: Path, commit: Commit) -> None:
-    folder, time = str(platform), datetime.fromisoformat(commit.time).timestamp()
-    stamp = _modified(history.entry_path(platform, commit.id))
-    added = database.execute(
-        "INSERT OR IGNORE INTO commits VALUES (?, ?, ?, ?, ?, ?)",
-        [folder, commit.id, stamp, time, commit.run_id, commit.model_dump_json()],
-    )
-    if not added.rowcount:
-        return  # Another process or thread was quicker.
-    tuned = [
-        edits.target
-        for edits in commit.targets
-        if any(not edit.path.startswith(f"{CALIBRATION}.") for edit in edits.edits)
-    ]
-    # A colleague's run is not in this data folder, but its default name tells what it ran.
-    kind = "rollback" if commit.undoes else re.sub(r"-\d{8}-\d{6}(-\d+)?$", "", commit.run or "")
-    labels = {
-        *(f"target:{key}" for key in list_target_keys([edits.target for edits in commit.targets])),
-        *(f"tuned:{key}" for key in list_target_keys(tuned)),
-        f"kind:{kind}",
-    }
-    database.executemany(
-        "INSERT INTO commit_labels VALUES (?, ?, ?)", [(folder, name, commit.id) for name in labels]
-    )
-    database.executemany(
-        "INSERT INTO edits VALUES (?, ?, ?, ?, ?, ?, ?)",
-        [
-            (
-                folder,
-                edit.path,
-                commit.id,
-                time,
-                commit.run,
-                bool(edits.undoes),
-                json.dumps(edit.new),
-            )
-            for edits in commit.targets
-            for edit in edits.edits
-        ],
-    )
 
 
 def _stamp_run(folder: str) -> str | None:

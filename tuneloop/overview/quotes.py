@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from tuneloop.device.cost import format_wait
 from tuneloop.device.paths import CALIBRATION
 from tuneloop.device.site import Site
 from tuneloop.errors import PLUGIN_FAULTS, BadInput
 from tuneloop.report.commands import command_words
 from tuneloop.report.names import is_delay, name_parameter
 from tuneloop.report.sequences import spell_sequence
-from tuneloop.report.wording import duration
 from tuneloop.runs.diagrams import Diagram, load_diagrams
 from tuneloop.runs.folder import Request, Run
 from tuneloop.runs.step import Step
@@ -47,9 +47,15 @@ class Quote:
     def describe_cost(self) -> str:
         if self.lab_time is None:
             return f"No quote. {self.remark}"
+        return f"About {self.show_lab_time()} of lab time: {self.describe_basis()}"
+
+    def show_lab_time(self) -> str:
+        return "unknown" if self.lab_time is None else format_wait(self.lab_time)
+
+    def describe_basis(self) -> str:
         calls = f"{self.calls:,} {'call' if self.calls == 1 else 'calls'}"
         return (
-            f"About {duration(self.lab_time)} of lab time: {calls} and {self.shots:,} shots, "
+            f"{calls} and {self.shots:,} shots, "
             f"in a rehearsal on a twin of {self.platform} for {' '.join(self.targets)}. "
             f"{self.remark}"
         ).strip()

@@ -6,6 +6,7 @@ import textwrap
 import time
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -40,15 +41,15 @@ class Value:
         """In s."""
         return None if self.time is None else max(time.time() - self.time, 0.0)
 
-    def show(self) -> str:
-        """Three digits, as suits a table of a whole chip; a frequency to 10 kHz."""
+    def show(self, frequency_digits: int = 6) -> str:
+        """Three digits, as suits a table of a whole chip; a frequency by default to 10 kHz."""
         margin = 2 * (self.stderr or 0.0)
         if not self.unit and -2 * margin < self.value < margin < 0.02:
             # An error that the shots could not tell from 0, and that may even come out negative.
             return f"< {max(self.value, 0) + margin:.1e}"
         if not self.unit and 0 < abs(self.value) < 0.01:
             return f"{self.value:.1e}"
-        digits = 6 if self.unit == "Hz" and abs(self.value) > 1e9 else 3
+        digits = frequency_digits if self.unit == "Hz" and abs(self.value) > 1e9 else 3
         return wording.quantity(float(f"{self.value:.{digits}g}"), self.unit)
 
     def show_age(self) -> str:
@@ -121,7 +122,10 @@ class Gauge:
 
     def __init__(self, index: Index, chip: Chip) -> None:
         self._index, self._chip, self._folder = index, chip, chip.site.folder
-        self._undone = {(n, target_key(target)) for n, target in index.find_undone(self._folder)}
+
+    @cached_property
+    def _undone(self) -> set[tuple[int, str]]:
+        return {(n, target_key(target)) for n, target in self._index.find_undone(self._folder)}
 
     def read_status(self, targets: list[str], most_runs: int = -1) -> Status:
         def find_runs(state: str) -> list[Entry]:
