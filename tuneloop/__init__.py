@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from tuneloop.api.result import load as load
     from tuneloop.api.studies import measure as measure
     from tuneloop.api.studies import optimize as optimize
+    from tuneloop.api.uploading import upload as upload
     from tuneloop.errors import BadInput as BadInput
     from tuneloop.errors import NoEstimate as NoEstimate
     from tuneloop.errors import TuneloopError as TuneloopError
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from tuneloop.sequences.experiment import Measurement as Measurement
     from tuneloop.tuning.objective import objective as objective
     from tuneloop.tuning.trial import Trial as Trial
+    from tuneloop.web.server import serve as serve
 
 _MODULES = {
     "analysis.estimate": ["Estimate"],
@@ -51,6 +53,8 @@ _MODULES = {
     "api.overview": ["list_runs", "status"],
     "api.designing": ["design"],
     "api.learning": ["learn"],
+    "api.uploading": ["upload"],
+    "web.server": ["serve"],
     "api.reports": ["compare"],
     "api.launch": ["resume"],
     "api.monitoring": ["monitor"],

@@ -1,6 +1,4 @@
-import os
 import re
-import shutil
 import signal
 
 import pytest
@@ -14,19 +12,6 @@ pytestmark = pytest.mark.slow
 
 ALL_DRAWN = """() => [...document.querySelectorAll(".plot")].every(
     plot => "drawn" in plot.dataset || plot.closest("details:not([open])"))"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    try:
-        from playwright.sync_api import sync_playwright
-    except ImportError:
-        program = None
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium and playwright")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

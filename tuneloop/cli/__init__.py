@@ -9,6 +9,7 @@ from tuneloop.cli import (  # noqa: F401 - they register their commands
     protocols,
     racks,
     runs,
+    serving,
     studies,
 )
 from tuneloop.cli.app import app

@@ -61,7 +61,7 @@ def load_tokens(home: Path) -> Tokens:
     with contextlib.suppress(OSError):
         home.mkdir(parents=True, exist_ok=True)
         path.unlink(missing_ok=True)
-        with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             json.dump(asdict(tokens), file, indent=1)
     return tokens
 

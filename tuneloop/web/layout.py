@@ -40,8 +40,8 @@ def _place_group(coupled: NDArray[np.float64]) -> Points:
     if steps.max() == len(steps) - 1:
         return _fold_chain(steps[steps.max(axis=1).argmax()])
     points = _turn_upright(_relax(_scale_classically(steps), steps), coupled)
-    gaps = np.abs(points[:, None] - points) + np.eye(len(points))
-    points /= max(gaps.min(), 0.5)
+    points = _snap_to_grid(points, coupled)
+    points /= max(_find_least_gap(points), 0.5)
     return points - complex(points.real.min(), points.imag.min())
 
 
@@ -80,6 +80,21 @@ def _turn_upright(points: Points, coupled: NDArray[np.float64]) -> Points:
     if abs(first_link.imag) > abs(first_link.real) if is_square else np.ptp(y) > np.ptp(x):
         x, y = y, x
     return np.asarray(x * (-1 if x[0] > 0 else 1) + 1j * y * (-1 if y[0] > 0 else 1), dtype=complex)
+
+
+def _snap_to_grid(points: Points, coupled: NDArray[np.float64]) -> Points:
+    """Each coupling as one step along an axis, if all of them can be; else as they were."""
+    order, parents = csgraph.breadth_first_order(coupled, 0)
+    snapped = np.zeros_like(points)
+    for qubit in order[1:]:
+        quarter_turns = round(np.angle(points[qubit] - points[parents[qubit]]) / (math.pi / 2))
+        snapped[qubit] = snapped[parents[qubit]] + 1j**quarter_turns
+    lengths = np.abs(snapped[:, None] - snapped)[coupled > 0]
+    return snapped if np.allclose(lengths, 1) and _find_least_gap(snapped) > 0.5 else points
+
+
+def _find_least_gap(points: Points) -> float:
+    return float(np.abs(points[:, None] - points)[np.triu_indices(len(points), 1)].min())
 
 
 def _pack_in_rows(shapes: list[Points]) -> list[Points]:
