@@ -34,31 +34,30 @@ class PlatformFiles:
         }
         self._texts = dict(self._original)
 
-    def _address(self, path: str) -> tuple[Path, Any, str]:
-        inner = path.removeprefix(f"{paths.CALIBRATION}.")
-        file = self._parameters if inner == path else self._calibration
-        return file, _parsed(self._texts[file]), inner
+    def _address(self, path: str) -> tuple[Path, paths.Keys]:
+        """The file, and the keys within it. The natives tell where a name with dots ends."""
+        keys = paths.split(self.document(), path)
+        if keys[0] == paths.CALIBRATION:
+            return self._calibration, keys[1:]
+        return self._parameters, keys
 
     def get(self, path: str) -> Any:
-        _, document, inner = self._address(path)
-        return paths.lookup(document, inner)
+        return paths.lookup(self.document(), path)
 
     def set(self, path: str, value: Any) -> Edit:
-        file, document, inner = self._address(path)
-        keys = paths.split(document, inner)
+        (file, keys), old = self._address(path), self.get(path)
         depth, text = jsonedit.existing(self._texts[file], keys)
         self._texts[file] = jsonedit.put(
             self._texts[file], keys, json.dumps(value, allow_nan=False)
         )
         # Either the value itself, or a null that has become an object on the way to it.
         old_text = text if depth == len(keys) or text == "null" else None
-        old = paths.lookup(document, inner)
         return Edit(path=path, old=old, new=value, old_text=old_text, depth=depth)
 
     def revert(self, edit: Edit) -> Edit:
         """Restore the bytes from before `edit`, and return the edit that this amounts to."""
-        file, document, inner = self._address(edit.path)
-        keys, text = paths.split(document, inner), self._texts[file]
+        file, keys = self._address(edit.path)
+        text = self._texts[file]
         _, current = jsonedit.existing(text, keys)
         for depth in range(len(keys), edit.depth - 1, -1):
             # An object that the edit added stays if others have put something in it since.

@@ -27,7 +27,9 @@ _BINS = 20
 _MOST_POINTS = 400
 
 
-def judge(learned: Learned, configs: Mapping[str, Any], available: int) -> TargetResult:
+def judge(
+    learned: Learned, configs: Mapping[str, Any], available: int, remark: str | None = None
+) -> TargetResult:
     """The result for a target, of whose `available` shots some or all were replayed."""
     best, fit = learned.best, learned.chi_squared
     model, positions = best.model, best.fit.positions
@@ -47,7 +49,7 @@ def judge(learned: Learned, configs: Mapping[str, Any], available: int) -> Targe
         else:
             if unknown.field in ("frequency", "anharmonicity"):
                 # As a lab measures it: at the operating point, with the neighbours' shifts.
-                value = getattr(resting[unknown.name.split(".")[1]], unknown.field)
+                value = getattr(resting[model.split_name(unknown.name)[1]], unknown.field)
             found[name] = Estimate(value, stderrs[n], unit_of(unknown.name))
     misfits = fit.value > 1 + _MISFIT_SIGMAS * fit.stderr
     quality = f"held-out chi-squared {fit.value:.2f} ± {fit.stderr:.2f}, where 1 is shot noise"
@@ -59,6 +61,7 @@ def judge(learned: Learned, configs: Mapping[str, Any], available: int) -> Targe
             "The model misses something, such as drift or a stage of the signal chain: "
             "the errors are widened, and may still be too small."
         )
+    sentences += filter(None, [remark])
     sentences += _advice(undetermined, target)
     if any(name.endswith("q_sign") for name in learned.open_signs):
         sentences.append(

@@ -1,10 +1,12 @@
 """The parameters that learning may move, how far, and what else would measure each."""
 
 import math
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.faults import target_flag
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, unknown
 from tuneloop.twin.model import Model
@@ -85,10 +87,13 @@ class Unknown:
 
     def experiment(self, target: Target) -> str:
         """The command whose data would determine it."""
-        owner = self.name.split(".")[1]
+        owners = (qubit for qubit in target if self.name.startswith(f"qubits.{qubit}."))
+        owner = max(owners, key=len, default="")
         single = owner in target and "flux_chain" not in self.name
         text = _EXPERIMENTS.get(self.field, _PAIR_EXPERIMENT) if single else _PAIR_EXPERIMENT
-        return "tuneloop " + text.format(qubit=f"--qubit {owner}", target=label(target))
+        return "tuneloop " + text.format(
+            qubit=target_flag((owner,)), target=shlex.quote(label(target))
+        )
 
 
 def _field(name: str) -> str:
@@ -99,7 +104,8 @@ def _field(name: str) -> str:
 
 def short_name(name: str, target: Target) -> str:
     """`frequency` for a qubit's own parameter; for a pair, `0.frequency` or `0-1.strength`."""
-    return name.split(".", 2 if len(target) == 1 else 1)[-1]
+    within = name.partition(".")[2]
+    return within.removeprefix(f"{target[0]}.") if len(target) == 1 else within
 
 
 def learnable(model: Model, calibration: Calibration) -> Model:
