@@ -61,7 +61,9 @@ def gather(steps: Iterable[Step]) -> dict[Target, list[Observation]]:
     for place, step in enumerate(steps):
         played: dict[tuple[Target, str], Gates] = {}
         for record in step.raw():
-            if record.experiment.iq:
+            # The fit has no model of what a probe does to the qubit.
+            measures_twice = any(op.gate == "measure" for op in record.experiment.programs[0])
+            if record.experiment.iq or measures_twice:
                 continue
             key = (record.target, json.dumps(record.changes))
             if key not in played:
