@@ -18,6 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from qibolab import PulseSequence
+from scipy.stats.qmc import Sobol
 
 from tuneloop.twin.arrays import Array
 from tuneloop.twin.gates import wave_of
@@ -27,8 +28,9 @@ from tuneloop.twin.physics.tails import tails_of
 
 PULSES_BETWEEN = (1, 2, 3)
 
-# With 96 layers, each at all 16 pairs of quarter turns, the best phases are good to 2 mrad.
-_LAYERS = 96
+# For each count of pulses, and each at all 16 pairs of quarter turns. They are drawn from a Sobol
+# sequence: as many plainly random ones would put the best phases several mrad further off.
+_LAYERS = 128
 _SETTLING_GATES = 12
 _PHASE_STEP = 0.02
 _ONE_QUBIT = [np.eye(2), *PAULIS]
@@ -58,11 +60,12 @@ class GateInCircuits(PairGate):
 
     rotations: Sequence[QubitGates]
 
-    def _draw_layer(self, rng: np.random.Generator, count: int) -> tuple[Native, Array]:
+    def _layer(self, numbers: Array) -> tuple[Native, Array]:
+        """The pulses and the ideal unitary, from each qubit's row of places in `GATES`."""
         played, unitaries = [], []
-        for drive, gates in zip(self.drives, self.rotations, strict=True):
+        for drive, gates, own in zip(self.drives, self.rotations, numbers, strict=True):
             unitary = np.eye(2, dtype=complex)
-            for number in rng.choice(len(GATES), count, p=SHARES):
+            for number in own:
                 angle, phase = GATES[number]
                 pulses = gates.pulses(angle)
                 played += [(drive, p.model_copy(update={"relative_phase": phase})) for p in pulses]
@@ -78,9 +81,12 @@ class GateInCircuits(PairGate):
     @functools.cached_property
     def _layers(self) -> tuple[Array, Array]:
         """The mean of a real layer beside its ideal one, and each layer's length in ns."""
-        rng = np.random.default_rng(0)
-        counts = np.resize(PULSES_BETWEEN, _LAYERS)
-        played, unitaries = zip(*(self._draw_layer(rng, count) for count in counts), strict=True)
+        drawn = [
+            np.searchsorted(np.cumsum(SHARES)[:-1], point).reshape(2, count)
+            for count in PULSES_BETWEEN
+            for point in Sobol(2 * count, seed=0).random(_LAYERS)
+        ]
+        played, unitaries = zip(*map(self._layer, drawn), strict=True)
         real, ideal = (
             (_QUARTER_TURNS[:, None] @ maps @ _QUARTER_TURNS[:, None].swapaxes(2, 3)).reshape(
                 -1, 256
