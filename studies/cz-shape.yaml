@@ -10,7 +10,8 @@ stages:
         amplitude: {parameter: cz.amplitude, around: 3%, step: 0.1%}
         tilt: {parameter: flux.shape.2, around: 0.03, step: 0.001}
         bow: {parameter: flux.shape.3, around: 0.03, step: 0.001}
-  - objective: pair-phases
-verify:
-  objective: orbit
-  options: {sequences: 32, shots: 30}
+  # Circuits are chosen for their response to small errors, so a rough look comes first.
+  - objective: circuit-phases
+    options: {depth: 4, sequences: 28, shots: 100}
+  - objective: circuit-phases
+verify: pair-errors

@@ -1,15 +1,17 @@
 version: 1
-description: Tune a CZ's flux amplitude and duration, then its two phases
+description: Tune a CZ's flux amplitude and duration, then its phases
 # The phases move quickly with the flux pulse, so they are set once that has settled.
 stages:
-  - objective: amplify-pair
+  - objective: flux-errors
+    optimizer: profile
     space:
       knobs:
-        amplitude: {parameter: cz.amplitude, around: 3%, step: 0.15%}
-        duration: {parameter: cz.duration, around: 8 ns, step: 2 ns, unit: ns}
-  - objective: pair-phases
-verify:
-  objective: orbit
-  options: {shots: 12}
+        amplitude: {parameter: cz.amplitude, around: 3%, step: 0.2%}
+        duration: {parameter: cz.duration, around: 8 ns, step: 1 ns, unit: ns, optional: true}
+  # Circuits are chosen for their response to small errors, so a rough look comes first.
+  - objective: circuit-phases
+    options: {depth: 4, sequences: 28, shots: 100}
+  - objective: circuit-phases
+verify: pair-errors
 # Searched all at once when --objective replaces the stages.
 space: cz

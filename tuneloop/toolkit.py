@@ -10,20 +10,25 @@ from tuneloop.tuning.experiments import decay_depth, polarizations, sensitive_de
 from tuneloop.tuning.links import links, on_link
 from tuneloop.tuning.pair_faults import gate_faults
 from tuneloop.tuning.pair_phases import local_phases
+from tuneloop.tuning.pairs.flux_errors import flux_errors
+from tuneloop.tuning.pairs.pair_errors import circuit_phases, pair_errors
 
 __all__ = [
     "choose_cnot_duration",
+    "circuit_phases",
     "circuit_score",
     "correlation",
     "decay_depth",
     "deepest",
     "error_at_depth",
     "fit_decay",
+    "flux_errors",
     "gate_faults",
     "links",
     "local_phases",
     "measure_cnot_strays",
     "on_link",
+    "pair_errors",
     "polarizations",
     "random_programs",
     "sensitive_depth",

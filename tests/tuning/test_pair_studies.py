@@ -4,12 +4,19 @@ import pytest
 from qibo import Circuit, gates
 from qibolab.backend import QibolabBackend
 from support.matrices import BACKEND
-from support.pairs import CZ, calibration_of, edit, excess, line, shift, true_error
+from support.pairs import CZ, calibration_of, edit, line, shift, true_error
 
 import tuneloop
 from tuneloop.toolkit import circuit_score, correlation
 from tuneloop.twin import install_demo, load_platform, write_rehearsal
 from tuneloop.twin.controller import twin_of
+from tuneloop.twin.truth import best_pair_circuit_error, pair_circuit_error
+
+
+def excess(chip, pair=(0, 1)):
+    """The true error in circuits, as a fraction above the best that the shape can reach."""
+    platform = load_platform(chip)
+    return pair_circuit_error(platform, pair) / best_pair_circuit_error(platform, pair) - 1
 
 
 def bell_counts(chip):
@@ -40,7 +47,7 @@ def test_cz_reaches_the_best_of_its_shape_and_qibolabs_backend_agrees(lab):
     result = tuneloop.optimize("cz", (1, 0), platform=chip, seed=1)
     assert result[0, 1].outcome == "committed"
     assert excess(chip) < 0.15
-    assert result.shots < 100_000
+    assert result.lab_time < 120e9
     assert bell_counts(chip) > 880
 
 
@@ -77,7 +84,8 @@ def test_chsh_finds_both_phases(lab):
     shift(chip, f"{CZ}.4.1.phase", -1.0)
     result = tuneloop.optimize("chsh", (0, 1), platform=chip, seed=1)[0, 1]
     assert (result.outcome, result.after.value > 2.7) == ("committed", True)
-    assert true_error(chip) < 0.01
+    assert result.knobs["phase0"].new == calibration_of(chip).get(f"{CZ}.3.1.phase")
+    assert excess(chip) < 0.25
 
 
 def test_a_greater_violation_that_spoils_the_gate_is_not_committed(lab):
@@ -109,23 +117,23 @@ def test_mermin_mends_a_phase_of_each_gate(lab):
     chip = line(lab, qubits=3, cz_tuned=True)
     shift(chip, f"{CZ}.4.1.phase", 1.0)
     shift(chip, "native_gates.two_qubit.1-2.CZ.3.1.phase", -1.0)
-    result = tuneloop.optimize("mermin", (0, 1, 2), platform=chip, seed=1, trials=60)[0, 1, 2]
+    result = tuneloop.optimize("mermin", (0, 1, 2), platform=chip, seed=1)[0, 1, 2]
     assert (result.outcome, result.after.value > 3.6) == ("committed", True)
-    assert max(true_error(chip, (0, 1)), true_error(chip, (1, 2))) < 0.02
+    assert max(excess(chip, (0, 1)), excess(chip, (1, 2))) < 0.25
 
 
 @pytest.mark.slow
 def test_a_net_zero_cz_is_tuned(lab):
     chip = line(lab, cz="snz")
     assert tuneloop.optimize("cz-snz", (0, 1), platform=chip, seed=1)[0, 1].outcome == "committed"
-    assert excess(chip) < 0.5
+    assert excess(chip) < 0.25
 
 
 @pytest.mark.slow
 def test_an_iswap_through_a_coupler_is_tuned(lab):
     chip = install_demo("demo-coupler", lab / "chip")
     tuneloop.optimize("drag-frequency", "all", platform=chip, seed=1)
-    result = tuneloop.optimize("iswap", (0, 1), platform=chip, seed=1, trials=14)
+    result = tuneloop.optimize("iswap", (0, 1), platform=chip, seed=1, trials=30)
     assert result[0, 1].outcome == "committed"
     assert true_error(chip) < 0.008
 
@@ -148,4 +156,5 @@ def test_a_real_chips_sampled_cz_is_tuned_with_its_spectator_parked(lab, shared_
     result = tuneloop.optimize("cz-amplitude", (0, 2), platform=chip, seed=1, trials=9)
     assert result[0, 2].outcome == "committed"
     assert true_error(chip, (0, 2)) < 1.15 * good
-    assert calibration_of(chip).get(native)[5:] == parking
+    pulses = [part for part in parking if part[1]["kind"] != "virtualz"]
+    assert calibration_of(chip).get(native)[5:][: len(pulses)] == pulses

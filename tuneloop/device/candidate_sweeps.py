@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from qibolab import Delay, Parameter, Pulse, Sweeper, VirtualZ
 
 from tuneloop.device.device import Device, Updates
@@ -147,10 +148,15 @@ def _as_grid(family: list[tuple[Grid, list[Setting]]]) -> Grid | None:
     axes = []
     for places, columns in columns_by_axis.items():
         rows = [places.index(place) for place in range(max(places) + 1)]
-        axes.append(
-            [SweptSetting(*settings[c][:2], tuple(table[rows, c].tolist())) for c in columns]
-        )
+        axes.append([SweptSetting(*settings[c][:2], _evened(table[rows, c])) for c in columns])
     return Grid([family[row][0].orders[0] for row in in_order], first.updates, axes)
+
+
+def _evened(values: NDArray[np.float64]) -> tuple[float, ...]:
+    """Knobs are rounded for storage, which can leave even steps too uneven for a sweeper."""
+    even = np.linspace(values[0], values[-1], len(values))
+    is_even = np.abs(values - even).max() < 1e-3 * abs(even[1] - even[0])
+    return tuple((even if is_even else values).tolist())
 
 
 def build_sweepers(grids: Sequence[Grid]) -> list[list[Sweeper]]:

@@ -19,6 +19,7 @@ OptimizerSpec: TypeAlias = "Method | Mapping[str, Any]"
 
 NAMES: Mapping[str, str] = {
     "gauss-newton": "Solves for the knobs from an objective's signed errors; the least lab time",
+    "profile": "Solves for swept knobs, and compares settings of the others, such as durations",
     "surface": "Fits a quadratic to all trials of any cost, for up to 10 knobs",
     "nelder-mead": "A simplex that restarts when noise stalls it",
     "cma-es": "An evolution strategy, for many knobs or a rugged landscape",
@@ -95,6 +96,10 @@ def _by_name(
         from tuneloop.optimizers.gauss_newton import GaussNewton
 
         return GaussNewton(axes, seed)
+    if name == "profile":
+        from tuneloop.optimizers.profile import Profile
+
+        return Profile(axes, seed)
     if name == "surface":
         from tuneloop.optimizers.surface import Surface
 

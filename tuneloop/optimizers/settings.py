@@ -14,6 +14,7 @@ PREFIX = "optimizer."
 _LOCAL = ("first_step", "tolerance")
 _TAKEN = {
     "gauss-newton": _LOCAL,
+    "profile": _LOCAL,
     "surface": _LOCAL,
     "nelder-mead": _LOCAL,
     "cma-es": (*_LOCAL, "population"),

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.device import batching
 from tuneloop.device.calibration import Changes, Target
+from tuneloop.device.cost import Cost
 from tuneloop.device.gates import Gates
 from tuneloop.device.inspection import Inspector
 from tuneloop.device.limits import LimitExceeded
@@ -23,7 +24,7 @@ from tuneloop.runs.step import Step
 from tuneloop.sequences.experiment import Experiment
 from tuneloop.tuning.objective import Objective
 from tuneloop.tuning.trial import Trial
-from tuneloop.tuning.variants import split_variants
+from tuneloop.tuning.variants import spectators_of, split_variants
 
 _ROLES = ("trial", "measure", "pilot", "before", "after")
 
@@ -96,7 +97,7 @@ class _Lockstep:
 
     def play(self, waiting: Sequence[tuple["_Task", Experiment]]) -> list[batching.Answer]:
         parts = [(task, *part) for task, asked in waiting for part in split_variants(asked)]
-        orders = [(task.gates_under(changes), asked) for task, changes, asked in parts]
+        orders = [(task.gates_for(asked, changes), asked) for task, changes, asked in parts]
         answers = batching.play(self.session.device, orders)
         self._promised.clear()
         self._broke.clear()
@@ -107,9 +108,11 @@ class _Lockstep:
             if not isinstance(data, NoEstimate):
                 job, played = task.job, {**task.job.changes, **changes}
                 name = job.objective.name
-                records.append(
-                    RawRecord(job.target, name, job.role, job.number, played, asked, data)
-                )
+                qubits = (*job.target, *spectators_of(asked))
+                records.append(RawRecord(qubits, name, job.role, job.number, played, asked, data))
+                if qubits != job.target:
+                    # The device entered these shots under all the qubits, not under the target.
+                    self.step.charge(Cost(), {job.target: asked.total_shots})
         self.step.add_raw(records)
         return [_joined(by_task[task]) for task, _ in waiting]
 
@@ -148,10 +151,12 @@ class _Task:
         )
         self._measurement = job.objective.estimate(self.trial, borrow_noise=job.role == "trial")
 
-    def gates_under(self, changes: Changes) -> Gates:
-        """The candidate's gates, with further changes."""
-        gates = self.trial.gates
-        return Gates(gates.calibration.with_changes(changes), gates.target) if changes else gates
+    def gates_for(self, asked: Experiment, changes: Changes) -> Gates:
+        """The candidate's gates, with further changes, on all qubits of an experiment."""
+        gates, spectators = self.trial.gates, spectators_of(asked)
+        if not (changes or spectators):
+            return gates
+        return Gates(gates.calibration.with_changes(changes), (*gates.target, *spectators))
 
     def _play_now(self, experiment: Experiment) -> NDArray[Any]:
         self._lockstep.permit(self, experiment.total_shots)
@@ -168,7 +173,7 @@ class _Task:
             if isinstance(answer, NoEstimate):
                 raise answer
             asked = self._measurement.send(answer)
-            _check(asked, len(self.job.target))
+            _check(asked, len(self.job.target) + len(spectators_of(asked)))
             self._lockstep.permit(self, asked.total_shots, later=True)
             return asked
         except StopIteration as end:

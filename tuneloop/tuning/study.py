@@ -13,7 +13,7 @@ from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.optimizers import create_optimizer
 from tuneloop.runs.refusals import require_any, run_passing
-from tuneloop.runs.results import Outcome, TargetResult
+from tuneloop.runs.results import KnobResult, Outcome, TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
 from tuneloop.tuning.comparison import Comparison
@@ -49,6 +49,8 @@ def _check_target(study: Study, platform: Calibration, start: Start | None, targ
     absolute = [knob for space in spaces for knob in space.knobs.values() if knob.bounds]
     from_zero = any(knob.path or "amplitude" in (knob.parameter or "") for knob in absolute)
     check_playable(calibration, target, allow_placeholders=from_zero)
+    if study.reported is not None:
+        bind_space(study.reported, calibration, target)
     for stage in study.stages:
         if stage.space is not None:
             space = bind_space(stage.space, calibration, target, stage.rx)
@@ -116,6 +118,7 @@ class _StudyRun:
         for number in range(1, len(self.study.stages) + 1):
             alive = {target: c for target, c in candidates.items() if c.failure is None}
             candidates |= self._stage(number, alive)
+        candidates = {t: self._with_reported_knobs(t, each) for t, each in candidates.items()}
         sides = {
             target: pair
             for target, candidate in candidates.items()
@@ -123,6 +126,8 @@ class _StudyRun:
         }
         verified = self._compare(self.study.verifier, sides, guard=False)
         better = {target: sides[target] for target, c in verified.items() if c.verdict == "better"}
+        if self.study.shows_guard:
+            better = sides
         guarded = self._compare(self.study.guard, better, guard=True) if self.study.guard else {}
         return [
             self._result(t, candidates[t], sides.get(t), verified.get(t), guarded.get(t))
@@ -131,7 +136,7 @@ class _StudyRun:
 
     def _stage(self, number: int, candidates: dict[Target, Candidate]) -> dict[Target, Candidate]:
         stages = self.study.stages
-        searches = [n for n, stage in enumerate(stages, start=1) if stage.space]
+        searches = [n for n, stage in enumerate(stages, start=1) if stage.space] or [len(stages)]
         extension = self._extension if number >= searches[-1] else []
         # Each search may spend up to its equal part of the share, with what earlier ones left.
         share = SEARCH_SHARE * sum(n <= number for n in searches) / len(searches)
@@ -149,6 +154,20 @@ class _StudyRun:
             lambda: {label(t): c.model_dump() for t, c in runner.run(candidates).items()},
         )
         return {target: Candidate.model_validate(stored[label(target)]) for target in candidates}
+
+    def _with_reported_knobs(self, target: Target, candidate: Candidate) -> Candidate:
+        if self.study.reported is None or candidate.failure is not None:
+            return candidate
+        began = self.step.calibration
+        old, new = (
+            bind_space(self.study.reported, calibration, target).knobs
+            for calibration in (began, began.with_changes(candidate.changes))
+        )
+        knobs = {
+            knob.name: KnobResult(old=knob.start, new=moved.start, unit=knob.unit, stderr=None)
+            for knob, moved in zip(old, new, strict=True)
+        }
+        return candidate.model_copy(update={"knobs": knobs})
 
     def _sides(self, target: Target, candidate: Candidate) -> tuple[Side, Side] | None:
         """The platform as it is now against the candidate, unless they are the same."""
@@ -202,14 +221,15 @@ class _StudyRun:
             reason = " ".join((found if candidate.knobs else []) + candidate.notes)
             return TargetResult(target=label(target), outcome="kept", reason=reason)
         outcome, reason = _judge(verified, guarded)
-        before, after = verified.means() if verified.before else (None, None)
+        shown = guarded if guarded and self.study.shows_guard else verified
+        before, after = shown.means() if shown.before else (None, None)
         return TargetResult(
             target=label(target),
             outcome=outcome,
             reason=" ".join([reason, *candidate.notes]),
             before=before,
             after=after,
-            metric=verified.metric,
+            metric=shown.metric,
             changes=self.session.calibration.propose(
                 sides[1].changes if outcome == "proposed" else {}
             ),

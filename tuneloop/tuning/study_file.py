@@ -63,6 +63,8 @@ class _StudySpec(_StageSpec, Budget):
     stages: Annotated[list[_StageSpec], Field(max_length=MAX_STAGES)] = Field(default_factory=list)
     verify: _Check | None = None
     guard: _Check | None = None
+    prove: Literal["verify", "guard"] = "verify"
+    """Which of the two has to improve. The other must not get worse; `verify` is the one shown."""
     design: dict[str, Any] | None = None
     """For `tuneloop design`, which checks it."""
 
@@ -105,6 +107,10 @@ class Study:
     guard: Objective | None
     """Must not get worse."""
     budget: Budget
+    shows_guard: bool = False
+    """Whether the result's before and after are the guard's, the figure that the study is for."""
+    reported: SpaceFile | None = None
+    """The knobs that a result names, where no stage searches any."""
 
     def objectives(self) -> list[Objective]:
         checks = [self.verifier, *([self.guard] if self.guard else [])]
@@ -173,20 +179,31 @@ def load_study(
     given = {key: value for key, value in (budget or {}).items() if value is not None}
     limits = Document(given, "The budget").validate(Budget)
     places: list[tuple[Place, _StageSpec]] = [(("stages", n), s) for n, s in enumerate(spec.stages)]
-    if not places or objective is not None or space is not None:
+    replaced = objective is not None or space is not None
+    # Where the stages only measure, another optimizer too asks for the file's own search.
+    replaced |= optimizer is not None and not any(stage.space for stage in spec.stages)
+    swaps = spec.prove == "guard" and not replaced
+    if swaps and not (spec.verify and spec.guard):
+        raise document.error(("prove",), "it needs both `verify:` and `guard:`; add them")
+    if not places or replaced:
         # Another objective or space makes one search of it, from the file's top-level keys.
         places = [((), spec)]
     stages: list[Stage] = []
     for place, stage in places:
-        chosen = _objective(document, place, stage, objective, options, first=not stages)
+        chosen = _objective(document, place, stage, objective, options, first=not (stages or swaps))
         searched = load_space(space) if space is not None else _space(document, place, stage)
         trials = limits.trials or stage.trials or spec.trials
         method = _optimizer(stage.optimizer or spec.optimizer, optimizer, tuned)
         stages.append(Stage(chosen, searched, method, trials))
-    if not any(stage.space for stage in stages):
+    is_searched = any(stage.space for stage in stages)
+    reported = None if is_searched else _space(document, (), spec)
+    if not (is_searched or reported):
         raise document.error((), "there is no search space; add `space:` or give --space")
     last = stages[-1].objective
     verifier, guard = (_check(document, key, getattr(spec, key)) for key in ("verify", "guard"))
+    if swaps and verifier and spec.verify:
+        written = Document({**spec.verify.options, **options}, "--set")
+        verifier, guard = guard, verifier.configured(written)
     if verifier is None or (objective is not None and last.name != spec.objective):
         # The file's verification still has a say when the objective is not the file's.
         guard = guard or verifier
@@ -195,7 +212,8 @@ def load_study(
         verifier, guard = guard, None
     stages = [replace(stage, rx=_rx_role(stage.objective, verifier)) for stage in stages]
     merged = {key: getattr(limits, key) or getattr(spec, key) for key in Budget.model_fields}
-    return Study(name, tuple(stages), verifier, guard, Budget.model_construct(**merged))
+    limits = Budget.model_construct(**merged)
+    return Study(name, tuple(stages), verifier, guard, limits, shows_guard=swaps, reported=reported)
 
 
 def _optimizer(

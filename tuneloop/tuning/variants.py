@@ -1,10 +1,10 @@
-"""Experiments whose programs each play under their own changes to the candidate."""
+"""Experiments that go beyond the candidate: under further changes, or on further qubits."""
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tuneloop.device.calibration import Changes
+from tuneloop.device.calibration import Changes, Target
 from tuneloop.sequences.experiment import Experiment
 
 
@@ -14,6 +14,19 @@ class Variants(Experiment):
 
     changes: Sequence[Changes]
     """For each program, platform values by path."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithSpectators(Experiment):
+    """Also plays and reads qubits outside the target, to see what the target does to them."""
+
+    spectators: Target
+    """Their positions follow the target's own."""
+
+
+def spectators_of(asked: object) -> Target:
+    """The qubits that an experiment plays beside its target."""
+    return asked.spectators if isinstance(asked, WithSpectators) else ()
 
 
 def split_variants(asked: Experiment) -> list[tuple[Changes, Experiment]]:

@@ -1,0 +1,52 @@
+"""Groups of programs that share a call, and the errors per gate that they add up to."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tuneloop.analysis.estimate import Estimate
+from tuneloop.sequences import Program
+from tuneloop.sequences.experiment import Experiment
+from tuneloop.tuning.experiments import Playing
+
+Counts = NDArray[Any]
+
+
+def play_groups(groups: Mapping[str, Sequence[Program]], shots: int) -> Playing[dict[str, Counts]]:
+    """Play all groups in one experiment, and give each its own counts."""
+    counts = yield Experiment([program for group in groups.values() for program in group], shots)
+    return split_groups(groups, counts)
+
+
+def split_groups(groups: Mapping[str, Sequence[Program]], counts: Counts) -> dict[str, Counts]:
+    """Each group's rows of `counts`."""
+    ends = np.cumsum([len(group) for group in groups.values()])
+    return dict(zip(groups, np.split(counts, ends[:-1]), strict=True))
+
+
+def scaled(estimate: Estimate, factor: float) -> Estimate:
+    """The estimate times a positive factor, without a unit."""
+    return Estimate(estimate.value * factor, estimate.stderr * factor)
+
+
+def root_of(chance: Estimate, weight: float) -> Estimate:
+    """The residual of an error that has no sign, and costs `weight` x `chance`."""
+    cost, stderr = max(weight * chance.value, 0.0), weight * chance.stderr
+    return Estimate(math.sqrt(cost), stderr / math.sqrt(4 * cost + stderr) if stderr else 0.0)
+
+
+def error_per_gate(residuals: Mapping[str, Estimate], details: Mapping[str, Estimate]) -> Estimate:
+    """The sum of the residuals' squares."""
+    variance = sum(4 * (r.value * r.stderr) ** 2 + 2 * r.stderr**4 for r in residuals.values())
+    value = sum(residual.value**2 for residual in residuals.values())
+    return Estimate(value, math.sqrt(variance), details=details, residuals=residuals)
+
+
+def pooled(history: Sequence[Estimate], name: str) -> Estimate:
+    """The mean of a detail over the earlier estimates that have it."""
+    found = [past.details[name] for past in history if name in past.details]
+    stderr = math.hypot(*(each.stderr for each in found)) / len(found)
+    return Estimate(sum(each.value for each in found) / len(found), stderr, found[0].unit)
