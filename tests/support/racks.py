@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from qibolab import AcquisitionType, AveragingMode, PulseSequence
+from qibolab import AcquisitionType, AveragingMode, Pulse, PulseSequence
 
 from tuneloop.device.site import open_device
 from tuneloop.twin import Simulation, read_model, write_model
@@ -13,6 +13,9 @@ from tuneloop.twin.racks import install_rack
 
 LIBRARIES = {"qblox": "qblox_instruments", "rfsoc": "qibosoq", "quantum-machines": "qm"}
 _REPLICAS = 40
+_MOVED_GATE = 0.04
+"""The swap that is left in a CZ takes another phase if the gate starts 2 ns later. On the demo
+chip, that moves a probability by about this much."""
 
 
 def needs(driver):
@@ -51,8 +54,9 @@ def simulate(device, sequences, sweepers, options):
     return Simulation(device.twin.present, configs, list(map(PulseSequence, sequences)), sweepers)
 
 
-def deviations(simulation, options, results):
-    """How far each mean of the results is from the exact one, in standard errors."""
+def deviations(device, sequences, sweepers, options, results):
+    """How far each mean of the results is from the bare twin's exact one, in standard errors."""
+    simulation = simulate(device, sequences, sweepers, options)
     shots, rng = options["nshots"], np.random.default_rng(0)
     classified = options["acquisition_type"] is AcquisitionType.DISCRIMINATION
     single = options["averaging_mode"] is AveragingMode.SINGLESHOT
@@ -70,7 +74,16 @@ def deviations(simulation, options, results):
         variance = exact * (1 - exact) / shots + 1 / shots**2
     else:
         variance = np.mean([(means(shots)[0] - exact) ** 2 for _ in range(_REPLICAS)], axis=0)
+    if is_padded(device, sequences):
+        variance = variance + (_MOVED_GATE * (1 if classified else np.ptp(exact))) ** 2
     return (((got.mean(axis=1) if single else got) - exact) / np.sqrt(variance)).ravel()
+
+
+def is_padded(device, sequences):
+    """Whether the instrument has to fill a pulse up to its clock, which moves those around it."""
+    clock = device.driver.pads_to
+    items = (item for sequence in sequences for _, item in sequence)
+    return clock and any(type(item) is Pulse and item.duration % clock for item in items)
 
 
 def assert_shot_noise(sigmas):
@@ -91,5 +104,5 @@ def play_and_compare(device, sequences, sweepers=(), targets=(("0",),), **option
     device.meter = lambda cost, shots: costs.append(cost)
     count = len(sequences)
     results = device.send(sequences, [0] * count, [targets] * count, sweepers, options)
-    assert_shot_noise(deviations(simulate(device, sequences, sweepers, options), options, results))
+    assert_shot_noise(deviations(device, sequences, sweepers, options, results))
     return sum(costs[1:], costs[0])

@@ -135,8 +135,8 @@ class Referee:
         results = self.send(device, sequences, pulses, targets, sweepers, options)
         self.played += 1
         if options["acquisition_type"] is not AcquisitionType.RAW:
-            simulation = racks.simulate(device, sequences, sweepers, options)
-            self.sigmas[kind].append(racks.deviations(simulation, options, results))
+            found = racks.deviations(device, sequences, sweepers, options, results)
+            self.sigmas[kind].append(found)
         return results
 
     def sample(self, kind, device, sequences, pulses, targets, sweepers, options):
