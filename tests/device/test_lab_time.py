@@ -118,3 +118,10 @@ def test_a_job_of_seconds_says_nothing(chip, caplog):
     with caplog.at_level(logging.INFO, "tuneloop"):
         tuneloop.optimize("drag", 0, platform=chip, seed=1)
     assert "lab time" not in caplog.text
+
+
+def test_each_long_call_of_a_script_is_announced(chip, caplog):
+    with caplog.at_level(logging.INFO, "tuneloop"), tuneloop.connect(chip) as lab:
+        for _ in range(2):
+            lab.measure("flipping", 0, shots=10**6)
+    assert caplog.text.count("The next measurement takes") == 2

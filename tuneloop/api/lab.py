@@ -170,6 +170,7 @@ class Lab:
 
     def _call(self, work: Work) -> Result:
         first = self._session.steps_begun + 1
+        self._session.device.forecast.forget()
         with writing():
             work(self._session)
         return _CallResult(self._run, first, self._session.steps_begun)

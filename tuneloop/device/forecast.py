@@ -27,9 +27,13 @@ class Forecast:
         self._said = 0.0
 
     def expect(self, rounds: int) -> None:
-        """A job of up to so many rounds begins, unless it is a part of a longer one."""
-        if rounds > self._rounds_left:
+        """A job of up to so many rounds begins. It may be the first step of a longer one."""
+        if self._typical_left <= 0 or rounds > self._rounds_left:
             self._rounds_left, self._typical_left = rounds, _TYPICAL_REQUESTS
+
+    def forget(self) -> None:
+        """What comes next has nothing to do with what was said so far."""
+        self._said, self._typical_left = 0.0, 0
 
     def announce(self, price: float) -> None:
         """Take note of a request that is about to play, and of its lab time in ns."""

@@ -114,14 +114,17 @@ class Referee:
         self.sample_size = BUDGET[driver] / MOST_SAMPLES
         self.send = Device.send
         self.sigmas = defaultdict(list)
+        self.too_large = set()
         self.sampled = self.played = 0
 
     def __call__(self, device, sequences, pulses, targets, sweepers, options):
         kind = kind_of(sequences, sweepers, options)
-        size = size_of(device, sequences, targets, sweepers, options)
-        if size <= self.budget:
-            self.budget -= size
-            return self.compare(kind, device, sequences, pulses, targets, sweepers, options)
+        if kind not in self.too_large:
+            size = size_of(device, sequences, targets, sweepers, options)
+            if size <= self.budget:
+                self.budget -= size
+                return self.compare(kind, device, sequences, pulses, targets, sweepers, options)
+            self.too_large.add(kind)
         if kind not in self.sigmas and self.sampled < MOST_SAMPLES:
             self.sampled += 1
             self.sample(kind, device, sequences, pulses, targets, sweepers, options)

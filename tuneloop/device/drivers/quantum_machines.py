@@ -88,7 +88,9 @@ class QuantumMachines(Driver):
         loops = [
             number
             for number, parallel in enumerate(request.sweepers)
-            if not all(self._sweeps(sweeper) for sweeper in parallel)
+            if not all(
+                self._sweeps(each) and not _moves_an_align(each, request) for each in parallel
+            )
         ]
         return then(unroll(request, loops), lambda call: _as_programs(call, setup))
 
@@ -110,6 +112,21 @@ class QuantumMachines(Driver):
         finally:
             if before is not None:
                 controller.config = before
+
+
+def _moves_an_align(sweeper: Sweeper, request: Call) -> bool:
+    """Whether an `Align` waits for a swept duration. Retiming would make a fixed wait of it."""
+    if sweeper.parameter not in (Parameter.duration, Parameter.duration_interpolated):
+        return False
+    swept = swept_ids(sweeper)
+    for sequence in request.sequences:
+        stretched = set()
+        for channel, item in sequence:
+            if item.id in swept:
+                stretched.add(channel)
+            elif type(item) is Align and channel in stretched:
+                return True
+    return False
 
 
 def _as_programs(call: Call, setup: Setup) -> Plan:

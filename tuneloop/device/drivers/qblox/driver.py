@@ -37,6 +37,7 @@ from tuneloop.device.drivers.qblox.sweeps import (
     playable_offsets,
     sweeps_duration,
     with_exact_sweeps,
+    with_fixed_aligns,
     with_flat_pulses_cut,
 )
 from tuneloop.device.drivers.sweeps import (
@@ -102,6 +103,8 @@ class Qblox(Driver):
         if request.averaged:
             # The driver would put every point of a sequentially averaged sweep into one bin.
             request = request.with_options(averaging_mode=AveragingMode.CYCLIC)
+        if sweeps_duration(request.sweepers):
+            request = with_fixed_aligns(request)
         choices = [self._loops_to_unroll(request)]
         stretched = {n for n, loop in enumerate(request.sweepers) if sweeps_duration([loop])}
         if stretched - choices[0] and (choices[0] or len(request.sequences) > 1):

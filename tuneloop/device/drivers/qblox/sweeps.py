@@ -10,16 +10,18 @@ from uuid import UUID
 import numpy as np
 from numpy.typing import NDArray
 from qibolab import (
+    Align,
     Custom,
     Delay,
     Parameter,
     Pulse,
+    PulseSequence,
     Readout,
     Rectangular,
     Sweeper,
 )
 
-from tuneloop.device.drivers.driver import Call, Setup
+from tuneloop.device.drivers.driver import Call, Element, Setup
 from tuneloop.device.drivers.qblox.sequencer import (
     COUNTS,
     SEQUENCER,
@@ -228,6 +230,17 @@ def _in_one_register(
     pulses = list({item.id: item for item in items if type(item) is not Delay}.values())
     values = np.asarray(sweeper.values).round()
     return [with_values(sweeper, values, pulses=own) for own in ([shared], pulses) if own]
+
+
+def with_fixed_aligns(call: Call) -> Call:
+    """Make delays of each `Align` before any sweep, as the driver does, also if it is unrolled."""
+
+    def fixed(sequence: Sequence[Element]) -> Sequence[Element]:
+        if not any(type(item) is Align for _, item in sequence):
+            return sequence
+        return list(PulseSequence(sequence).align_to_delays())
+
+    return call.replace(sequences=[fixed(sequence) for sequence in call.sequences])
 
 
 def with_flat_pulses_cut(call: Call) -> Call:
