@@ -86,6 +86,15 @@ def test_a_pi_pulse_far_from_its_placeholder_is_found(tuned, factor):
     assert value(tuned, f"{RX}.amplitude") == pytest.approx(right, rel=0.03)
 
 
+def test_a_chevron_is_found_to_either_side_and_past_the_longest_pulse(lab):
+    chip = random_chip(lab / "pair", 12, qubits=2, tuned=True, cz="rectangular", cz_tuned=True)
+    right = value(chip, "native_gates.two_qubit.0-1.CZ.0.1.amplitude")
+    for settings in ({"centre": 0.82 * right}, {"centre": 1.12 * right}, {"max_duration": 20}):
+        result = tuneloop.run("chevron", (0, 1), platform=chip, settings=settings, seed=1)[0, 1]
+        assert "This was sweep" in result.reason
+        assert result.results["amplitude"].value == pytest.approx(right, rel=0.002)
+
+
 def test_the_search_on_a_dead_qubit_ends_within_its_budget(tuned):
     change_truth(tuned, rabi_frequency=0.0)
     before = (tuned / "parameters.json").read_bytes()

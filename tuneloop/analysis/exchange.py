@@ -16,6 +16,7 @@ from tuneloop.analysis.least_squares import (
     weighted_sum,
 )
 from tuneloop.analysis.oscillation import fit_rabi
+from tuneloop.analysis.refusals import Unresolved
 from tuneloop.errors import NoEstimate
 
 _PERIODS_FITTED = 3
@@ -70,13 +71,27 @@ def fit_chevron(amplitude: Array, duration: Array, signal: Array) -> Fit:
     }
     require_inside(results["amplitude"], x, "resonance", margin=span * min(abs(width), 0.5) / 3)
     if abs(width) > 1:
-        raise NoEstimate("the oscillation hardly depends on the amplitude; widen the sweep")
+        raise Unresolved(
+            "the oscillation hardly depends on the amplitude; widen the sweep", needs="wider"
+        )
     if abs(width) < 0.5 / len(columns):
-        raise NoEstimate("the chevron is narrower than one step; sweep amplitudes more finely")
+        raise Unresolved(
+            "the chevron is narrower than one step; sweep amplitudes more finely",
+            needs="finer",
+            near=results["amplitude"].value,
+        )
     if abs(periods) * (1 - lag) < 0.75:
-        raise NoEstimate("the excitation has not come back by the longest pulse; sweep longer")
+        raise Unresolved(
+            "the excitation has not come back by the longest pulse; sweep longer",
+            needs="wider",
+            axis="duration",
+        )
     if abs(periods) * np.median(np.diff(np.unique(v))) > 0.4:
-        raise NoEstimate("there are barely two durations per period; sweep them more finely")
+        raise Unresolved(
+            "there are barely two durations per period; sweep them more finely",
+            needs="finer",
+            axis="duration",
+        )
     if abs(lag * periods) > 0.4:
         raise NoEstimate("the oscillation does not start from rest at zero duration")
     return Fit(
@@ -118,12 +133,16 @@ def fit_coupler_swaps(
             period = swing["period"].value
             rows.append((level, turn.value + (swaps - 1) * period / 2, 0.5e9 / period))
     if len(rows) < 5:
-        raise NoEstimate("no exchange stands out from the noise at these amplitudes")
+        raise Unresolved("no exchange stands out from the noise at these amplitudes")
     levels, times, couplings = np.array(rows).T
     misses = np.log(times / gate_time)
     if not misses.min() < 0 < misses.max():
         pace = "slower" if misses.min() >= 0 else "faster"
-        raise NoEstimate(f"every exchange is {pace} than the gate; move the sweep")
+        lies_below = misses.mean() * np.polyfit(levels, misses, 1)[0] > 0
+        raise Unresolved(
+            f"every exchange is {pace} than the gate; move the sweep",
+            needs="lower" if lies_below else "higher",
+        )
     # Far from the answer a fast exchange can alias to the right time: trust neighbours only.
     typical = np.convolve(np.pad(np.abs(misses), 1, mode="edge"), np.ones(3), mode="valid")
     near = np.argsort(np.abs(levels - levels[typical.argmin()]))[:5]

@@ -145,7 +145,10 @@ def _layout(figures: list[Figure], x: Scale, y: Scale) -> Spec:
     if names := max((figure.x_names or [] for figure in figures), key=len):
         ticks = {"tickvals": list(range(len(names))), "ticktext": [text(name) for name in names]}
         across |= ticks | {"showgrid": False}
-    return {"xaxis": across, "yaxis": _upright(figures, y)}
+    upright = _upright(figures, y)
+    if all((figure.x_label, figure.y_label) == ("I", "Q") for figure in figures):
+        upright |= {"scaleanchor": "x"}  # So that a circle in the IQ plane looks like one.
+    return {"xaxis": across, "yaxis": upright}
 
 
 def _upright(figures: list[Figure], y: Scale) -> Spec:

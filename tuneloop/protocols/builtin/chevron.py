@@ -25,7 +25,8 @@ from tuneloop.protocols.protocol import (
     Shots,
     Time,
 )
-from tuneloop.protocols.scan import Scan, around, over_pulses, then_measure
+from tuneloop.protocols.ranges import Plan, RangeSettings, Window, find_range
+from tuneloop.protocols.scan import Scan, over_pulses, then_measure
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.sequences import rotate
 from tuneloop.units import Number
@@ -33,9 +34,11 @@ from tuneloop.units import Number
 _STRETCHABLE = ("rectangular", "exponential", "gaussian_square")
 _AS_GOOD = 0.04
 """As a share of the chevron's width, and of the duration."""
+_WIDEST_REACH = 0.3
+"""As a share of the amplitude. Much further out, another pair of levels crosses."""
 
 
-class ChevronSettings(QubitSettings):
+class ChevronSettings(QubitSettings, RangeSettings):
     shots: Shots = 60
     gate: Literal["CZ", "iSWAP"] | None = None
     """CZ by default, unless the pair has only an iSWAP."""
@@ -44,10 +47,10 @@ class ChevronSettings(QubitSettings):
     centre: Number | None = None
     """The present amplitude by default."""
     span: Amplitude | None = None
-    """A fifth of the centre by default."""
+    """Of the first sweep; a fifth of the centre by default."""
     points: Points = 25
     max_duration: Time | None = None
-    """Two periods of the present gate by default."""
+    """Of the first sweep; two periods of the present gate by default."""
     durations: Points | None = None
     """20 by default, or as many as it takes to follow the present gate's oscillation."""
     max_factor: Annotated[float, Field(gt=1)] = 2
@@ -68,7 +71,6 @@ def acquire(gates: Gates, settings: ChevronSettings) -> Acquisition:
     span = settings.span or abs(centre) / 5
     if not span:
         raise BadInput(f"{path}.amplitude is 0. Give the settings `centre` and `span`.")
-    amplitudes = around(centre, span, settings.points)
 
     timing = flux_timing(gates, gate, on_coupler=settings.flux == "coupler")
     if any(a.start + a.duration != b.start for a, b in itertools.pairwise(timing.main)):
@@ -79,28 +81,50 @@ def acquire(gates: Gates, settings: ChevronSettings) -> Acquisition:
     period = timing.length * (1 if gate == "CZ" else 2)
     longest = settings.max_duration or 2 * period
     steps = settings.durations or min(2001, max(20, math.ceil(6 * longest / period)))
-    stretch, pulses, swept = stretched_flux(gates, gate, timing, longest=longest, points=steps)
-    heights = [
-        sweeper
-        for half in timing.main
-        for sweeper in over_pulses("amplitude", swept[half.path], amplitudes * _ratio(half, main))
-    ]
 
     # The lower qubit changes its state in either gate: 11 to 02, or 01 to 10.
     low, high = by_frequency(gates)
     excited = (low, high) if gate == "CZ" else (high,)
     excite = gates.schedule([rotate(math.pi, qubit=qubit) for qubit in excited])
     pause = round_delay(calibration, excite.duration)
-    elements = [*excite.elements, *(idle(channel, pause) for channel in dict(pulses)), *pulses]
-    sequence = then_measure(gates, elements, stretch, qubit=low)
-    sweepers = [heights, stretch.sweepers()]
-    readings = yield Scan([sequence], sweepers, settings.shots, settings.iq)
-    return Sweep.on_grid(
-        readings,
-        gate_time=[timing.length],
-        swaps=[2 if gate == "CZ" else 1],
-        amplitude=amplitudes,
-        duration=stretch.durations * timing.places,
+
+    def sweep_once(plan: Plan) -> Acquisition:
+        amplitudes, lengths = plan["amplitude"].values, plan["duration"]
+        stretch, pulses, swept = stretched_flux(
+            gates, gate, timing, longest=lengths.high, points=lengths.points
+        )
+        heights = [
+            sweeper
+            for half in timing.main
+            for sweeper in over_pulses(
+                "amplitude", swept[half.path], amplitudes * _ratio(half, main)
+            )
+        ]
+        elements = [*excite.elements, *(idle(channel, pause) for channel in dict(pulses)), *pulses]
+        sequence = then_measure(gates, elements, stretch, qubit=low)
+        readings = yield Scan([sequence], [heights, stretch.sweepers()], plan.shots, settings.iq)
+        return Sweep.on_grid(
+            readings,
+            gate_time=[timing.length],
+            swaps=[2 if gate == "CZ" else 1],
+            amplitude=amplitudes,
+            duration=stretch.durations * timing.places,
+        )
+
+    reach = _WIDEST_REACH * abs(centre)
+    bounds = centre - reach, centre + reach
+    windows = {
+        "amplitude": Window.around(
+            centre, span, settings.points, bounds=bounds, most_points=3 * settings.points
+        ),
+        "duration": Window(low=0, high=longest, points=steps, anchor=0, unit="ns"),
+    }
+    return find_range(
+        gates,
+        Plan(windows, settings.shots),
+        sweep_once=sweep_once,
+        fit=lambda sweep: fit(sweep, settings),
+        attempts=settings.attempts,
     )
 
 

@@ -154,7 +154,9 @@ def _fit_turns(sweep: Sweep) -> Fit:
 
 
 def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
-    return lines(*_swept(sweep))(sweep, found)
+    pulses = sweep["pulses"][0] if "pulses" in sweep else 1
+    title = f"Rabi oscillation under a train of {pulses:g} pulses" if pulses > 1 else ""
+    return lines(*_swept(sweep), title=title)(sweep, found)
 
 
 def propose(found: Fit, gates: Gates, settings: RabiSettings) -> Changes:
