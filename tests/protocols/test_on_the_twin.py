@@ -223,7 +223,10 @@ def test_chevron_and_virtual_z_give_a_working_cz(pair, side, target):
     refused = tuneloop.run("virtual-z", target, platform=pair, seed=0)
     assert "run chevron" in refused.targets[0].reason
     for seed in (0, 1):
-        outcomes = [run(name, pair, target, seed).outcome for name in ("chevron", "virtual-z")]
+        outcomes = [
+            tuneloop.run(name, target, platform=pair, seed=seed, verify=False)[target].outcome
+            for name in ("chevron", "virtual-z")
+        ]
         assert outcomes == [["committed", "kept"][seed]] * 2
         assert truth.pair_error(load_platform(pair), (0, 1)) < best + 0.003
 
@@ -246,9 +249,12 @@ def test_chevron_refuses_an_aliased_duration(pair):
         ("resonator-spectroscopy", "configs.0/probe.frequency", 3e6, "run classify"),
     ],
 )
-def test_a_change_says_what_it_leaves_to_be_done(pair, protocol, path, by, advice):
+def test_an_unchecked_change_says_what_it_leaves_to_be_done(pair, protocol, path, by, advice):
     plant(pair, path, value(pair, path) + by)
-    assert advice in run(protocol, pair, (0, 1) if protocol == "chevron" else 0).reason
+    target = (0, 1) if protocol == "chevron" else 0
+    assert (
+        advice in tuneloop.run(protocol, target, platform=pair, seed=0, verify=False)[target].reason
+    )
 
 
 def test_qubit_flux_refuses_a_line_that_its_tone_has_split(tuned):
