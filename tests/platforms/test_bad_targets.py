@@ -113,3 +113,14 @@ def test_check_on_real_platforms(shared_data, lab, name, ready, said):
     found = tuneloop.check(platform=lab / name)
     assert [target for target, each in found.targets.items() if each.studies] == ready
     assert said in json.dumps(found.to_json())
+
+
+def test_a_design_and_a_graph_go_on_without_the_bad_qubit(chip):
+    edit(chip, DAMAGE[f"{RX} is not set"])
+    for result in (
+        tuneloop.design("drag", "all", platform=chip),
+        tuneloop.run([{"measure": "assignment"}, "t1"], "all", platform=chip),
+    ):
+        good, bad = result.targets
+        assert good.outcome != "failed" and bad.outcome == "failed"
+        assert "parameters.json" in bad.reason

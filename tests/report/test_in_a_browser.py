@@ -3,6 +3,7 @@ import signal
 
 import pytest
 from support.pages import HOSTILE, hostile_run
+from support.panels import everything, protocol_showing
 from support.processes import cli, start
 
 import tuneloop
@@ -53,6 +54,13 @@ def test_a_row_of_a_whole_chip_opens_its_target_also_on_a_phone(tuned, visit):
 def test_a_comparison_draws(tuned, visit):
     page = visit(tuneloop.compare("both", "one"))
     assert {"A: trials", "B: trials"} <= set(page.locator(".legendtext").all_text_contents())
+
+
+def test_a_protocol_s_own_figure_draws_and_its_html_stays_in_its_frame(chip, visit):
+    page = visit(tuneloop.run(protocol_showing(everything), 0, platform=chip).report())
+    assert page.locator(".plot .scatterlayer .point").count() == 2
+    assert page.frame_locator("iframe").locator("#own").text_content() == "shut out"
+    assert page.title() != "changed"
 
 
 def test_hostile_names_stay_text(visit):

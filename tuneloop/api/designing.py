@@ -20,6 +20,7 @@ from tuneloop.modeling.goals import design_goal
 from tuneloop.modeling.minimizers import Minimizer
 from tuneloop.modeling.stored import Belief, ModelSource, load_belief
 from tuneloop.runs.folder import Request
+from tuneloop.runs.results import TargetResult
 from tuneloop.tuning.study_file import StudySource, read_study
 
 
@@ -49,13 +50,22 @@ def design(
     folder, calibration = read_platform(platform, simulate)
     chosen = resolve(calibration, as_labels(targets))
     belief = load_belief(model, calibration)
-    briefs = [_brief(spec, belief, calibration, target) for target in chosen]
-    results, figures = [], {}
-    for brief in briefs:
-        report(subject, label(brief.target), "designing", 0.1)
-        found = (design_drive if len(brief.target) == 1 else design_cz)(brief)
-        results.append(found.result(brief, belief.origin, _doubts(belief, brief.target, found)))
-        figures[label(brief.target)] = [found.figure(calibration.sampling_rate)]
+    results, figures, refusals = [], {}, []
+    for target in chosen:
+        report(subject, label(target), "designing", 0.1)
+        try:
+            brief = _brief(spec, belief, calibration, target)
+            found = (design_drive if len(target) == 1 else design_cz)(brief)
+        except BadInput as refusal:
+            refusals.append(refusal)
+            results.append(
+                TargetResult(target=label(target), outcome="failed", reason=str(refusal))
+            )
+            continue
+        results.append(found.result(brief, belief.origin, _doubts(belief, target, found)))
+        figures[label(target)] = [found.figure(calibration.sampling_rate)]
+    if len(refusals) == len(chosen):
+        raise refusals[0]
     request = Request(
         command="design",
         subject=str(study) if isinstance(study, str | Path) else subject,
