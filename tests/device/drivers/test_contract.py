@@ -205,5 +205,30 @@ def test_a_built_in_gives_what_it_gives_on_the_bare_twin(
         racks.assert_shot_noise(np.concatenate(sigmas))
 
 
+QIBOCAL = {
+    "rabi_amplitude": {"min_amp": 0, "max_amp": 0.4, "step_amp": 0.02},
+    "rabi_length": {"pulse_duration_start": 8, "pulse_duration_end": 100, "pulse_duration_step": 8},
+    "t1": {
+        "delay_before_readout_start": 16,
+        "delay_before_readout_end": 150_000,
+        "delay_before_readout_step": 15_000,
+    },
+    "correct_virtual_z_phases": {"theta_start": 0, "theta_end": 6.3, "theta_step": 0.9},
+}
+
+
+@racks.needs("qblox")
+@pytest.mark.parametrize("name", QIBOCAL)
+def test_qibocal_s_own_requests_come_back_as_from_the_bare_twin(name, pair, monkeypatch):
+    pytest.importorskip("qibocal")
+    referee, target = Referee("qblox"), ("0", "1") if "virtual_z" in name else 0
+    monkeypatch.setattr(Device, "send", lambda *given, **named: referee(*given, **named))
+    with tuneloop.connect(racks.racked(pair, "qblox"), seed=1, commit=False) as lab:
+        result = lab.qibocal(name, target, nshots=1000, relaxation_time=400_000, **QIBOCAL[name])
+    assert referee.played and "driver" not in result[target].reason
+    for sigmas in referee.sigmas.values():
+        racks.assert_shot_noise(np.concatenate(sigmas))
+
+
 def test_the_suite_finds_the_built_ins():
     assert {("optimize", "drag"), ("optimize", "cz"), ("run", "t1"), ("measure", "rb")} < set(JOBS)
