@@ -56,6 +56,7 @@ def run(protocol, chip, **settings):
         ("resonator-spectroscopy", PROBE, 35e6, 1e6),
         ("dispersive-shift", PROBE, 15e6, 7e5),
         ("qubit-spectroscopy", DRIVE, 300e6, 1e6),
+        ("rabi-frequency", DRIVE, 45e6, 1e6),
         ("drag", f"{RX}.envelope.beta", 2.5, 0.1),
     ],
 )
@@ -84,6 +85,14 @@ def test_a_pi_pulse_far_from_its_placeholder_is_found(tuned, factor):
     plant(tuned, f"{RX}.amplitude", min(1, factor * right))
     run("rabi", tuned, max_factor=20)
     assert value(tuned, f"{RX}.amplitude") == pytest.approx(right, rel=0.03)
+
+
+def test_a_pi_pulse_of_the_upper_line_past_the_first_sweep_is_found(tuned):
+    path = "native_gates.single_qubit.0.RX12.0.1.amplitude"
+    right = value(tuned, path)
+    plant(tuned, path, right / 5)
+    run("rabi-12", tuned)
+    assert value(tuned, path) == pytest.approx(right, rel=0.05)
 
 
 def test_a_chevron_is_found_to_either_side_and_past_the_longest_pulse(lab):

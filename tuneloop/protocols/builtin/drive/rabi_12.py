@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from tuneloop.analysis.least_squares import Fit
 from tuneloop.analysis.oscillation import fit_rabi
 from tuneloop.device.calibration import Changes
@@ -20,30 +18,44 @@ from tuneloop.protocols.protocol import (
     Shots,
 )
 from tuneloop.protocols.qutrit import play_in_turn, upper_pulse
+from tuneloop.protocols.ranges import Plan, RangeSettings, Window, find_range, unless_blank
 from tuneloop.protocols.scan import Scan, over_pulses
 from tuneloop.protocols.sweep import Sweep
 
 _HALF_TURNS_SWEPT = 3.5
 
 
-class Rabi12Settings(QubitSettings):
+class Rabi12Settings(QubitSettings, RangeSettings):
     shots: Shots = 200
     """At each point."""
     points: Points = 41
     """Amplitudes."""
     max_amplitude: Amplitude | None = None
-    """By default 3.5 times that of the present RX12."""
+    """No sweep goes higher. By default the first goes to 3.5 times that of the present RX12."""
 
 
 def acquire(gates: Gates, settings: Rabi12Settings) -> Acquisition:
     upper, limit = upper_pulse(gates, guess=True), gates.calibration.limits.max_amplitude
     wanted = min(_HALF_TURNS_SWEPT * abs(upper.pulse.amplitude), limit) or limit
-    amplitudes = np.linspace(0, settings.max_amplitude or wanted, settings.points)
-    # The second 0-1 pulse returns to 0 what was left in 1, so any readout sees level 2.
-    sequence = play_in_turn(gates, upper, "0-1", "1-2", "0-1")
-    sweeper = over_pulses("amplitude", [upper.pulse], amplitudes)
-    readings = yield Scan([sequence], [sweeper], settings.shots, settings.iq)
-    return Sweep.on_grid(readings, amplitude=amplitudes)
+
+    def sweep_once(plan: Plan) -> Acquisition:
+        amplitudes = plan["amplitude"].values
+        # The second 0-1 pulse returns to 0 what was left in 1, so any readout sees level 2.
+        sequence = play_in_turn(gates, upper, "0-1", "1-2", "0-1")
+        sweeper = over_pulses("amplitude", [upper.pulse], amplitudes)
+        readings = yield Scan([sequence], [sweeper], plan.shots, settings.iq)
+        return Sweep.on_grid(readings, amplitude=amplitudes)
+
+    high, bounds = settings.max_amplitude or wanted, (0, settings.max_amplitude or limit)
+    window = Window(low=0, high=high, points=settings.points, anchor=0, bounds=bounds)
+    return find_range(
+        gates,
+        Plan({"amplitude": window}, settings.shots),
+        sweep_once=sweep_once,
+        fit=lambda sweep: fit(sweep, settings),
+        attempts=settings.attempts,
+        revise=unless_blank,
+    )
 
 
 def fit(sweep: Sweep, settings: Rabi12Settings) -> Fit:

@@ -26,11 +26,11 @@ from tuneloop.protocols.protocol import (
     Span,
     Time,
 )
+from tuneloop.protocols.ranges import Plan, RangeSettings, Window, find_range
 from tuneloop.protocols.scan import (
     Scan,
     Stretch,
     durations,
-    frequencies,
     over_channel,
     over_pulses,
     then_measure,
@@ -39,17 +39,19 @@ from tuneloop.protocols.sweep import Sweep
 from tuneloop.runs.figures import Figure
 
 _PERIODS = 2.0
+_WIDEST_REACH = 70e6
+"""In Hz. Further down lies the two-photon line."""
 # A weak flat pulse says this much about a short, shaped one, which an amplifier may compress.
 _AMPLITUDE_BLUR = 0.02
 
 
-class RabiFrequencySettings(QubitSettings):
+class RabiFrequencySettings(QubitSettings, RangeSettings):
     sweep: Literal["amplitude", "duration"] = "amplitude"
     """What is swept beside the frequency."""
     shots: Shots = 40
     """At each point."""
     span: Span = 40e6
-    """Of the frequency, around the drive's."""
+    """Of the first sweep, around the drive's frequency."""
     points: Points = 41
     """Frequencies."""
     steps: Annotated[int, Field(ge=8, le=201)] = 16
@@ -62,7 +64,6 @@ class RabiFrequencySettings(QubitSettings):
 
 def acquire(gates: Gates, settings: RabiFrequencySettings) -> Acquisition:
     drive = values.channel(gates, "drive")
-    swept = frequencies(values.config(gates, "drive", "frequency"), settings.span, settings.points)
     rate = _PERIODS * 1e9 / settings.duration
     tone = weak_tone(gates, rate, amplitude=settings.amplitude, duration=settings.duration)
     amplitudes, lengths = np.array([tone.amplitude]), np.array([tone.duration])
@@ -75,9 +76,30 @@ def acquire(gates: Gates, settings: RabiFrequencySettings) -> Acquisition:
         stretch = Stretch(lengths)
         sequence = then_measure(gates, [(drive, stretch.follow(tone))], stretch)
         outer = stretch.sweepers()
-    sweepers = [outer, over_channel("frequency", drive, swept)]
-    readings = yield Scan([sequence], sweepers, settings.shots, settings.iq)
-    return Sweep.on_grid(readings, amplitude=amplitudes, duration=lengths, frequency=swept)
+
+    def sweep_once(plan: Plan) -> Acquisition:
+        swept = plan["frequency"].values
+        sweepers = [outer, over_channel("frequency", drive, swept)]
+        readings = yield Scan([sequence], sweepers, plan.shots, settings.iq)
+        return Sweep.on_grid(readings, amplitude=amplitudes, duration=lengths, frequency=swept)
+
+    present = values.config(gates, "drive", "frequency")
+    bounds = present - _WIDEST_REACH, present + _WIDEST_REACH
+    window = Window.around(
+        present,
+        settings.span,
+        settings.points,
+        unit="Hz",
+        bounds=bounds,
+        most_points=3 * settings.points,
+    )
+    return find_range(
+        gates,
+        Plan({"frequency": window}, settings.shots),
+        sweep_once=sweep_once,
+        fit=lambda sweep: fit(sweep, settings),
+        attempts=settings.attempts,
+    )
 
 
 def fit(sweep: Sweep, settings: RabiFrequencySettings) -> Fit:
