@@ -1,5 +1,6 @@
 """A flux line: the natives' pulses on it, and what its predistortion filters make of them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,6 +21,16 @@ def pulses_on(calibration: Calibration, channel: str) -> dict[str, Array]:
                     path = f"native_gates.two_qubit.{pair}.{gate}.{index}.1"
                     found[path] = np.real(item.i(calibration.sampling_rate))
     return found
+
+
+def exponential_filter(amplitude: float, time: float, rate: float) -> dict[str, Any]:
+    """The filter, as in parameters.json, that undoes a step of 1 + amplitude * exp(-t / time).
+
+    `time` is in ns, and `rate` in samples per ns.
+    """
+    tau = time * rate
+    # Qibolab's taps undo the line's value at the start of each sample, and a qubit feels the mean.
+    return {"kind": "exp", "amplitude": amplitude * math.exp(-0.5 / tau), "tau": tau}
 
 
 def filtered(filters: Sequence[Mapping[str, Any]], samples: Array) -> Array:

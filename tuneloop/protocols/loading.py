@@ -42,7 +42,9 @@ class Configured:
     def check_target(self, target: Target) -> None:
         if len(target) not in self.protocol.qubits:
             flags = {1: "--qubit", 2: "--pair"}
-            takes = " or ".join(flags.get(n, "--qubits") for n in self.protocol.qubits)
+            sizes = self.protocol.qubits
+            group = f"--qubits with up to {max(sizes)}"
+            takes = " or ".join(dict.fromkeys(flags.get(n, group) for n in sizes))
             raise BadInput(f"The protocol {self.name} cannot run on {label(target)}. Use {takes}.")
 
     @contextlib.contextmanager

@@ -68,8 +68,9 @@ def fit_arrival(time: Array, trace: Complex) -> Fit:
     blur = 4 * np.sqrt(2 * variance / _QUIET)
     if edge == _QUIET or abs(jump) + blur < 0.3 * abs(steps[gains.argmax()]):
         raise NoEstimate("the trace changes, but has no sharp edge; the probe may arrive earlier")
-    earlier = _block_means(trace[:edge], max(edge // 10, _BLOCK))
-    restless = earlier.var() - 3 * 2 * variance * len(earlier) / edge
+    earlier = _block_means(trace[:edge], _BLOCK)
+    by_chance = 2 * variance / _BLOCK * _NOISE_MARGIN * (1 + 4 / np.sqrt(len(earlier)))
+    restless = earlier.var() - by_chance
     if restless > abs(steps[gains.argmax()]) ** 2 / 10:
         raise NoEstimate("the trace is not quiet before its edge; it may still be on a carrier")
 

@@ -20,7 +20,7 @@ from tuneloop.device.gates import Element, Gates, idle, round_delay
 from tuneloop.device.targets import pairs
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.protocols import platform_values as values
-from tuneloop.protocols.flux_line import filtered, pulses_on
+from tuneloop.protocols.flux_line import exponential_filter, filtered, pulses_on
 from tuneloop.protocols.protocol import Acquisition, Protocol, QubitSettings, Shots, Time
 from tuneloop.protocols.scan import Scan, Scanning, then_measure
 from tuneloop.protocols.sweep import Sweep
@@ -114,7 +114,7 @@ def _new_filters(gates: Gates, tails: Sequence[tuple[float, float]]) -> list[Any
     """The platform's other filters, and an exponential one for each (amplitude, time in ns)."""
     kept = [each for each in _present_filters(gates) if each["kind"] != "exp"]
     rate = gates.calibration.sampling_rate
-    return kept + [{"kind": "exp", "amplitude": a, "tau": time * rate} for a, time in tails]
+    return kept + [exponential_filter(amplitude, time, rate) for amplitude, time in tails]
 
 
 def acquire(gates: Gates, settings: CryoscopeSettings) -> Acquisition:
