@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from qibolab import PulseSequence
 from scipy.optimize import brentq
+from scipy.signal import lfilter
 
 from tuneloop.device import paths
 from tuneloop.device.gates import Gates
@@ -171,8 +172,8 @@ def flux_crosstalk(chip, side):
     return {"crosstalk_0_from_1": 0.05 * side, "crosstalk_1_from_0": -0.03 * side}
 
 
-def cryoscope(chip, side):
-    time = 90 + 50 * side
+def cryoscope(chip, side, time=None):
+    time = time or 90 + 50 * side
     tail = {"kind": "tail", "amplitude": 0.02 * side, "time": time}
     chip.change_truth({"qubits.0.flux_chain": [tail]})
     # The CZ was tuned on this line, so its pulse has the right height on average.
@@ -180,6 +181,15 @@ def cryoscope(chip, side):
     excess = tail["amplitude"] * -math.expm1(-pulse["duration"] / time) * time / pulse["duration"]
     chip.set(f"{CZ}.0.1.amplitude", pulse["amplitude"] / (1 + excess))
     return {"tail_1_amplitude": 0.02 * side, "tail_1_time": time}
+
+
+def played_step(chip):
+    """A step as the qubit gets it: through Qibolab's own filter taps, and then the line."""
+    step = np.ones(1000)
+    for stage in load_platform(chip.folder).config("0/flux").filters:
+        step = lfilter(stage.feedforward, stage.feedback, step)
+    (tail,) = chip.model.qubits["0"].flux_chain
+    return tail.apply(step, 1.0)
 
 
 def zz(chip, side):

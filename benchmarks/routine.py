@@ -14,7 +14,8 @@ from benchmarks.planted_errors import PLANTED, write_chip
 from tuneloop.twin.racks import install_rack
 
 
-def report(name: str, side: int, *, rack: bool) -> None:
+def run_planted(name: str, side: int, *, rack: bool, verify: bool):
+    """The planted values, the protocol's result, and what the run cost."""
     case = PLANTED[name]
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["TUNELOOP_HOME"] = scratch
@@ -23,25 +24,22 @@ def report(name: str, side: int, *, rack: bool) -> None:
         if rack:
             install_rack(chip.folder)
         run = tuneloop.run(
-            name, [case.target], platform=chip.folder, settings=case.settings, seed=1
+            name, [case.target], platform=chip.folder, settings=case.settings, seed=1, verify=verify
         )
-        (result,) = run.targets
-        found = [
-            f"`{key}` {value:.4g}, {result.results[key].value:.4g}"
-            for key, value in truth.items()
-            if key in result.results
-        ]
-        cost = run.cost
-        chip_runs.print_row(
-            [
-                f"`{name}`",
-                "; ".join(found) or result.reason,
-                result.outcome,
-                cost.calls,
-                cost.programs,
-                f"{cost.lab_time / 1e9:.0f} s",
-            ]
-        )
+        return truth, run.targets[0], run.cost
+
+
+def report(name: str, side: int, *, rack: bool) -> None:
+    truth, result, checked = run_planted(name, side, rack=rack, verify=True)
+    alone = run_planted(name, side, rack=rack, verify=False)[2] if result.changes else checked
+    found = [
+        f"`{key}` {value:.5g}, {result.results[key].value:.5g}"
+        for key, value in truth.items()
+        if key in result.results
+    ]
+    times = [f"{cost.lab_time / 1e9:.0f} s" for cost in (alone, checked)]
+    row = [f"`{name}`", "; ".join(found) or result.reason, result.outcome, alone.calls, *times]
+    chip_runs.print_row(row)
 
 
 def main() -> None:
@@ -51,7 +49,9 @@ def main() -> None:
     parser.add_argument("--side", type=int, choices=(1, -1), default=1, help="of the errors")
     flags = parser.parse_args()
     os.environ["TUNELOOP_REPORTS"] = "0"
-    chip_runs.print_header("Protocol", "Planted, found", "Outcome", "Calls", "Programs", "Lab time")
+    chip_runs.print_header(
+        "Protocol", "Planted, found", "Outcome", "Calls", "Lab time", "With the check"
+    )
     for name in flags.protocols:
         report(name, flags.side, rack=not flags.bare)
 

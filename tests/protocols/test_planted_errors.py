@@ -8,7 +8,7 @@ import pytest
 
 import tuneloop
 from benchmarks import planted_errors as plant
-from benchmarks.planted_errors import MZ, PLANTED, RX, RX12, Chip, write_chip
+from benchmarks.planted_errors import MZ, PLANTED, RX, RX12, Chip, played_step, write_chip
 from tuneloop.errors import BadInput
 from tuneloop.protocols.stored_arrays import decode_array
 from tuneloop.twin import load_platform, truth
@@ -58,7 +58,7 @@ def test_what_only_measures_finds_the_planted_value(new_chip, name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PLANTED)
 def test_the_other_side_through_the_qblox_rack_and_the_commit_gate(new_chip, name):
-    pytest.importorskip("q1simulator")
+    pytest.importorskip("qblox_instruments")
     case = PLANTED[name]
     planted = case.plant(chip := new_chip(case.chip), 1)
     install_rack(chip.folder)
@@ -200,17 +200,6 @@ def test_qibocal_reads_both_matrices(new_chip):
 
 def test_the_confusion_matrix_changes_nothing_unless_it_is_stored(new_chip):
     assert recover("confusion-matrix", new_chip)[2].outcome == "measured"
-
-
-def played_step(chip):
-    """A step as the qubit gets it: through Qibolab's own filter taps, and then the line."""
-    from scipy.signal import lfilter
-
-    step = np.ones(1000)
-    for stage in load_platform(chip.folder).config("0/flux").filters:
-        step = lfilter(stage.feedforward, stage.feedback, step)
-    (tail,) = chip.model.qubits["0"].flux_chain
-    return tail.apply(step, 1.0)
 
 
 def test_cryoscope_takes_a_tail_of_2_percent_below_a_tenth_of_one(new_chip):
