@@ -9,6 +9,7 @@ from support.processes import cli
 import tuneloop
 from tuneloop.api.dashboard import Dashboard, Mirror, annotate_database
 from tuneloop.report.notes import note_on, with_note
+from tuneloop.runs.storage import name_shared_copy
 
 dashboard = pytest.importorskip("optuna_dashboard")
 
@@ -24,10 +25,10 @@ def test_each_study_carries_its_verified_result(tuned):
     mirror = Mirror()
     mirror.refresh()
     found = notes(mirror.storage)
-    assert sorted(name.partition(" (")[0] for name in found) == [
-        "both: drag 0",
-        "both: drag 1",
-        "one: drag 0",
+    assert sorted(found) == [
+        "both: drag on qubit 0",
+        "both: drag on qubit 1",
+        "one: drag on qubit 0",
     ]
     (note,) = (note for name, note in found.items() if name.startswith("one"))
     assert "Result: committed" in note
@@ -51,6 +52,25 @@ def test_a_running_study_is_followed_over_http():
         search.finish()
         assert "not verified" in served()["note"]["body"]
         assert len(optuna.load_study(study_name=None, storage=server.storage).trials) == 3
+
+
+def test_axes_are_named_with_their_units(chip):
+    result = tuneloop.optimize("drag-frequency", 0, platform=chip, seed=1)
+    with Dashboard(port=0) as server:
+        address = server.url.replace("/dashboard", "/api/studies/0")
+        served = json.load(build_opener(ProxyHandler({})).open(address))
+        shown = optuna.load_study(study_name=None, storage=server.storage).trials[0]
+    assert served["objective_names"] == [result.study().user_attrs["metric"]]
+    assert shown.params["frequency (GHz)"] == result.study().trials[0].params["frequency"] / 1e9
+
+
+def test_a_study_that_a_database_has_under_its_earlier_name_keeps_it():
+    storage, name = optuna.storages.InMemoryStorage(), "cz 0,1 (3.2, 1e70ab45d5b0)"
+    place = {"run": "night", "target": "0,1", "step": 3, "stage": 2}
+    readable = "night: cz on pair 0,1, step 3, stage 2 (1e70ab45d5b0)"
+    assert name_shared_copy(storage, name, place) == readable
+    optuna.create_study(storage=storage, study_name=name)
+    assert name_shared_copy(storage, name, place) == name
 
 
 def test_a_database_has_the_results_without_the_run_folders(chip):

@@ -7,26 +7,31 @@ import threading
 import time
 import warnings
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 from socketserver import ThreadingMixIn
 from typing import Any, Self
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 
 import optuna
+from optuna.distributions import FloatDistribution
 from optuna.storages import BaseStorage, InMemoryStorage
+from optuna.trial import FrozenTrial
 
 from tuneloop import signals
 from tuneloop.errors import BadInput, TuneloopError, missing_extra
 from tuneloop.report.notes import note_on, with_note
+from tuneloop.report.plots import Scale
 from tuneloop.runs.annotations import RESULT_ATTRIBUTE
 from tuneloop.runs.folder import Run, all_runs, find_run
-from tuneloop.runs.storage import JOURNAL_FILE, Database, database_url, open_journal
+from tuneloop.runs.storage import JOURNAL_FILE, Database, database_url, open_journal, title_study
 
 HOST = "127.0.0.1"
 """The dashboard has no login, so it is never offered to a network."""
 USUAL_PORT = 8080
 RECENT_RUNS = 20
 _REFRESH_S = 2.0
+_VALUE_NAMES = "dashboard:objective_names"
 
 _log = logging.getLogger(__name__)
 
@@ -54,20 +59,50 @@ class Mirror:
 
     def _copy(self, run: Run, journal: BaseStorage) -> None:
         for study in journal.get_all_studies():
+            if not study.user_attrs.keys() >= {"knobs", "metric", "step", "target"}:
+                continue  # It is being created, and cannot be named yet.
             source = optuna.load_study(study_name=study.study_name, storage=journal)
             copy = optuna.create_study(
                 storage=self.storage,
-                study_name=f"{run.name}: {study.study_name}",
+                study_name=f"{run.name}: {title_study(study.study_name, study.user_attrs)}",
                 directions=study.directions,
                 load_if_exists=True,
             )
-            copy.add_trials(source.get_trials(deepcopy=False)[len(copy.get_trials(False)) :])
+            axes = {knob["name"]: _name_axis(knob) for knob in study.user_attrs["knobs"]}
+            new = source.get_trials(deepcopy=False)[len(copy.get_trials(False)) :]
+            copy.add_trials([_rescale(trial, axes) for trial in new])
             for key, value in study.user_attrs.items():
                 copy.set_user_attr(key, value)
-            if {"step", "target"} <= study.user_attrs.keys():
-                results = run.step(study.user_attrs["step"]).results()
-                own = (r for r in results if r.target == study.user_attrs["target"])
-                _annotate(copy, next((result.model_dump() for result in own), None))
+            _name_value(self.storage, copy)
+            results = run.step(study.user_attrs["step"]).results()
+            own = (r for r in results if r.target == study.user_attrs["target"])
+            _annotate(copy, next((result.model_dump() for result in own), None))
+
+
+def _name_axis(knob: dict[str, Any]) -> Scale:
+    """Such as `frequency (GHz)`."""
+    scale = Scale.fitting("", knob["unit"], [[knob["low"], knob["high"]]])
+    return Scale(knob["name"] + scale.title, scale.factor)
+
+
+def _rescale(trial: FrozenTrial, axes: dict[str, Scale]) -> FrozenTrial:
+    """The dashboard labels an axis with its parameter's name, and knows no units."""
+    shown = deepcopy(trial)
+    shown.params, shown.distributions = {}, {}
+    for name, reach in trial.distributions.items():
+        assert isinstance(reach, FloatDistribution)
+        title, factor = axes[name].title, axes[name].factor
+        shown.params[title] = trial.params[name] / factor
+        shown.distributions[title] = FloatDistribution(reach.low / factor, reach.high / factor)
+    return shown
+
+
+def _name_value(storage: BaseStorage, study: optuna.Study) -> None:
+    """Optuna's own `set_metric_names` would also rename a column that labs' scripts read."""
+    number = storage.get_study_id_from_name(study.study_name)
+    names = [study.user_attrs.get("metric", "cost")]
+    if storage.get_study_system_attrs(number).get(_VALUE_NAMES) != names:
+        storage.set_study_system_attr(number, _VALUE_NAMES, names)
 
 
 def annotate_database(storage: BaseStorage) -> None:
@@ -75,6 +110,7 @@ def annotate_database(storage: BaseStorage) -> None:
     for study in storage.get_all_studies():
         if {"run", "knobs"} <= study.user_attrs.keys():
             stored = optuna.load_study(study_name=study.study_name, storage=storage)
+            _name_value(storage, stored)
             _annotate(stored, study.user_attrs.get(RESULT_ATTRIBUTE))
 
 

@@ -6,6 +6,7 @@ import optuna
 
 from tuneloop.runs.results import TargetResult
 from tuneloop.runs.session import Session
+from tuneloop.runs.storage import name_shared_copy
 
 RESULT_ATTRIBUTE = "result"
 
@@ -20,5 +21,6 @@ def share_results(session: Session, results: Sequence[TargetResult], step: int) 
         if study.user_attrs.get("step") == step and study.user_attrs["target"] in by_target:
             result = by_target[study.user_attrs["target"]].model_dump(mode="json", include=shared)
             with database.guarded():
-                copy = optuna.load_study(study_name=study.study_name, storage=database.storage)
+                name = name_shared_copy(database.storage, study.study_name, study.user_attrs)
+                copy = optuna.load_study(study_name=name, storage=database.storage)
                 copy.set_user_attr(RESULT_ATTRIBUTE, result)

@@ -143,7 +143,9 @@ class TrialLog:
         self._database = database
         if database is not None:
             with database.guarded():
-                self._copy = _open_study(database.storage, name, attributes, maximize)
+                # The stored attributes, since the run's folder may have been renamed since.
+                shared_name = name_shared_copy(database.storage, name, self.study.user_attrs)
+                self._copy = _open_study(database.storage, shared_name, attributes, maximize)
                 copied = len(self._copy.get_trials(deepcopy=False))
                 self._copy.add_trials(self.trials()[copied:])
 
@@ -155,6 +157,25 @@ class TrialLog:
         if self._database is not None:
             with self._database.guarded():
                 self._copy.add_trial(trial)
+
+
+def title_study(name: str, attributes: Mapping[str, Any]) -> str:
+    """A journal's `cz 0,1 (3.2, ID)` as people read it: `cz on pair 0,1, step 3, stage 2`."""
+    subject, target = name.rpartition(" (")[0] or name, str(attributes.get("target", ""))
+    if subject.endswith(f" {target}"):
+        noun = {0: "qubit", 1: "pair"}.get(target.count(","), "qubits")
+        subject = f"{subject.removesuffix(target)}on {noun} {target}"
+    places = (f"{key} {attributes[key]}" for key in ("step", "stage") if attributes.get(key, 1) > 1)
+    return ", ".join([subject, *places])
+
+
+def name_shared_copy(storage: BaseStorage, name: str, attributes: Mapping[str, Any]) -> str:
+    """A study's name in a lab's database, where the run's id keeps equally named runs apart."""
+    with contextlib.suppress(KeyError):
+        storage.get_study_id_from_name(name)
+        return name  # The first release used the journal's name there too.
+    run_id = name.rstrip(")").rpartition(" ")[2].lstrip("(")
+    return f"{attributes.get('run', '')}: {title_study(name, attributes)} ({run_id})"
 
 
 def _open_study(
