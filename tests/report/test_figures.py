@@ -20,8 +20,9 @@ def test_a_bell_tests_correlators_add_up_to_its_value(objective, target, title, 
     assert total["readout corrected"]["y"] == pytest.approx([found[objective].value], abs=1e-6)
     assert total["as counted"]["y"] == pytest.approx([found["raw"].value], abs=1e-6)
     assert total["as counted"]["error_y"]["array"] == pytest.approx([found["raw"].stderr], rel=0.3)
-    assert total["classical bound"]["y"] == [2, 2]
-    assert total["quantum bound"]["y"] == pytest.approx([quantum] * 2)
+    sides = {1, -1} if found[objective].value < 0 else {1}
+    assert set(total["classical bound"]["y"]) - {None} == {2 * side for side in sides}
+    assert total["quantum bound"]["y"][:2] == pytest.approx([quantum] * 2)
     assert len(page.traces("Correlators")["as counted"]["y"]) == 4
     assert "Raw counts" not in page.text
 

@@ -204,8 +204,10 @@ def test_a_monitor_has_time_series_with_commits_marked():
     [
         (2e-3, 4e-4, "5.0\N{MULTIPLICATION SIGN} lower"),
         (0.95, 0.969, "2.0% higher"),
-        (2e-3, 1e-4, "95% lower"),
-        (2e-3, -1e-4, "0.0021 lower"),
+        (2.1e-3, 1e-4, "over 6\N{MULTIPLICATION SIGN} lower"),
+        (2.1e-3, -1e-4, "over 9\N{MULTIPLICATION SIGN} lower"),
+        (4e-4, 1e-4, "75% lower"),
+        (4e-4, -1e-4, "0.0005 lower"),
     ],
 )
 def test_a_factor_is_claimed_only_where_both_sides_are_clear_of_zero(before, after, words):

@@ -99,8 +99,13 @@ def _sum_figure(test: Inequality, readings: Mapping[str, _Reading]) -> Figure:
         for place, (name, (means, errors)) in enumerate(readings.items())
     ]
     across = [-0.5, len(readings) - 0.5]
+    # The bounds are on the size of the sum. A gate with wrong phases can give it either sign.
+    is_negative = any(bars.y[0] < 0 for bars in series)
     for name, bound in _bounds(test).items():
-        series.append(Series(name=name, x=across, y=[bound, bound], style="line"))
+        x, y = across, [bound, bound]
+        if is_negative:
+            x, y = [*across, across[1], *across], [bound, bound, math.nan, -bound, -bound]
+        series.append(Series(name=name, x=x, y=y, style="line"))
     terms = " ".join(f"{'+' if s > 0 else '-'} ⟨{term}⟩" for term, s in test.signs.items())
     return Figure(
         title=f"{test.symbol} = {terms.removeprefix('+ ')}",

@@ -28,14 +28,16 @@ def convergence(search: StoredSearch, title: str) -> Figure | None:
     medians = [statistics.median(ys[max(0, n + 1 - _MEDIAN_OF) : n + 1]) for n in range(len(ys))]
     # On a logarithmic axis, an error bar that reaches zero runs off the figure.
     resolved = statistics.median(value - (trial.stderr or 0.0) for trial, value in good) > 0
+    series = [Series(name="trials", x=xs, y=ys, stderr=[trial.stderr or 0.0 for trial, _ in good])]
+    if len(good) >= 2 * _MEDIAN_OF:  # Of fewer trials, a median would hide the progress.
+        series.append(
+            Series(name=f"median of the last {_MEDIAN_OF}", x=xs, y=medians, style="line")
+        )
     return Figure(
         title=title,
         x_label="Shots" if spent[-1] else "Trial",
         y_label=search.metric,
-        series=[
-            Series(name="trials", x=xs, y=ys, stderr=[trial.stderr or 0.0 for trial, _ in good]),
-            Series(name=f"median of the last {_MEDIAN_OF}", x=xs, y=medians, style="line"),
-        ],
+        series=series,
         log_y=resolved and 0 < _LOG_RATIO * min(ys) < max(ys),
     )
 
@@ -54,15 +56,16 @@ def stored_comparison(step: Step, target: str, record: str) -> "Comparison | Non
 def verification(comparison: "Comparison", title: str) -> Figure:
     """Each look, and their mean."""
     before, after = comparison.means()
+    looks = len(comparison.before) if len(comparison.before) > 1 else 0
     return Figure(
         title=title,
         x_label="",
         y_label=comparison.metric,
         y_unit=before.unit,
-        x_names=["all looks", *(f"look {n + 1}" for n in range(len(comparison.before)))],
+        x_names=["all looks" if looks else "one look", *(f"look {n + 1}" for n in range(looks))],
         series=[
-            _looks("before", [before, *comparison.before]),
-            _looks("after", [after, *comparison.after]),
+            _looks("before", [before, *comparison.before[:looks]]),
+            _looks("after", [after, *comparison.after[:looks]]),
         ],
     )
 

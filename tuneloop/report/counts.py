@@ -13,6 +13,8 @@ from tuneloop.runs.step import Step
 _NAMES = {"before": "before", "after": "after", "measure": "data"}
 _DECAYING = ("orbit", "rb")
 """The objectives whose program `n` ideally ends in state `n`, modulo the number of states."""
+_ON_THE_EQUATOR = ("equator",)
+"""Those whose programs ideally end half way, after two short ones that gauge the readout."""
 _MOST_SHOTS_DRAWN = 1000
 
 
@@ -52,6 +54,9 @@ def _counts(objective: str, sides: dict[str, list[RawRecord]]) -> Figure:
         series.append(Series(name=name, x=lengths, y=fractions))
         if decaying and max(lengths) > min(lengths):
             series.append(decay_curve(f"{name}, fit", lengths, fractions, floor=1 / states))
+    if objective in _ON_THE_EQUATOR:
+        longest = max(max(each.x) for each in series)
+        series.append(Series(name="a perfect gate", x=[2, longest], y=[0.5, 0.5], style="line"))
     return Figure(
         title=f"Raw counts of {objective}",
         x_label="Gates in the sequence",

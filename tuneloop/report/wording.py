@@ -80,6 +80,12 @@ def gain(result: TargetResult) -> str:
         return ""
     old, new = result.before.value, result.after.value
     way = "lower" if new < old else "higher"
+    # Where the new value cannot be told from zero, only its upper bound gives a factor.
+    ceiling = max(new, 0) + 2 * result.after.stderr
+    if new <= 2 * result.after.stderr and 0 < 2 * ceiling < old - 2 * result.before.stderr:
+        factor = (old - 2 * result.before.stderr) / ceiling
+        step = 10 ** math.floor(math.log10(factor))
+        return f"over {factor // step * step:,.0f}\N{MULTIPLICATION SIGN} lower"
     if old <= 2 * result.before.stderr or new <= 0:
         return f"{quantity(float(f'{abs(new - old):.2g}'), result.after.unit)} {way}"
     ratio = max(old, new) / min(old, new)
