@@ -59,6 +59,27 @@ def test_status_follows_a_proposal_through_commit_and_rollback(chip):
     assert readout_error() is None or readout_error().run is None
 
 
+def test_a_gate_error_from_before_a_tuning_is_marked(chip):
+    def marked():
+        found = tuneloop.status(platform=chip)
+        return [found[qubit]["gate_error"].outdated for qubit in (0, 1)]
+
+    for qubit in "01":
+        measured(f"rb{qubit}", chip, qubit, error_per_clifford=3e-3, days_ago=1)
+    tuneloop.run("rabi", 0, platform=chip, seed=1, verify=False)
+    assert marked() == [True, False]
+    assert "3.0e-03 (1 d*)" in str(tuneloop.status(platform=chip))
+    tuneloop.rollback(platform=chip)
+    assert marked() == [False, False]
+
+
+@pytest.mark.parametrize("damage", [{"created": "0001-01-01T00:00:00"}, {"fault": "\ud800"}])
+def test_a_run_that_cannot_be_indexed_hides_no_other(chip, damage):
+    measured("odd", chip, t1=1e4).update(**damage)
+    measured("good", chip, "1", t1=2e4)
+    assert tuneloop.status(platform=chip)[1]["t1"].run == "good"
+
+
 def test_status_lists_unfinished_runs_and_survives_damage(chip):
     measured("cut", chip, t1=1e4).update(status="unfinished", fault="Interrupted.")
     (measured("broken", chip, t1=1e4).folder / "run.json").write_text("{")

@@ -1,5 +1,6 @@
 """What the index keeps of one run: enough to list it without opening its folder."""
 
+import itertools
 import logging
 from collections import Counter
 from datetime import datetime
@@ -8,6 +9,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from tuneloop.device.targets import label
+from tuneloop.overview.filters import Filter
 from tuneloop.overview.metrics import Reading, collect_readings
 from tuneloop.overview.notes import Notes, read_notes
 from tuneloop.report.names import name_result
@@ -19,7 +21,7 @@ from tuneloop.runs.results import TargetResult
 RUNS, UPLOADS = "runs", "uploads"
 """Folders of the data folder. Uploads stand apart, so that nothing resumes or commits them."""
 _KINDS = {"optimize": "study", "measure": "objective"}
-_HEADLINE_TARGETS = 2
+_LONGEST_HEADLINE = 200
 _HEADLINE_VALUES = 2
 
 _log = logging.getLogger(__name__)
@@ -42,8 +44,8 @@ class Entry(BaseModel, frozen=True):
     waiting: list[str] = []
     """The targets whose proposal `commit` would write."""
     commits: list[int] = []
-    headline: list[tuple[str, str]] = []
-    """The first targets, each with its main values."""
+    headlines: dict[str, str] = {}
+    """By target, its main values."""
     notes: Notes = Notes()
 
     @property
@@ -63,6 +65,11 @@ class Entry(BaseModel, frozen=True):
     def time(self) -> float:
         return datetime.fromisoformat(self.created).timestamp() if self.created else 0.0
 
+    def pick_headlines(self, wanted: Filter) -> list[tuple[str, str]]:
+        """Those of the first two targets that a filter asks for."""
+        own = (pair for pair in self.headlines.items() if wanted.takes_target(pair[0]))
+        return list(itertools.islice(own, 2))
+
     def list_kinds(self) -> set[str]:
         """Each word by which `--kind` finds it."""
         subject = Path(self.subject).stem.casefold().replace("_", "-")
@@ -78,10 +85,11 @@ def read_entry(home: Path, key: str) -> tuple[Entry, list[Reading]]:
     try:
         run = Run(home / key)
         entry = _describe_run(run, key)
-        datetime.fromisoformat(entry.created)
+        # What the index will do with it has to fail here, if at all.
+        datetime.fromisoformat(entry.created).timestamp()
+        entry.model_dump_json()
         return entry, [] if entry.uploaded else collect_readings(run)
-    except (ValueError, LookupError, TypeError, OSError) as error:
-        # One broken folder must not hide the others.
+    except Exception as error:  # noqa: BLE001 - one broken folder must not hide the others
         _log.debug("Cannot read %s: %s", key, error)
         return Entry(key=key), []
 
@@ -116,7 +124,7 @@ def _describe_run(run: Run, key: str) -> Entry:
         outcomes=dict(Counter(result.short_headline for result in results).most_common()),
         waiting=list(dict.fromkeys(r.target for _, r in waiting if not r.held_back)),
         commits=sorted({result.commit for result in by_step if result.commit}),
-        headline=[(r.target, _write_headline(r)) for r in results[:_HEADLINE_TARGETS]],
+        headlines={r.target: _write_headline(r)[:_LONGEST_HEADLINE] for r in results},
         notes=notes,
     )
 

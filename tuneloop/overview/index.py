@@ -24,7 +24,7 @@ from tuneloop.overview.index_tables import open_database, store_commit, store_ru
 from tuneloop.overview.metrics import Reading
 from tuneloop.overview.notes import NOTES_FILE
 
-_WATCHED_UNFINISHED = 20
+_WATCHED_RUNS = 20
 _RUNS_PER_TRANSACTION = 200
 _MOST_WORDS = 20
 _RARE = 300
@@ -76,8 +76,12 @@ class Index:
         self._update({*self._list_folders(RUNS), *self._list_folders(UPLOADS), *known}, known)
 
     def catch_up(self) -> None:
-        """Look only at the runs that have come or gone, and at the latest unfinished ones."""
-        keys = [e.key for e in self.find_runs(Filter(state="unfinished"), _WATCHED_UNFINISHED)]
+        """Look only at the runs that have come or gone, and at the latest that are left open."""
+        keys = [
+            entry.key
+            for state in ("unfinished", "waiting")
+            for entry in self.find_runs(Filter(state=state), _WATCHED_RUNS)
+        ]
         for folder in (RUNS, UPLOADS):
             stamp = _modified(self.home / folder)
             if self._folder_stamps.get(folder) != stamp:

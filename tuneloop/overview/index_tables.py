@@ -13,8 +13,9 @@ from tuneloop.overview.entries import Entry
 from tuneloop.overview.filters import list_target_keys, split_words
 from tuneloop.overview.metrics import Reading
 
-INDEX_FILE = "index-2.db"
+INDEX_FILE = "index-3.db"
 """The number rises when the tables or the entries change, so that an older cache is not read."""
+_MOST_WORDS = 2000
 
 # A label is anything that a run or a commit is filtered by: a target, a kind, a state, a tag or
 # a word.
@@ -75,7 +76,7 @@ def store_run(
     database: sqlite3.Connection, stamp: str | None, entry: Entry, readings: list[Reading]
 ) -> None:
     key, notes = entry.key, entry.notes
-    headline = (words for _, words in entry.headline)
+    headline = entry.headlines.values()
     words = " ".join([entry.name, entry.subject, notes.note, *notes.tags, *headline]).casefold()
     platform = "" if entry.uploaded or entry.rehearsal else entry.platform
     labels = {
@@ -83,7 +84,7 @@ def store_run(
         "kind": entry.list_kinds() | ({"upload"} if entry.uploaded else set()),
         "state": entry.list_states(),
         "tag": set(notes.tags),
-        "word": set(split_words(words)),
+        "word": set(split_words(words)[:_MOST_WORDS]),
     }
     database.execute(
         "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?)",

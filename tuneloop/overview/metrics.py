@@ -49,6 +49,7 @@ _READOUT_FIDELITIES = ("assignment_fidelity", "readout_fidelity")
 _OWN_TO_A_PROTOCOL = (
     *("frequency", "amplitude", "linewidth", "width", "period", "bias", "fidelity"),
     *("contrast", "depth", "loss", "noise", "raw", "classical_bound", "quantum_bound"),
+    "pulses_per_clifford",
 )
 """Names that mean one thing in one protocol and another in the next, or say nothing of the chip."""
 

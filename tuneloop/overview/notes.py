@@ -1,8 +1,9 @@
 """What people write on a run: a note and tags, kept in its folder."""
 
 import re
+from typing import Annotated
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from tuneloop import durable
 from tuneloop.errors import BadInput
@@ -16,8 +17,8 @@ _LONGEST_TAG = 40
 
 
 class Notes(BaseModel, frozen=True):
-    note: str = ""
-    tags: list[str] = []
+    note: str = Field("", max_length=LONGEST_NOTE)
+    tags: list[Annotated[str, Field(max_length=_LONGEST_TAG)]] = Field([], max_length=_MOST_TAGS)
     dismissed: bool = False
     """Whether nobody means to commit or resume it, so that a status leaves it out."""
 

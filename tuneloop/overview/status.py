@@ -35,6 +35,8 @@ class Value:
     time: float | None = None
     """When it was measured, as Unix time in s. None where only the platform's files have it."""
     run: str | None = None
+    outdated: bool = False
+    """Whether it is a gate's error from before a later change of that target's settings."""
 
     @property
     def age(self) -> float | None:
@@ -53,7 +55,7 @@ class Value:
         return wording.quantity(float(f"{self.value:.{digits}g}"), self.unit)
 
     def show_age(self) -> str:
-        return "?" if self.age is None else wording.age(self.age)
+        return "?" if self.age is None else wording.age(self.age) + "*" * self.outdated
 
     def to_json(self) -> dict[str, Any]:
         stamp = None if self.time is None else datetime.fromtimestamp(self.time).astimezone()
@@ -64,6 +66,7 @@ class Value:
             "age": self.age,
             "time": stamp and stamp.isoformat(timespec="seconds"),
             "run": self.run,
+            "outdated": self.outdated,
         }
 
 
@@ -84,6 +87,9 @@ class Status:
             if target_key(label) == target_key(wanted):
                 return values
         raise unknown("target", wanted, self.targets)
+
+    def has_outdated(self) -> bool:
+        return any(v and v.outdated for values in self.targets.values() for v in values.values())
 
     def to_json(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -106,6 +112,8 @@ class Status:
             group = {t: values for t, values in self.targets.items() if ("," in t) == is_pair}
             lines += ["", *_align(_tabulate(noun, group))] if group else []
         lines += ["", "In brackets is each value's age; ? means that no run or commit dates it."]
+        if self.has_outdated():
+            lines.append("* Its settings have changed since. For a fresh error: tuneloop run rb")
         for title, command, entries in (
             ("Proposals that wait", "commit", self.proposals),
             ("Unfinished runs", "resume", self.unfinished),
@@ -140,6 +148,23 @@ class Gauge:
 
     def read(self, metric: str, target: str) -> Value | None:
         """The latest measurement that still stands, unless the platform has a later value."""
+        value = self._read_latest(metric, target)
+        if value and metric.endswith("gate_error") and self._is_retuned(target_key(target), value):
+            return replace(value, outdated=True)
+        return value
+
+    def _is_retuned(self, key: str, value: Value) -> bool:
+        for number, moment in self._index.list_tunings(self._folder, key, _LOOK_BACK):
+            if value.time is None or moment <= value.time:
+                break
+            commit = self._index.get_commit(self._folder, number)
+            is_standing = commit and not commit.undoes and (number, key) not in self._undone
+            # A study's own commit comes after the verification that measured its new values.
+            if commit and is_standing and commit.run != value.run:
+                return True
+        return False
+
+    def _read_latest(self, metric: str, target: str) -> Value | None:
         measured = self._read_measured(metric, target)
         path = self._chip.locate_metric(metric, target)
         stored = path and paths.lookup(self._chip.document, path)

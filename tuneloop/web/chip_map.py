@@ -12,7 +12,7 @@ from tuneloop.overview.status import Value
 from tuneloop.report.names import name_result
 from tuneloop.web.layout import place_qubits
 
-SPACING_PX = 150
+SPACING_PX = 160
 MARGIN_PX = 48
 COLOURS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 """Viridis, which reads in grey and to the colour-blind."""

@@ -6,7 +6,7 @@ from tuneloop.overview.status import Value
 from tuneloop.report.plots import BLUE, ORANGE, Plot, Scale, Spec, error_bars, text
 from tuneloop.web.chip_map import name_metric
 
-_MOST_LABELLED_COMMITS = 12
+_MOST_LABELLED_COMMITS = 6
 
 
 def plot_trend(metric: str, series: list[Value], commits: list[tuple[int, float]]) -> Plot:
@@ -41,7 +41,7 @@ def _mark_commit(number: int, time: float, labelled: bool) -> Spec:
     mark["line"] = {"color": ORANGE, "width": 1, "dash": "dot"}
     if labelled:
         words = {"text": f"commit {number}", "font": {"size": 10, "color": ORANGE}}
-        mark["label"] = words | {"textposition": "end", "yanchor": "top"}
+        mark["label"] = words | {"textposition": "end", "textangle": 0, "yanchor": "bottom"}
     return mark
 
 

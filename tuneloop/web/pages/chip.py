@@ -61,5 +61,6 @@ def show_target() -> Response:
         values=snapshot.status.targets[target],
         plots=plots,
         most_points=_MOST_POINTS,
+        wanted=wanted,
         entries=index.find_runs(wanted, RUNS_ON_FRONT_PAGE),
     )

@@ -33,7 +33,7 @@ def show(template: str, *, stamp: str = "", code: int = 200, **content: Any) -> 
     page = render(
         template,
         stamp=stamp,
-        section=request.blueprint,
+        section="runs" if request.path.startswith("/runs") else request.blueprint,
         query=request.args,
         may_control=g.role == "control",
         site=workspace.site,

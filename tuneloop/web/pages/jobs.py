@@ -1,6 +1,7 @@
 """The queue, one job as it runs, and stopping and resuming."""
 
 import contextlib
+import zlib
 from typing import Any
 
 from flask import Blueprint, Response, abort
@@ -31,10 +32,12 @@ def list_jobs() -> Response:
 def show_job(number: int) -> Response:
     job = _require_job(number)
     # The state first: a job that ends in between must not be shown as ended with half its data.
-    state, is_active = job.state, job.is_active
+    state = job.state
+    is_active = state in ("queued", "running", "stopping")
     output, ahead = job.read_output(), job.list_ahead() if state == "queued" else []
     found = context.look_for_run(f"runs/{job.record.run}")
-    stamp = f"{state} {len(ahead)} {len(output)} {found and stamp_progress(found.run)}"
+    progress = found and stamp_progress(found.run)
+    stamp = f"{state} {len(ahead)} {zlib.crc32(output.encode())} {progress}"
     context.end_if_unchanged(stamp)
     report: dict[str, Any] = {}
     if found:
@@ -43,7 +46,7 @@ def show_job(number: int) -> Response:
             report = gather_report(found.run)
     return show(
         "job.html",
-        stamp=stamp if state in ("queued", "running", "stopping") else "",
+        stamp=stamp if is_active else "",
         job=job,
         state=state,
         output=output,

@@ -9,6 +9,7 @@ from werkzeug.wrappers import Response as BaseResponse
 
 from tuneloop.api.launch import PLANNERS, writing
 from tuneloop.errors import BadInput
+from tuneloop.overview.filters import Filter
 from tuneloop.overview.notes import dismiss, write_notes
 from tuneloop.report.comparison import matchups
 from tuneloop.report.pages import gather_report
@@ -28,7 +29,7 @@ pages = Blueprint("runs", __name__)
 @pages.get("/runs")
 def list_runs() -> Response:
     workspace, query, page = get_workspace(), request.args, context.read_page_number()
-    entries, mistake = [], ""
+    entries, wanted, mistake = [], Filter(), ""
     try:
         wanted = dataclasses.replace(
             context.read_filter(),
@@ -44,6 +45,7 @@ def list_runs() -> Response:
         "runs.html",
         code=400 if mistake else 200,
         entries=entries[:ROWS_PER_PAGE],
+        wanted=wanted,
         page=page,
         has_more=len(entries) > ROWS_PER_PAGE,
         states=_STATES,
