@@ -42,6 +42,7 @@ def rb(
     pulses = sum(map(trial.pulses, sample)) / 4000
     details = {
         "error_per_pulse": Estimate(error.value / pulses, error.stderr / pulses),
+        "pulses_per_clifford": Estimate(pulses, 0.0),
         "depth": Estimate(max(depths), 0.0),
     }
     return replace(error, details={**details, **error.details})

@@ -58,7 +58,8 @@ def test_a_studys_figures_hold_its_data(tuned):
     assert bars["after"]["y"][0] == pytest.approx(found.after.value)
 
     raw = page.traces("Raw counts")
-    assert raw["after, fit"]["y"][-1] > raw["before, fit"]["y"][-1]
+    assert raw["a perfect gate"]["y"] == [0.5, 0.5]
+    assert np.std(raw["after"]["y"][-8:]) < np.std(raw["before"]["y"][-8:]) / 2
 
 
 def test_a_whole_chip_opens_with_a_row_for_each_target(tuned):

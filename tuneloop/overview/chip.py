@@ -84,7 +84,8 @@ def read_chip(site: Site) -> Chip:
     else:
         document = _read_document(site.folder)
     qubits = list(_section(document, "native_gates", "single_qubit"))
-    known, pairs = set(qubits), {}
+    known = set(qubits)
+    pairs: dict[str, str] = {}
     for key in _section(document, "native_gates", "two_qubit"):
         # A qubit's name may itself hold a hyphen.
         for cut in (n for n, letter in enumerate(key) if letter == "-"):

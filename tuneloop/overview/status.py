@@ -220,8 +220,9 @@ def _parse_record(metric: str, stored: Any) -> Value | None:
     if not isinstance(value, int | float) or not 0 < value < math.inf:
         return None
     convert = METRICS[metric].from_record
-    has_error = isinstance(stderr, int | float) and 0 < stderr < math.inf
-    error = abs(convert(stderr) - convert(0)) if has_error else None
+    error = None
+    if isinstance(stderr, int | float) and 0 < stderr < math.inf:
+        error = abs(convert(stderr) - convert(0))
     return Value(convert(value), error, METRICS[metric].unit)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from tuneloop import signals
-from tuneloop.device.site import Site, locate
+from tuneloop.device.site import Site, data_home, locate
 from tuneloop.errors import BadInput, missing_extra
 
 LOOPBACK = "127.0.0.1"
@@ -70,9 +70,8 @@ class Server:
     def __init__(
         self, site: Site, listener: socket.socket, hosts: Sequence[str], prefix: Sequence[str]
     ) -> None:
-        import waitress
+        from waitress.server import create_server
 
-        from tuneloop.device.site import data_home
         from tuneloop.runs.archives import LARGEST_ARCHIVE_BYTES
         from tuneloop.web.access import load_tokens
         from tuneloop.web.app import create_app
@@ -86,7 +85,7 @@ class Server:
         self.url = f"{self.address}/?token={self.tokens.control}"
         self.read_only_url = f"{self.address}/?token={self.tokens.read_only}"
         self._connections: dict[int, Any] = {}
-        self._waitress: Any = waitress.create_server(
+        self._waitress: Any = create_server(
             create_app(self.workspace, self.tokens, hosts),
             map=self._connections,
             sockets=[listener],

@@ -61,7 +61,7 @@ def look_for_run(key: str) -> Found | None:
         return None
     workspace.index.refresh_runs([key])
     entry = workspace.index.get_run(key)
-    return entry and Found(Run(workspace.home / key), entry)
+    return None if entry is None else Found(Run(workspace.home / key), entry)
 
 
 def require_run(key: str) -> Found:
