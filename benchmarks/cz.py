@@ -1,120 +1,202 @@
-"""Shots to a good CZ on random chips: the `cz` study beside CMA-ES and Nelder-Mead on ORBIT.
+"""Lab time and true error of the pair studies, on chips with the flaws of real ones.
 
-python -m benchmarks.cz [--chips 10] [--only cz,cma-es] [--trials 32,160]
+python -m benchmarks.cz [--only rack,cz,cz-snz,iswap,chsh,mermin,several] [--chips 10]
 """
 
 import argparse
+import dataclasses
+import importlib.util
+import json
+import logging
+import math
+import sys
+from collections.abc import Callable
+from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import tuneloop
 from benchmarks.chip_runs import (
-    Outcome,
     add_executor_flags,
     executor_for,
     print_header,
     print_row,
-    scratch_chip,
+    scratch_folder,
 )
-from tuneloop.device.cost import Cost
+from benchmarks.drag import spread
+from benchmarks.lab_time import lab_seconds, whole_usage
 from tuneloop.twin import load_platform
-from tuneloop.twin.truth import best_pair_error, pair_error
+from tuneloop.twin.builders.flawed import FAMILIES
+from tuneloop.twin.builders.flawed_pairs import flawed_pairs
+from tuneloop.twin.racks import install_rack, load_rack
+from tuneloop.twin.truth import pair_circuit_error
 
-PAIR = (0, 1)
-GOOD = 0.15
-"""The true error that counts as reached, as a fraction above the best of the pulse's shape."""
-STUDIES = {"cz": "rectangular", "cz-snz": "snz"}
-RIVALS = {
-    "cma-es": ("cma-es", False),
-    "nelder-mead": ("nelder-mead", False),
-    "cma-es-helped": ("cma-es", True),
-    "nelder-mead-helped": ("nelder-mead", True),
+
+class Case(NamedTuple):
+    """A study, and the chips that it is tried on."""
+
+    study: str
+    gate: str
+    starts: tuple[str, ...]
+    """Of `flawed_pairs`; or `no phases`, which is the best flux pulse with random virtual Zs."""
+    lines: tuple[int, ...] = (2,)
+    targets: tuple[tuple[int, ...], ...] = ((0, 1),)
+
+
+CASES = {
+    "cz": Case("cz", "cz", ("rough", "drift")),
+    "cz-snz": Case("cz-snz", "cz-snz", ("rough",)),
+    "iswap": Case("iswap", "iswap", ("rough",)),
+    "chsh": Case("chsh", "cz", ("no phases",)),
+    "mermin": Case("mermin", "cz", ("no phases",), lines=(3,), targets=((0, 1, 2),)),
+    "several": Case("cz", "cz", ("rough",), lines=(2, 2), targets=((0, 1), (2, 3))),
 }
-"""Each one's optimizer, and whether both phases are measured for it before it starts."""
 
 
-def error_at(chip: Path, amplitude: float, duration: float, phase0: float, phase1: float) -> float:
-    """The true error with these values, in the native as `random_chip` lays it out."""
+def true_errors(chip: Path) -> np.ndarray:
+    """Each pair's error per gate in random circuits."""
     platform = load_platform(chip)
-    natives = platform.parameters.native_gates.two_qubit[PAIR]
-    values = {"amplitude": amplitude, "duration": duration}
-    phases = {"0/drive": phase0, "1/drive": phase1}
-    for n, (channel, element) in enumerate(natives.CZ):
-        wanted = values | {"phase": phases.get(channel)}
-        own = {name: value for name, value in wanted.items() if name in type(element).model_fields}
-        natives.CZ[n] = channel, element.model_copy(update=own)
-    return pair_error(platform, PAIR)
+    return np.array([pair_circuit_error(platform, pair) for pair in platform.pairs])
 
 
-def on_orbit(chip: Path, seed: int, rival: str, trials: list[int]) -> list[tuple[float, Cost]]:
-    """The optimizer's recommendation after each number of trials, taken on trust."""
-    optimizer, helped = RIVALS[rival]
-    search = {"objective": "orbit", "space": "cz", "optimizer": optimizer}
-    study = {"stages": [{"objective": "pair-phases"}, search] if helped else [search]}
-    study["verify"] = "benchmarks.shots:no_verification"
-    result = tuneloop.optimize(
-        study, PAIR, platform=chip, seed=seed, trials=trials[0], commit=False
-    )
-    stages = []
-    for total in trials:
-        if total != trials[0]:
-            result = tuneloop.resume(result.run, trials=total)
-        knobs = {name: knob.new for name, knob in result[PAIR].knobs.items()}
-        error = error_at(chip, **knobs) if knobs else pair_error(load_platform(chip), PAIR)
-        stages.append((error, result.cost))
-    return stages
+def forget_phases(chip: Path, seed: int) -> None:
+    rng, stored = np.random.default_rng(seed), chip / "parameters.json"
+    parameters = json.loads(stored.read_text())
+    for natives in parameters["native_gates"]["two_qubit"].values():
+        for _, element in natives["CZ"]:
+            if element["kind"] == "virtualz":
+                element["phase"] = rng.uniform(0, math.tau)
+    stored.write_text(json.dumps(parameters))
 
 
-def run_chip(method: str, trials: list[int], seed: int) -> list[Outcome]:
-    """The chip as it starts, and then after each of the method's stages."""
-    with scratch_chip(seed, qubits=2, tuned=True, cz=STUDIES.get(method, "rectangular")) as chip:
-        platform = load_platform(chip)
-        best, stages = best_pair_error(platform, PAIR), [(pair_error(platform, PAIR), Cost())]
-        if method in STUDIES:
-            cost = tuneloop.optimize(method, PAIR, platform=chip, seed=seed).cost
-            stages.append((pair_error(load_platform(chip), PAIR), cost))
+# On the bare twin, priced as Qblox
+
+
+def tune(case: Case, family: str, seed: int) -> list[tuple[float, float, bool]]:
+    """For each start: the worst pair's error above its best, the lab time, and if any got worse."""
+    build = partial(flawed_pairs, seed=seed, gate=case.gate, family=family, lines=case.lines)
+    outcomes = []
+    with scratch_folder() as scratch:
+        tuned = build(scratch / "tuned", start="tuned")
+        best = true_errors(tuned)
+        for start in case.starts:
+            chip = tuned if start == "no phases" else build(scratch / start, start=start)
+            if start == "no phases":
+                forget_phases(chip, seed)
+            before = true_errors(chip)
+            result = tuneloop.optimize(case.study, list(case.targets), platform=chip, seed=seed)
+            after = true_errors(chip)
+            excess, seconds = max(after / best) - 1, result.lab_time / 1e9
+            outcomes.append((excess, seconds, any(after > before)))
+            print(f"{case.study}, {start}, {seed}: {excess:.1%}, {seconds:.0f} s", file=sys.stderr)
+    return outcomes
+
+
+def accuracy_rows(executor: Executor, case: Case, family: str, seeds: range) -> None:
+    by_start = np.array(list(executor.map(partial(tune, case, family), seeds))).transpose(1, 2, 0)
+    for start, (excess, seconds, worse) in zip(case.starts, by_start, strict=True):
+        within = [f"{np.sum(excess < share)} of {len(seeds)}" for share in (0.25, 0.15, 0.1, 0.05)]
+        label = f"`{case.study}`, {start}" + ", two pairs" * (len(case.targets) > 1)
+        print_row([label, spread(seconds), spread(100 * excess, 1), *within, int(worse.sum())])
+
+
+# On the Qblox rack, beside Qibocal
+
+
+def our_cz(chip: Path, seed: int) -> Callable[[], None]:
+    tuneloop.optimize("cz", (0, 1), platform=chip, seed=seed)
+    return lambda: None
+
+
+def qibocal(chip: Path, seed: int) -> Callable[[], None]:
+    """Qibocal's own acquisition, fit and update. It returns what saves the result."""
+    from qibocal import update
+    from qibocal.calibration.platform import Calibration, CalibrationPlatform
+    from qibocal.protocols import PROTOCOLS
+
+    rack = load_rack(chip, "qblox")
+    parts = {field.name: getattr(rack, field.name) for field in dataclasses.fields(rack)}
+    calibration = Calibration.model_validate_json((chip / "calibration.json").read_text())
+    platform = CalibrationPlatform(**parts, calibration=calibration)
+    (pair,) = platform.pairs
+    amplitude = platform.natives.two_qubit[pair].CZ[0][1].amplitude
+    chevron = {
+        "amplitude_min": 0.96 * amplitude,
+        "amplitude_max": 1.04 * amplitude,
+        "amplitude_step": 0.002 * amplitude,
+        "duration_min": 8,
+        "duration_max": 70,
+        "duration_step": 2,
+        "nshots": 200,
+    }
+    phases = {"theta_start": 0, "theta_end": 6.2, "theta_step": 0.2, "nshots": 1000}
+    platform.connect()
+    for name, settings in (("chevron", chevron), ("correct_virtual_z_phases", phases)):
+        protocol = PROTOCOLS[name]
+        parameters = protocol.parameters_type.load(settings | {"relaxation_time": 200_000})
+        data, _ = protocol.acquisition(parameters, platform=platform, targets=[pair])
+        results, _ = protocol.fit(data)
+        if name == "chevron":
+            # Its own update looks the pair up with the lower qubit first.
+            (key,) = results.duration
+            update.CZ_duration(round(np.mean(results.duration[key])), platform, pair)
+            update.CZ_amplitude(np.mean(results.amplitude[key]), platform, pair)
         else:
-            stages += on_orbit(chip, seed, method, trials)
-    return [Outcome(error / best - 1, cost) for error, cost in stages]
+            protocol.update(results, platform, pair)
+    platform.disconnect()
+    return lambda: (chip / "parameters.json").write_text(platform.parameters.model_dump_json())
 
 
-def summary(label: str, starts: list[Outcome], ends: list[Outcome]) -> list[str]:
-    before, after = (np.array([outcome.excess for outcome in side]) for side in (starts, ends))
-    shots = [outcome.cost.shots for outcome in ends]
-    return [
-        label,
-        f"{np.median(shots):,.0f} ({max(shots):,})",
-        f"{np.median([outcome.cost.pulses for outcome in ends]):,.0f}",
-        f"{np.median(after):,.1%} ({after.max():,.1%})",
-        f"{np.sum(after < GOOD)} of {len(ends)}",
-        str(np.sum(after > before)),
-    ]
+def on_rack(tool: Callable, family: str, seed: int) -> list[float]:
+    logging.disable(logging.WARNING)
+    with scratch_folder() as scratch:
+        (best,) = true_errors(flawed_pairs(scratch / "tuned", seed, family=family, start="tuned"))
+        chip = install_rack(flawed_pairs(scratch / "chip", seed, family=family))
+        with whole_usage() as usage:
+            save = tool(chip, seed)
+        save()
+        excess = true_errors(chip)[0] / best - 1
+    cpu = usage.host_cpu / 1e9
+    return [usage.calls, usage.programs, usage.lines, cpu, lab_seconds(usage), 100 * excess]
+
+
+def rack_table(family: str, seeds: range) -> None:
+    tools = {"`optimize cz`, verified": our_cz}
+    if importlib.util.find_spec("qibocal"):
+        importlib.import_module("qibocal.protocols")  # An import is no part of a job's time.
+        tools["Qibocal: chevron and virtual Z, unverified"] = qibocal
+    print_header(
+        "", "Calls", "Programs", "Lines", "Host CPU (s)", "Lab time (s)", "Above the best (%)"
+    )
+    for label, tool in tools.items():
+        *counts, cpu, seconds, error = np.array([on_rack(tool, family, s) for s in seeds]).T
+        print_row([label, *map(spread, counts), spread(cpu, 1), spread(seconds), spread(error, 1)])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--only", default=",".join(["rack", *CASES]), help="of: %(default)s")
     parser.add_argument("--chips", type=int, default=10)
-    parser.add_argument("--only", default=",".join([*STUDIES, *RIVALS]), help="of: %(default)s")
-    parser.add_argument("--trials", default="32,160", help="where the rivals are judged")
+    parser.add_argument("--rack-chips", type=int, default=1)
+    parser.add_argument("--family", default="good", choices=FAMILIES)
     add_executor_flags(parser)
     flags = parser.parse_args()
-    methods, trials = flags.only.split(","), sorted(map(int, flags.trials.split(",")))
-    if strange := set(methods) - {*STUDIES, *RIVALS}:
-        parser.error(f"unknown method {min(strange)}; choose from {', '.join([*STUDIES, *RIVALS])}")
+    names = flags.only.split(",")
+    if strange := set(names) - {"rack", *CASES}:
+        parser.error(f"unknown table {min(strange)}; choose from rack, {', '.join(CASES)}")
     seeds = range(flags.first_seed, flags.first_seed + flags.chips)
-    print("Figures are the median over the chips, and in brackets the largest.")
-    print_header("Method", "Shots", "Pulses", "Error above the best", f"Within {GOOD:.0%}", "Worse")
-    with executor_for(flags) as executor:
-        for method in methods:
-            chips = executor.map(partial(run_chip, method, trials), seeds)
-            starts, *stages = map(list, zip(*chips, strict=True))
-            labels = [f"`{method}` on ORBIT, {count} trials" for count in trials]
-            for label, ends in zip(
-                labels if method in RIVALS else [f"`{method}` study, verified"], stages, strict=True
-            ):
-                print_row(summary(label, starts, ends))
+    print("Each figure is the median over the chips, and in brackets the largest.")
+    if "rack" in names:
+        rack_table(flags.family, seeds[: flags.rack_chips])
+    if cases := [CASES[name] for name in names if name != "rack"]:
+        within = (f"Within {share}%" for share in (25, 15, 10, 5))
+        print_header("", "Lab time (s)", "Above the best (%)", *within, "Made worse")
+        with executor_for(flags) as executor:
+            for case in cases:
+                accuracy_rows(executor, case, flags.family, seeds)
 
 
 if __name__ == "__main__":

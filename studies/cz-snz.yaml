@@ -3,7 +3,6 @@ description: Tune a sudden net-zero CZ's amplitude, middle step and duration, th
 stages:
   - objective: flux-errors
     options: {longest: 24, shots: 110}
-    trials: 120
     optimizer: profile
     space:
       knobs:

@@ -82,9 +82,20 @@ def play(device: Device, orders: Sequence[Order]) -> list[Answer]:
     plain = [Grid([number], device.updates(orders[number][0].calibration)) for number in schedules]
     swept = find_grids(device, plain, orders, schedules)
     # A call has one sweep, so sweeps of several shapes can cost more calls than they save.
-    for call in min(_group(swept, orders), _group(plain, orders), key=len):
+    choices = (_group(swept, orders), _group(plain, orders))
+    for call in min(choices, key=lambda calls: _rough_overhead(device, calls, schedules)):
         answers |= _play_or_isolate(device, call, orders, schedules)
     return [answers[number] for number in range(len(orders))]
+
+
+def _rough_overhead(
+    device: Device, calls: Sequence[_Call], schedules: dict[int, list[Schedule]]
+) -> tuple[float, int]:
+    """The lab time in ns of the calls and of compiling, at two lines a pulse; then their number."""
+    grids = [grid for call in calls for lane in call.lanes.values() for grid in lane.grids]
+    pulses = sum(schedule.pulses for grid in grids for schedule in schedules[grid.orders[0]])
+    overhead = device.prices.overhead(calls=len(calls), programs=len(calls), lines=2 * pulses)
+    return overhead, len(calls)
 
 
 def _inspected(gates: Gates, experiment: Experiment) -> list[Schedule]:

@@ -27,7 +27,9 @@ _FINE = 0.5
 _WANTED_SIGMAS = 6.0
 """The solved knob's values move apart or together until their slope is this clear."""
 _RIVAL_SIGMAS = 1.3
-_MOST_VISITS = 3
+_MOST_VISITS, _VISITS_IN_ALL = 3, 18
+"""To one setting, and to all. The second keeps a pair's study under five minutes on Qblox."""
+_KEPT_FOR_RETURNS = 3
 _HOPELESS = 3.0
 """No ripple is expected to make up for a cost that is this many times the best."""
 
@@ -69,7 +71,7 @@ class _Record:
 class Profile(Generational):
     """Without residuals, the solved knob only takes the better of its two values."""
 
-    default_trials = 120
+    default_trials = 180
 
     def __init__(self, axes: tuple[Axis, ...], seed: int, tolerance: float = 0.0) -> None:
         super().__init__(axes, seed, tolerance)
@@ -156,15 +158,21 @@ class Profile(Generational):
         record = self._records[leader]
         best = record.standing
         most = _MOST_VISITS + 2 * len(self._scanned)
-        may_return = [setting for setting, each in self._records.items() if each.count < most]
+        may_return = [setting for setting in self._ranked() if self._records[setting].count < most]
         is_far_off = not record.is_located or (not best.is_inside and best.excess > best.cost / 4)
         if len(self._records) == 1 and is_far_off and may_return:
             return [leader]
         fresh = [setting for setting in self._neighbours(leader) if setting not in self._records]
+        left = _VISITS_IN_ALL - sum(each.count for each in self._records.values())
+        fresh = fresh[: max(left - _KEPT_FOR_RETURNS, 0)]
         rivals = [s for s in may_return if s != leader and self._could_beat(self._records[s], best)]
         is_rough = not record.measured or best.excess > self.tolerance
         is_unsure = bool(rivals) or (is_rough and not fresh)
-        return fresh + rivals + ([leader] if is_unsure and leader in may_return else [])
+        # While new settings come in, a leader that was measured finely can wait its turn.
+        is_due = (
+            is_unsure and leader in may_return and not (fresh and self._scanned and record.measured)
+        )
+        return [*[leader] * is_due, *fresh, *rivals][: max(left, 0)]
 
     def _could_beat(self, record: _Record, best: Visit) -> bool:
         if not record.is_located:

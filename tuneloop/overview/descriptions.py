@@ -212,19 +212,22 @@ def _describe_study(blank: Description, name: str, given: Mapping[str, Any]) -> 
         replace(s, default=given.get(s.name, s.default), flag=f"--{s.name.replace('_', '-')}")
         for s in own
     ]
-    options = list_options(first.objective.function, {**first.objective.options, **given})
+    shown = study.guard if study.guard and study.shows_guard else study.verifier
+    settable = shown if study.shows_guard else first.objective
+    options = list_options(settable.function, {**settable.options, **given})
+    spaces = [study.reported, *(stage.space for stage in study.stages)]
     sizes = [set(each.qubits) for each in study.objectives() if each.qubits]
     knobs = {
         knob: _describe_knob(knob, spec)
-        for stage in study.stages
-        for knob, spec in (stage.space.knobs.items() if stage.space else ())
+        for space in spaces
+        for knob, spec in (space.knobs.items() if space else ())
     }
     return replace(
         blank,
         sizes=tuple(sorted(set.intersection(*sizes))) if sizes else (),
         plays=[f"{number}. {line}" for number, line in enumerate(plays, start=1)],
         settings=[*(s for s in options if s.name not in {f.name for f in flagged}), *flagged],
-        results=[f"{study.verifier.label}, before and after"],
+        results=[f"{shown.label}, before and after"],
         changes=list(knobs.values()),
     )
 

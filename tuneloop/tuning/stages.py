@@ -124,7 +124,7 @@ class StageRunner:
                 f"{label(target)} other ranges. Undo that change, or start a new run."
             )
         trials = optimizer.default_trials * max(2, len(axes)) // 2
-        if stage.objective.residuals and stage.chosen_optimizer() != "gauss-newton":
+        if stage.objective.residuals and stage.optimizer_name() not in ("gauss-newton", "profile"):
             trials = round(trials * _PRECISE_TRIALS_SHARE)
         trials = self.allowance.trials or trials
         return _Climber(target, start, space, Search(space.knobs, optimizer, log), trials)

@@ -1,0 +1,73 @@
+"""The measurements of the flux gates' studies, with planted errors."""
+
+import pytest
+from support.pairs import CZ, calibration_of, edit, line, shift
+
+import tuneloop
+from tuneloop.twin import load_platform
+from tuneloop.twin.builders.flawed_pairs import flawed_pairs
+from tuneloop.twin.controller import twin_of
+from tuneloop.twin.fitting import volts_for
+from tuneloop.twin.truth import pair_circuit_error
+
+
+def measured(objective, chip, pair=(0, 1)):
+    return tuneloop.measure(objective, pair, platform=chip, seed=1)[pair].results
+
+
+def park(chip, by):
+    """Make the CZ of 0 and 1 pulse qubit 2 down by so many Hz."""
+    native, qubit = calibration_of(chip).get(CZ), twin_of(load_platform(chip)).present.qubits["2"]
+    edit(chip, {CZ: [*native, ["2/flux", native[0][1] | {"amplitude": volts_for(qubit, by)}]]})
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_conditional_phase_has_the_sign_of_the_amplitudes_error(lab, sign):
+    chip = line(lab, cz_tuned=True)
+    shift(chip, f"{CZ}.0.1.amplitude", sign * 4e-4)
+    phase = measured("flux-errors", chip)["conditional_phase"]
+    assert 0.1 < -sign * phase.value < 0.4
+
+
+def test_a_small_phase_error_is_measured_and_its_removal_proven(lab):
+    chip = line(lab, cz_tuned=True)
+    shift(chip, f"{CZ}.3.1.phase", 0.07)
+    assert measured("pair-errors", chip)["phase0"].value == pytest.approx(-0.07, abs=0.03)
+    result = tuneloop.optimize("cz-amplitude", (0, 1), platform=chip, seed=1)
+    assert result[0, 1].outcome == "committed"
+    assert measured("circuit-phases", chip)["phase0"].value == pytest.approx(0, abs=0.025)
+
+
+@pytest.mark.slow
+def test_a_flux_tail_and_zz_are_tuned_for_as_circuits_feel_them(lab):
+    best = pair_circuit_error(load_platform(flawed_pairs(lab / "best", 3, start="tuned")), (0, 1))
+    chip = flawed_pairs(lab / "chip", 3)
+    result = tuneloop.optimize("cz", (0, 1), platform=chip, seed=1)
+    assert pair_circuit_error(load_platform(chip), (0, 1)) < 1.1 * best
+    assert result.lab_time < 120e9
+
+
+@pytest.mark.slow
+def test_a_parked_qubit_gets_its_own_virtual_z(lab):
+    chip = line(lab, qubits=3, cz_tuned=True)
+    park(chip, by=7e6)
+    assert abs(measured("circuit-phases", chip)["parked_phase_2"].value) > 1
+    result = tuneloop.optimize("chsh", (0, 1), platform=chip, seed=1)
+    assert result[0, 1].outcome == "committed"
+    assert result[0, 1].shots == result.shots
+    assert abs(measured("circuit-phases", chip)["parked_phase_2"].value) < 0.04
+
+
+@pytest.mark.slow
+def test_verification_sees_a_collision_with_a_coupled_neighbour(lab):
+    chip = line(lab, qubits=3, cz_tuned=True)
+    qubits = twin_of(load_platform(chip)).present.qubits
+    upper, lower = sorted("12", key=lambda name: -qubits[name].frequency)
+    onto_partner = volts_for(qubits[upper], qubits[upper].frequency - qubits[lower].frequency)
+    native = calibration_of(chip).get(CZ)
+    pulse = native[0][1] | {"amplitude": onto_partner, "duration": 4.0}
+    quiet = measured("pair-errors", chip)["collisions"]
+    edit(chip, {CZ: [*native, [f"{upper}/flux", pulse]]})
+    loud = measured("pair-errors", chip)["collisions"]
+    assert abs(quiet.value) < 3 * quiet.stderr < 2e-3
+    assert loud.value > 5e-3
