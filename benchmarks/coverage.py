@@ -47,8 +47,7 @@ def pulls(deciding: Deciding, repeats: int, seed: int) -> list[float]:
             results = [lab.measure(name, targets, **options).targets[0] for _ in range(repeats)]
     readings: dict[str, list[tuneloop.Estimate]] = {}
     for estimate in filter(None, (result.results.get(name) for result in results)):
-        # What verification compares: the residuals, or else the loss, or else the value.
-        compared = estimate.residuals or {"": estimate.details.get("loss", estimate)}
+        compared = estimate.residuals or {"": estimate}
         for key, reading in compared.items():
             readings.setdefault(key, []).append(reading)
     found = []

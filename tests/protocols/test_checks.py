@@ -1,5 +1,7 @@
 """A protocol's change is played against the present values, with what depends on it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.pairs import CZ, calibration_of, edit, line, shift, true_error
@@ -10,6 +12,7 @@ import tuneloop
 from benchmarks.true_errors import true_errors
 from tuneloop.twin import Twin, install_demo
 from tuneloop.twin.builders.flawed import flawed_chip
+from tuneloop.twin.builders.flawed_pairs import flawed_pairs
 from tuneloop.twin.chips import random_chip
 
 PROBE = "native_gates.single_qubit.0.MZ.0.1.probe.amplitude"
@@ -160,3 +163,18 @@ def test_a_frequency_is_not_corrected_at_the_cost_of_a_pair(lab, phases_lean_on_
     (result,) = tuneloop.run(scaling({drive: right / (right + 8e5)}), 0, platform=chip).targets
     assert "of 0,1" in result.reason
     assert result.held_back == phases_lean_on_it
+
+
+@pytest.mark.slow
+def test_a_filter_that_harms_only_long_circuits_is_held_back(lab):
+    chip = flawed_pairs(lab / "chip", seed=3, family="ordinary", start="tuned")
+    slow = {
+        "configs.0/flux.filters": [{"kind": "exp", "amplitude": -0.004, "tau": 3000.0}],
+        f"{CZ}.0.1.amplitude": calibration_of(chip).get(f"{CZ}.0.1.amplitude") * 0.996,
+    }
+    protocol = replace(scaling({}), propose=lambda *arguments: slow)
+    result = tuneloop.run(protocol, 0, platform=chip)
+    assert result[0].held_back
+    before = true_errors(chip)["pair 0,1"]
+    tuneloop.commit(result, verify=False)
+    assert true_errors(chip)["pair 0,1"] > 1.5 * before

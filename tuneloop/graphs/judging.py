@@ -102,6 +102,7 @@ def _merge_subjects(changed: Mapping[str, _Changed]) -> list[Subject]:
             gates=known.gates or subject.gates,
             readout=known.readout or subject.readout,
             disturbance=known.disturbance or subject.disturbance,
+            slow_tails=known.slow_tails or subject.slow_tails,
         )
     return list(merged.values())
 

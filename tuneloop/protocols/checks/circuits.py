@@ -34,6 +34,9 @@ _CIRCUITS: dict[Group, int] = {"ground": 3, "excited": 3, "short": 6, "long": 16
 _SHOTS = 256
 _READOUT_SHOTS = 16 * _SHOTS
 """Of each state. They resolve a change of 0.35% in an assignment fidelity of 95%."""
+_WARM_UP_GATES, _BETWEEN_GATES = 40, 60.0
+"""With 60 ns for the pulses between them, they load a flux line as 4 us of a circuit would. They
+leave the ground state alone, so they cost no coherence."""
 _RING_DOWN = 500.0
 """In ns, between two readings: about five lifetimes of a resonator that is 1.5 MHz wide."""
 
@@ -79,6 +82,9 @@ def draw_look(subject: Subject, rng: np.random.Generator, size: int) -> Look:
                 [*program, *(rotate(math.pi / 2, float(own[q]), q) for q in qubits)]
                 for program, own in zip(drawn, axes, strict=True)
             ]
+        if subject.entangler and subject.slow_tails and group in ("long", "pole"):
+            warm_up = [subject.entangler, wait(_BETWEEN_GATES)] * _WARM_UP_GATES
+            drawn = [[*warm_up, *program] for program in drawn]
         programs += drawn
         groups += [group] * count
         outcomes += [number % 2 ** len(qubits) for number in range(count)]

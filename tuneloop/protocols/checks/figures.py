@@ -39,6 +39,8 @@ _SURE_SIGMAS = 2.5
 """A loss at this many standard errors needs no second look."""
 _LIKELY_SIGMAS = 1.5
 """After the second look. Doubt favours the present values, which are known to work."""
+_GATES_SHARE = {1: 1.0, 2: 1 / 3}
+"""Of the error per Clifford, by the number of qubits. The rest of a pair's is its qubits' own."""
 _PULSES_PER_CLIFFORD = 5 / 6
 _NO_LOSS = Estimate(0.0, 0.0)
 _SCRAMBLING_RATE = {1: 6.0, 2: 10 / 3}
@@ -162,7 +164,7 @@ def compare_gates(target: Target, old: Shots, new: Shots, *, same_readout: bool)
     if survival_lost.value > 4 * survival_lost.stderr and whole_loss > 2 * max(loss.value, 0):
         errors = [before.whole_error(), after.whole_error()]
         loss = Estimate(whole_loss, whole_loss * survival_lost.stderr / survival_lost.value)
-    tolerated = _tolerated(errors[0])
+    tolerated = _tolerated(errors[0]) * _GATES_SHARE[len(target)]
     return Merit(target, GATE_METRIC, errors[0], errors[1], before.works(), loss, tolerated)
 
 

@@ -29,6 +29,8 @@ class Subject:
     """Whether the probe's pulse changes, so that it may disturb the qubit more."""
     entangler: Op | None = None
     """A pair's gate."""
+    slow_tails: bool = False
+    """Whether its flux filters change, whose tails can take microseconds to build up."""
 
 
 def find_subjects(
@@ -61,7 +63,11 @@ def find_subjects(
                 or _shifts_phases(calibration, pair, native, changes)
             ):
                 entangler = native_op(calibration, pair, gate)
-                subjects.append(Subject(pair, gates=True, entangler=entangler))
+                filters = [f"{line}.filters" for line in flux_configs(calibration, pair)]
+                slow_tails = _overlap(settings, filters)
+                subjects.append(
+                    Subject(pair, gates=True, entangler=entangler, slow_tails=slow_tails)
+                )
     return subjects
 
 
