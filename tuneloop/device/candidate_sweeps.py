@@ -135,9 +135,9 @@ def _as_grid(family: list[tuple[Grid, list[Setting]]]) -> Grid | None:
     table = np.array([[setting.value for setting in settings] for _, settings in family])
     columns_by_axis: dict[tuple[int, ...], list[int]] = {}
     for column in np.flatnonzero(np.ptp(table, axis=0)):
-        places = np.unique(table[:, column], return_inverse=True)[1]
+        ranks = np.unique(table[:, column], return_inverse=True)[1]
         # A setting that falls as another rises lies on the same axis.
-        rising, falling = tuple(places.tolist()), tuple((places.max() - places).tolist())
+        rising, falling = tuple(ranks.tolist()), tuple((ranks.max() - ranks).tolist())
         columns_by_axis.setdefault(min(rising, falling), []).append(int(column))
     shape = [max(places) + 1 for places in columns_by_axis]
     positions = list(zip(*columns_by_axis, strict=True))

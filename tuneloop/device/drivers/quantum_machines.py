@@ -63,7 +63,7 @@ class QuantumMachines(Driver):
     }
 
     def default_limits(self, configs: Mapping[str, Any]) -> dict[str, Any]:
-        volts = max(self.largest_offset(config) for config in [{}, *configs.values()])
+        volts = max(map(self.largest_offset, configs.values()), default=_VOLTS["direct"])
         return {
             "duration_grid": _TICK_NS,
             "min_delay": _SHORTEST_NS,

@@ -146,10 +146,9 @@ def _acquisition_ids(call: Call) -> list[UUID]:
 
 def _stacked(results: Results, ids: Sequence[UUID], shape: tuple[int, ...]) -> Any:
     """None if a part is missing or has the wrong size, which the caller will report."""
-    parts = [results.get(id_) for id_ in ids]
-    if any(part is None or np.size(part) != math.prod(shape) for part in parts):
+    if any(results.get(id_) is None or np.size(results[id_]) != math.prod(shape) for id_ in ids):
         return None
-    return np.array([np.reshape(part, shape) for part in parts])
+    return np.array([np.reshape(results[id_], shape) for id_ in ids])
 
 
 def split_shots(request: Call, parts: int) -> Plan:

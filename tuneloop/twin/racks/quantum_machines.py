@@ -28,7 +28,12 @@ from qibolab import (
     PulseSequence,
     Sweeper,
 )
-from qibolab.instruments.qm import Octave, OpxOutputConfig, QmAcquisitionConfig, QmController
+from qibolab.instruments.qm import (  # type: ignore[attr-defined]
+    Octave,
+    OpxOutputConfig,
+    QmAcquisitionConfig,
+    QmController,
+)
 from qm.containers.capabilities_container import create_capabilities_container
 from qm.program._qua_config_schema import load_config
 

@@ -28,7 +28,7 @@ from qibolab import (
     Platform,
     Rectangular,
 )
-from qibolab.instruments.qibosoq import RFSoC
+from qibolab.instruments.qibosoq import RFSoC  # type: ignore[attr-defined]
 
 from tuneloop.errors import BadInput
 from tuneloop.twin.controller import Twin
