@@ -71,3 +71,9 @@ def test_verification_sees_a_collision_with_a_coupled_neighbour(lab):
     loud = measured("pair-errors", chip)["collisions"]
     assert abs(quiet.value) < 3 * quiet.stderr < 2e-3
     assert loud.value > 5e-3
+
+
+def test_a_small_budget_is_shared_out_and_kept(lab):
+    result = tuneloop.optimize("cz", (0, 1), platform=line(lab), seed=1, max_shots=50_000)
+    assert result[0, 1].outcome == "committed"
+    assert result.shots <= 50_000

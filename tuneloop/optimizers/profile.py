@@ -169,10 +169,9 @@ class Profile(Generational):
         is_rough = not record.measured or best.excess > self.tolerance
         is_unsure = bool(rivals) or (is_rough and not fresh)
         # While new settings come in, a leader that was measured finely can wait its turn.
-        is_due = (
-            is_unsure and leader in may_return and not (fresh and self._scanned and record.measured)
-        )
-        return [*[leader] * is_due, *fresh, *rivals][: max(left, 0)]
+        can_wait = fresh and self._scanned and record.measured
+        again = [leader] if is_unsure and leader in may_return and not can_wait else []
+        return [*again, *fresh, *rivals][: max(left, 0)]
 
     def _could_beat(self, record: _Record, best: Visit) -> bool:
         if not record.is_located:

@@ -66,7 +66,7 @@ def flux_errors(
             [[wait(n * trains.usual_gap.amount, q) for q in range(2)] for n in _IDLE_GAPS],
             [],
         )
-    counts = yield from play_groups(groups, shots)
+    counts = yield from play_groups(trial, groups, shots)
 
     if is_first:
         readout = PairReadout.of(counts["readout"])

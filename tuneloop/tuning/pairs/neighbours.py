@@ -15,7 +15,7 @@ from tuneloop.sequences import Op, Program, rotate, wait
 from tuneloop.sequences.clifford import QUARTER
 from tuneloop.tuning.experiments import Playing
 from tuneloop.tuning.measure import check_playable
-from tuneloop.tuning.pairs.probes import Counts, split_groups
+from tuneloop.tuning.pairs.probes import Counts, affordable_shots, split_groups
 from tuneloop.tuning.pairs.spacing import FELT_IN_CIRCUITS, SpacedTrains
 from tuneloop.tuning.trial import Trial
 from tuneloop.tuning.variants import WithSpectators
@@ -69,6 +69,7 @@ def neighbour_errors(
     if not groups:
         return {}, None
     programs = [program for group in groups.values() for program in group]
+    shots = affordable_shots(trial, len(programs), shots)
     counts = split_groups(groups, (yield WithSpectators(programs, shots, spectators=others)))
 
     phases = {}

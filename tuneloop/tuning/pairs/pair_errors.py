@@ -66,7 +66,7 @@ def _own_phases(
     trains = SpacedTrains(trial, gate)
     circuits = RandomCircuits(trains, depth, sequences)
     groups = {"circuits": circuits.programs, "readout": readout_programs(4)}
-    counts = yield from play_groups(groups, shots)
+    counts = yield from play_groups(trial, groups, shots)
     fit = circuits.fit(counts["circuits"], PairReadout.of(counts["readout"]))
     if fit.kept < _LEAST_KEPT:
         raise NoEstimate(_why_no_phases(trains))
@@ -115,7 +115,7 @@ def _own_errors(
         "exchange": exchange.programs,
         "readout": readout_programs(8),
     }
-    counts = yield from play_groups(groups, shots)
+    counts = yield from play_groups(trial, groups, shots)
     readout = PairReadout.of(counts["readout"])
     fit = circuits.fit(counts["circuits"], readout)
     details = _phase_details(fit) | {

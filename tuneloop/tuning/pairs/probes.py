@@ -11,14 +11,30 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.sequences import Program
 from tuneloop.sequences.experiment import Experiment
 from tuneloop.tuning.experiments import Playing
+from tuneloop.tuning.trial import Trial
 
 Counts = NDArray[Any]
 
 
-def play_groups(groups: Mapping[str, Sequence[Program]], shots: int) -> Playing[dict[str, Counts]]:
+_FEWEST_SHOTS = 10
+_BUDGET_SHARE = 1 / 3
+"""Of what is left of a budget, for one call. Further calls, or a verification, always follow."""
+
+
+def play_groups(
+    trial: Trial, groups: Mapping[str, Sequence[Program]], shots: int
+) -> Playing[dict[str, Counts]]:
     """Play all groups in one experiment, and give each its own counts."""
-    counts = yield Experiment([program for group in groups.values() for program in group], shots)
+    programs = [program for group in groups.values() for program in group]
+    counts = yield Experiment(programs, affordable_shots(trial, len(programs), shots))
     return split_groups(groups, counts)
+
+
+def affordable_shots(trial: Trial, programs: int, shots: int) -> int:
+    """The shots per program, made fewer where the trial's budget calls for it."""
+    if trial.max_shots is None:
+        return shots
+    return min(shots, max(int(_BUDGET_SHARE * trial.max_shots / programs), _FEWEST_SHOTS))
 
 
 def split_groups(groups: Mapping[str, Sequence[Program]], counts: Counts) -> dict[str, Counts]:
