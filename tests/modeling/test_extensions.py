@@ -1,5 +1,7 @@
 """A lab's own stages, terms, goals, optimizers and choice of data, in `learn` and `design`."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from qibolab import Pulse
@@ -251,3 +253,14 @@ def test_learning_takes_a_goal_an_optimizer_and_a_choice_of_data(lab):
     assert f"of {shots:,} shots" in likeliest["reason"]
     assert f"of {shots:,} shots" not in learned("--data own.py:brief")["reason"]
     assert "assignment" in cli_json(command + "--data rb", 2)["error"]
+
+
+@pytest.mark.slow
+def test_an_echo_is_not_taken_for_the_anharmonicity():
+    tuned = tuneloop.optimize("drag-frequency", 1, platform="demo", seed=1)
+    compression, echo = true_qubit(Path("tuneloop-data/platforms/demo"), "1").drive_chain
+    found = tuneloop.learn(tuned.run)[1].results
+    saturation, size = found["drive_chain.0.saturation"], found["drive_chain.1.amplitude"]
+    assert "anharmonicity" not in found
+    assert abs(saturation.value - compression.saturation) < 3.5 * saturation.stderr < 0.3
+    assert abs(abs(size.value) - echo.amplitude) < 3.5 * size.stderr < 0.02

@@ -10,7 +10,7 @@ from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.errors import BadInput
-from tuneloop.modeling import findings, unknowns
+from tuneloop.modeling import findings, line_flaws, unknowns
 from tuneloop.modeling.chip import Part, configs_of, coupling_of, require_target
 from tuneloop.modeling.goals import fit_goal
 from tuneloop.modeling.learning import Learned, learn_target
@@ -78,13 +78,28 @@ def learn(
     results: list[TargetResult] = []
     figures: dict[str, list[Figure]] = {}
     for target, observations in observed.items():
-        part, chosen = _prepare(belief, calibration, target, wanted)
-        progress = partial(report, "learn", label(target))
-        learned = learn_target(
-            part.model, chosen, observations, seed, progress, goal=own_goal, minimizer=minimizer
+        fit = partial(
+            learn_target,
+            observations=observations,
+            seed=seed,
+            progress=partial(report, "learn", label(target)),
+            goal=own_goal,
+            minimizer=minimizer,
         )
+        part, chosen = _prepare(belief, calibration, target, wanted)
+        learned, remark = fit(part.model, chosen), None
+        if not wanted and line_flaws.is_suspect(part.model, learned):
+            flawed = dataclasses.replace(
+                belief, model=line_flaws.with_flawed_line(belief.model, target[0])
+            )
+            its_part, chosen = _prepare(flawed, calibration, target, wanted)
+            others = [unknown for unknown in chosen if unknown.field != "anharmonicity"]
+            rival = fit(its_part.model, others, after=learned)
+            remark = line_flaws.DOUBT
+            if line_flaws.explains_better(rival, learned):
+                part, learned, remark = its_part, rival, line_flaws.ADDED
         shots = int(sum(observation.counts.sum() for observation in observations))
-        results.append(findings.judge(learned, configs_of(calibration), shots))
+        results.append(findings.judge(learned, configs_of(calibration), shots, remark))
         figures[label(target)] = findings.draw(learned)
         if results[-1].outcome != "failed":
             belief = _updated(belief, part, learned)
@@ -170,6 +185,11 @@ def _updated(belief: Belief, part: Part, learned: Learned) -> Belief:
     best, fitted = learned.best, learned.best.model
     values = {name: value for name, value in fitted.parameters().items() if "." in name}
     unread = {f"qubits.{name}.resonator": None for name in fitted.qubits}
+    # The fit may have added stages. Their values follow, among the others.
+    chains = {
+        f"qubits.{name}.drive_chain": [stage.model_dump() for stage in qubit.drive_chain]
+        for name, qubit in fitted.qubits.items()
+    }
     uncertainty = Uncertainty(
         names=[unknown.name for unknown in best.likelihood.unknowns],
         covariance=best.likelihood.in_units(best.fit.positions, learned.covariance).tolist(),
@@ -177,6 +197,6 @@ def _updated(belief: Belief, part: Part, learned: Learned) -> Belief:
     )
     return dataclasses.replace(
         belief,
-        model=belief.model.replace(part.in_whole(values) | unread | best.wiring),
+        model=belief.model.replace(chains | part.in_whole(values) | unread | best.wiring),
         uncertainties=belief.uncertainties | {label(tuple(fitted.qubits)): uncertainty},
     )

@@ -98,21 +98,27 @@ def learn_target(
     *,
     goal: Goal | None = None,
     minimizer: Minimizer | None = None,
+    after: Learned | None = None,
 ) -> Learned:
     """Fit `unknowns` of a target's own model to its observations.
 
     A `goal` is minimized last, from the likeliest model. A `minimizer` does that, and the search.
+    A fit that comes `after` one of a like model starts where that ended, and needs no search.
     """
     chosen = informative(observations, WORK)
     fitted, held = split(chosen)
-    rungs = [Replay(rung, model) for rung in ladder(fitted, WORK // _RUNG_SHARE)]
-    wirings, unseen = _wirings(model, rungs[-1])
-    alive = []
-    for number, wiring in enumerate(wirings):
-        progress("searching", 0.4 * number / len(wirings))
-        likelihood = Likelihood(model.replace(wiring), unknowns)
-        found = likelihood.search(rungs[0], seed, minimizer)
-        alive.append(Hypothesis(wiring, likelihood, likelihood.climb(rungs[0], found, _ROUGH)))
+    if after is None:
+        rungs = [Replay(rung, model) for rung in ladder(fitted, WORK // _RUNG_SHARE)]
+        wirings, unseen = _wirings(model, rungs[-1])
+        alive = []
+        for number, wiring in enumerate(wirings):
+            progress("searching", 0.4 * number / len(wirings))
+            likelihood = Likelihood(model.replace(wiring), unknowns)
+            found = likelihood.search(rungs[0], seed, minimizer)
+            alive.append(Hypothesis(wiring, likelihood, likelihood.climb(rungs[0], found, _ROUGH)))
+    else:
+        rungs, unseen = [Replay(fitted, model)], after.open_signs
+        alive = [_continued(after.best, model, unknowns, rungs[0])]
     # Wirings have like peaks in like places, so one's find may be what another's search missed.
     leader = min(alive, key=lambda each: each.fit.cost)
     alive = [each if each is leader else each.retried(rungs[0], leader.fit) for each in alive]
@@ -153,6 +159,15 @@ def learn_target(
         return learned
     progress("minimizing the goal", 0.95)
     return _refitted(learned, goal, minimizer or Minimizer("l-bfgs"), everything, seed)
+
+
+def _continued(
+    earlier: Hypothesis, model: Model, unknowns: Sequence[Unknown], replay: Replay
+) -> Hypothesis:
+    likelihood = Likelihood(model.replace(earlier.wiring), unknowns)
+    reached = dict(zip(earlier.likelihood.unknowns, earlier.fit.positions, strict=True))
+    start = np.array([reached.get(each, each.position(each.start)) for each in unknowns])
+    return Hypothesis(earlier.wiring, likelihood, likelihood.climb(replay, start, _ROUGH))
 
 
 def _refitted(

@@ -42,6 +42,9 @@ _EXPERIMENTS = {
     "saturation": "measure rb {qubit}",
     "terms": "optimize drag-frequency {qubit}",
     "parameters": "measure rb {qubit}",
+    "amplitude": "measure rb {qubit}",
+    "phase": "measure rb {qubit}",
+    "delay": "measure rb {qubit}",
     "cutoff": "optimize pulse-shape {qubit}",
 }
 _PAIR_EXPERIMENT = "optimize cz --pair {target}"
