@@ -55,7 +55,7 @@ def _check_target(study: Study, platform: Calibration, start: Start | None, targ
         if stage.space is not None:
             space = bind_space(stage.space, calibration, target, stage.rx)
             create_optimizer(stage.chosen_optimizer(), space.axes(), 0)
-            if stage.optimizer == "gauss-newton" and not stage.objective.residuals:
+            if stage.optimizer_name() == "gauss-newton" and not stage.objective.residuals:
                 raise BadInput(
                     f"gauss-newton needs signed errors, and {stage.objective.name} gives only "
                     "a cost. Choose another optimizer, such as surface."
