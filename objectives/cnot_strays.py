@@ -1,14 +1,9 @@
 """Error per CNOT from its stray rotations, which are its signed residuals."""
 
-import math
-
 from pydantic import PositiveInt
 
 from tuneloop import Estimate, Measurement, Trial, objective
-from tuneloop.toolkit import measure_cnot_strays, squared
-
-WEIGHT = 1 / 5
-"""The error of a two-qubit gate per square radian of a rotation about a Pauli operator."""
+from tuneloop.toolkit import measure_cnot_strays, stray_residuals, sum_of_squares
 
 
 @objective(
@@ -26,11 +21,6 @@ def cnot_strays(
     """
     usual = [2, 4] if trial.coarse else [2, 4, 6, 8]
     angles = yield from measure_cnot_strays(trial, lengths or usual, shots)
-    errors = [squared(angle, WEIGHT) for angle in angles.values()]
-    scale = math.sqrt(WEIGHT)
-    return Estimate(
-        sum(error.value for error in errors),
-        math.hypot(*(error.stderr for error in errors)),
-        details=angles,
-        residuals={name: Estimate(scale * a.value, scale * a.stderr) for name, a in angles.items()},
-    )
+    residuals = stray_residuals(angles)
+    error = sum_of_squares(list(residuals.values()))
+    return Estimate(error.value, error.stderr, details=angles, residuals=residuals)

@@ -1,11 +1,12 @@
 """The experiments and fits that the built-in objectives are made of, for yours to use too."""
 
+from tuneloop.analysis.equator import sum_of_squares
 from tuneloop.analysis.phase_estimation import squared
 from tuneloop.analysis.survival import error_at_depth, fit_decay
 from tuneloop.tuning.circuit_scores import circuit_score, correlation
 from tuneloop.tuning.cliffords import deepest, random_programs
 from tuneloop.tuning.cnot_duration import choose_cnot_duration
-from tuneloop.tuning.cnot_errors import measure_cnot_strays
+from tuneloop.tuning.cnot_errors import measure_cnot_error, measure_cnot_strays, stray_residuals
 from tuneloop.tuning.experiments import decay_depth, polarizations, sensitive_depth, train_angles
 from tuneloop.tuning.links import links, on_link
 from tuneloop.tuning.pair_faults import gate_faults
@@ -26,6 +27,7 @@ __all__ = [
     "gate_faults",
     "links",
     "local_phases",
+    "measure_cnot_error",
     "measure_cnot_strays",
     "on_link",
     "pair_errors",
@@ -33,5 +35,7 @@ __all__ = [
     "random_programs",
     "sensitive_depth",
     "squared",
+    "stray_residuals",
+    "sum_of_squares",
     "train_angles",
 ]

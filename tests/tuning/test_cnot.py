@@ -1,6 +1,7 @@
 """The echoed CNOT: its stray rotations, its study, and everything that plays it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -17,11 +18,12 @@ from support.racks import needs
 import tuneloop
 from tuneloop.analysis.pairs.cnot_errors import STRAYS, fit_strays, trains_of
 from tuneloop.analysis.tomography import observables, pauli_matrices
+from tuneloop.device.natives.cnot import CrossPair
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.sequences import Op
 from tuneloop.sequences.echoed_gate import EchoedGate, Lines, flat_top
 from tuneloop.tuning.cnot_errors import train_program
-from tuneloop.twin import load_platform
+from tuneloop.twin import load_platform, truth
 from tuneloop.twin.controller import twin_of
 from tuneloop.twin.racks import count_usage, install_rack
 
@@ -75,7 +77,41 @@ def test_a_wrong_phase_of_the_control_is_measured(lab, phase, pair):
     assert [found[name].value for name in STRAYS] == pytest.approx(wanted, abs=0.05)
 
 
-@pytest.mark.parametrize("side", [1, pytest.param(-1, marks=pytest.mark.slow)])
+def test_a_wrong_echo_is_not_taken_for_stray_rotations(lab):
+    chip = fixed_pair(lab)
+    pair = CrossPair.of(calibration_of(chip), ("0", "1"))
+    gate = pair.tunable()
+    edit(chip, pair.changes(gate.with_setting("echo_amplitude", 1.02 * gate.echo_amplitude)))
+    found = measured("cnot-strays", chip, shots=5000)
+    assert max(found[name].stderr for name in STRAYS) < 0.01
+    assert max(abs(found[name].value) for name in STRAYS) < 0.05
+
+
+def test_the_parts_of_the_error_add_up_to_the_true_one(lab):
+    chip = fixed_pair(lab)
+    for planted in (0.0, 0.15):
+        shift_gate(chip, control_z=planted)
+        found = measured("cnot-error", chip, shots=5000)
+        assert found["cnot-error"].value == pytest.approx(true_error(chip), rel=0.2)
+        assert found["stray_rotations"].value == pytest.approx(planted**2 / 5, rel=0.3, abs=5e-4)
+
+
+def test_a_tone_that_excites_the_control_shows_as_flips(lab):
+    chip = fixed_pair(lab)
+    smooth, before = true_error(chip), measured("cnot-error", chip, shots=5000)["control_flips"]
+    tuner, _ = truth._pair_gate(load_platform(chip), PAIR)
+    gate = stored_gate(chip)
+    steep = replace(gate, envelope=gate.envelope | {"sigma": 15})
+    edit(chip, {CNOT: tuner.settle(steep.scaled(0.72))[0].native(tuner.lines)})
+    added = true_error(chip) - smooth
+    after = measured("cnot-error", chip, shots=5000)["control_flips"]
+    assert added > 1e-3
+    # The worse of two trains counts, and coherent flips interfere within each, so it errs high.
+    assert 0.7 * added < after.value - before.value < 4 * added
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("side", [1, -1])
 def test_the_study_takes_out_planted_errors(lab, side):
     chip = fixed_pair(lab)
     best = true_error(chip)
@@ -123,11 +159,11 @@ def test_the_study_needs_an_echoed_gate(lab):
 def test_rb_and_irb_give_the_true_error(lab):
     chip = fixed_pair(lab)
     shift_gate(chip, control_z=0.25)
-    truth = true_error(chip)
+    error = true_error(chip)
     found = measured("irb", chip, (1, 0), depths=[0, 4, 8, 16], sequences=40, shots=200)
-    assert abs(found["irb"].value - truth) < 4 * found["irb"].stderr < truth
+    assert abs(found["irb"].value - error) < 4 * found["irb"].stderr < error
     per_clifford = tuneloop.run("rb", PAIR, platform=chip)[PAIR].results["error_per_clifford"]
-    assert per_clifford.value == pytest.approx(1.5 * truth, rel=0.35)
+    assert per_clifford.value == pytest.approx(1.5 * error, rel=0.35)
 
 
 @pytest.mark.parametrize("pair", [(0, 1), (1, 0)])

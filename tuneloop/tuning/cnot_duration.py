@@ -21,11 +21,19 @@ from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import round_delay
 from tuneloop.device.natives.cnot import CrossPair
 from tuneloop.errors import NoEstimate
-from tuneloop.sequences import Op, Program, rotate, virtual_z, wait
+from tuneloop.sequences import Op, Program, rotate
 from tuneloop.sequences.echoed_gate import EchoedGate
 from tuneloop.sequences.experiment import Experiment, Measurement
-from tuneloop.sequences.tomography import basis_states, prepare_along, turn_onto_z
+from tuneloop.sequences.tomography import basis_states, turn_onto_z
 from tuneloop.tuning.cnot_errors import control_first, train_program
+from tuneloop.tuning.cnot_losses import (
+    INFIDELITY,
+    control_polarization,
+    decoherence_rate,
+    flip_chances,
+    flip_programs,
+    idle_programs,
+)
 from tuneloop.tuning.trial import Trial
 from tuneloop.tuning.variants import Variants
 
@@ -37,10 +45,6 @@ _LEAST_CONTRAST = 0.4
 _ECHO_PULSES = 6
 _LEFT_TO_THE_AMPLITUDE = 0.04
 """A present duration that is off by less than this share stays."""
-_INFIDELITY = 4 / 5
-"""Of two qubits, per chance of a Pauli error."""
-_FAINTEST = 0.05
-"""A decay counts as no deeper than to this, so that noise cannot make its rate infinite."""
 
 Samples = Generator[Experiment, NDArray[Any], Array]
 
@@ -81,9 +85,10 @@ def choose_cnot_duration(
     pair = CrossPair.of(trial.gates.calibration, trial.target)
     present = replace(pair.tunable(), **pair.present_pulses(trial.gates))
     survey = yield from _survey(pair, present, factors=factors, idle=idle, shots=shots)
-    flips = yield from _control_flips(pair, survey.gates, length=gates, shots=2 * shots)
+    trains = [(pair.changes(g), t) for g in survey.gates for t in flip_programs(pair.op, gates)]
+    flips = flip_chances((yield from _play(pair, trains, 2 * shots)), gates)
     lengths = np.array([gate.length for gate in survey.gates])
-    errors = _INFIDELITY * (flips + survey.error_rate * lengths)
+    errors = INFIDELITY * (flips + survey.error_rate * lengths)
     best = int(errors[0].argmin())
     # Another amplitude costs the gate its fine tuning, so it has to be clearly better.
     gain = from_samples(errors[:, 0] - errors[:, best])
@@ -121,7 +126,7 @@ def _survey(
     allowed = [factor for factor in factors if factor * abs(present.amplitude) <= strongest]
     tried = [present, *(_on_grid(pair, present.scaled(f), f**-_SATURATION) for f in allowed)]
     trains = [(pair.changes(g), train_program(t, pair.op)) for g in tried for t in _ANGLE_TRAINS]
-    plain = [*_echo_programs(pair.op), *_idle_programs(pair.op, idle)]
+    plain = [*_echo_programs(pair.op), *idle_programs(pair.op, idle)]
     samples = yield from _play(pair, [*trains, *(({}, program) for program in plain)], shots)
     of_trains, of_echo, of_idling = np.split(samples[0], [len(trains), len(trains) + 2])
     echo = present.echo_amplitude / (1 + _echo_excess(of_echo))
@@ -140,7 +145,7 @@ def _survey(
             "The gate is too far from a CNOT for its angle to be measured. "
             "Start from a better one: tuneloop run hamiltonian-tomography"
         )
-    return _Survey(gates, _error_rate(of_idling, idle))
+    return _Survey(gates, float(decoherence_rate(of_idling, idle)))
 
 
 def _angle_excess(probabilities: Array, gate: EchoedGate) -> float | None:
@@ -163,48 +168,7 @@ def _echo_programs(gate: Op) -> list[Program]:
     return [[*flips, turn_onto_z(axis, control)] for axis in "YZ"]
 
 
-def _control_polarization(probabilities: Array) -> Array:
-    return np.asarray((probabilities[..., 0, :] - probabilities[..., 1, :]).sum(axis=-1))
-
-
 def _echo_excess(probabilities: Array) -> float:
     """The share by which the control's pi pulse turns too far, as under compression."""
-    along_y, along_z = _control_polarization(probabilities)
+    along_y, along_z = control_polarization(probabilities)
     return math.atan2(-along_y, along_z) / _ECHO_PULSES / math.pi
-
-
-def _idle_programs(gate: Op, idle: float) -> list[Program]:
-    """Both qubits' relaxation, then each one's Hahn echo. Together, ZZ would spoil the echoes."""
-    relax = [op for q in gate.qubits for op in (rotate(math.pi, qubit=q), wait(idle, q))]
-    echoes = [
-        [prepare_along("+X", q), pause, rotate(math.pi, qubit=q), pause, turn_onto_z("X", q)]
-        for q in gate.qubits
-        for pause in [wait(idle / 2, q)]
-    ]
-    return [relax, *echoes]
-
-
-def _error_rate(probabilities: Array, idle: float) -> float:
-    relaxed, control_echo, target_echo = probabilities
-    excited = [relaxed[1].sum(), relaxed[:, 1].sum()]
-    coherent = [_control_polarization(control_echo), _control_polarization(target_echo.T)]
-    relaxation, dephasing = -np.log(np.clip([excited, coherent], _FAINTEST, 1)) / idle
-    # A qubit has a Pauli error at 1 / 4 T1 + 1 / 2 T2, of which 1 / 2 T1 flips it.
-    return float((relaxation / 4 + dephasing / 2).sum() - relaxation[0] / 2)
-
-
-def _control_flips(
-    pair: CrossPair, gates: Sequence[EchoedGate], *, length: int, shots: int
-) -> Samples:
-    """The chance that a gate flips the control, relaxation included, by sample and gate."""
-    control = pair.op.qubits[0]
-    trains = []
-    for state, direction in enumerate((1, -1)):
-        # Phases that grow as a chirp add small flips up evenly, whatever their own phase is.
-        turns = (virtual_z(direction * math.tau * n / length, control) for n in range(length))
-        body = [op for turn in turns for op in (turn, pair.op)]
-        trains.append([rotate(state * math.pi, qubit=control), *body])
-    samples = yield from _play(pair, [(pair.changes(g), t) for g in gates for t in trains], shots)
-    polarization = _control_polarization(samples)
-    left = (polarization[:, ::2] - polarization[:, 1::2]) / 2
-    return np.asarray((1 - np.maximum(left, _FAINTEST) ** (1 / length)) / 2)
