@@ -10,6 +10,7 @@ import tuneloop
 from benchmarks.chip_runs import excess_error
 from benchmarks.drag import excess
 from tuneloop.twin.builders.flawed import flawed_chip
+from tuneloop.twin.builders.flawed_pairs import flawed_pairs
 from tuneloop.twin.chips import random_chip
 
 
@@ -133,3 +134,10 @@ def test_optimizers_on_random_sequences(lab, objective, optimizer, trials):
     if objective == "orbit":
         depths = [trial.user_attrs["details"]["depth"]["value"] for trial in result.study().trials]
         assert depths[-1] > 2 * depths[0]
+
+
+def test_coupled_neighbours_are_not_tuned_to_each_others_zz(lab):
+    chip = flawed_pairs(lab / "chip", 0, start="tuned")
+    results = tuneloop.measure("equator", "all", platform=chip, seed=0, options={"shots": 1000})
+    assert results.cost.calls == 1
+    assert max(abs(target.results["tilt"].value) for target in results.targets) < 4e-3

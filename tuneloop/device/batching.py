@@ -149,11 +149,10 @@ def _play_call(
     device: Device, call: _Call, orders: Sequence[Order], schedules: dict[int, list[Schedule]]
 ) -> dict[int, Answer]:
     # A grid's first order stands for all of it: the sweepers make the others.
-    queues = [
-        _interleaved([grid.orders[0] for grid in lane.grids], schedules)
-        for lane in call.lanes.values()
-    ]
-    rows = [[slot for slot in row if slot] for row in itertools.zip_longest(*queues)]
+    rows = []
+    for lanes in _turns(call, orders):
+        queues = [_interleaved([grid.orders[0] for grid in lane.grids], schedules) for lane in lanes]
+        rows += [[slot for slot in row if slot] for row in itertools.zip_longest(*queues)]
     sequences = []
     ids: dict[tuple[int, int], list[Any]] = {}
     for row in rows:
@@ -184,6 +183,26 @@ def _play_call(
         raw = [[results.get(id_) for id_ in ids[first, n]] for n in range(len(schedules[first]))]
         answers.update(zip(grid.orders, _read(raw, call), strict=True))
     return answers
+
+
+def _turns(call: _Call, orders: Sequence[Order]) -> list[list[_Lane]]:
+    """The lanes in groups that play at once. One whose neighbours must rest has none in its own."""
+    first_orders = {target: orders[lane.grids[0].orders[0]] for target, lane in call.lanes.items()}
+
+    def disturbs(one: Target, other: Target) -> bool:
+        (gates, asked), (_, beside) = first_orders[one], first_orders[other]
+        are_coupled = any(gates.calibration.pair_key(a, b) for a in one for b in other)
+        return are_coupled and (asked.neighbours_rest or beside.neighbours_rest)
+
+    turns: list[list[Target]] = []
+    for target in call.lanes:
+        for turn in turns:
+            if not any(disturbs(target, other) for other in turn):
+                turn.append(target)
+                break
+        else:
+            turns.append([target])
+    return [[call.lanes[target] for target in turn] for turn in turns]
 
 
 def _interleaved(orders: list[int], schedules: dict[int, list[Schedule]]) -> list[tuple[int, int]]:

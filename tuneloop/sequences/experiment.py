@@ -24,6 +24,11 @@ class Experiment:
     iq: bool = False
     relaxation_time: float | None = None
     """The pause between shots in ns, if not the platform's."""
+    neighbours_rest: bool = False
+    """Whether coupled qubits stay in their ground state meanwhile. They then take turns in a call.
+
+    An active neighbour shifts a qubit's frequency by ZZ, which tuning would take for its own error.
+    """
 
     def __post_init__(self) -> None:
         if not self.programs or self.shots < 1:

@@ -68,12 +68,12 @@ def equator_errors(
     known = [past.details["contrast"].value for past in trial.history if "contrast" in past.details]
     repeats = _repeats_for(float(np.median(known))) if known else 1
     played = _affordable(trial, shots * repeats, len(programs))
-    counts = yield Experiment(programs, played)
+    counts = yield Experiment(programs, played, neighbours_rest=True)
     contrast = readout_contrast(counts[:, 1] / played, played)
     repeats = _repeats_for(contrast.value + contrast.stderr)
     missing = _affordable(trial, shots * repeats, len(programs)) - played
     if missing > played and not known:
-        counts = counts + (yield Experiment(programs, missing))
+        counts = counts + (yield Experiment(programs, missing, neighbours_rest=True))
         played += missing
         contrast = readout_contrast(counts[:, 1] / played, played)
     # One noisy pair of references does not condemn a readout that has worked so far.

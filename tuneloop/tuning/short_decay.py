@@ -24,6 +24,9 @@ _LEAST_SIGNAL = 0.2
 _LEAST_DECAY = 0.45
 """With less than this part of the wanted decay, they were too shallow."""
 _LARGEST_CHANGE = 6.0
+_RESOLVED = 5.0
+"""In standard errors of the signal that is lost."""
+_MORE_SEQUENCES = 3
 
 
 def short_decay(
@@ -61,6 +64,12 @@ def short_decay(
         if trial.history or not (too_deep or too_shallow):
             break
         top *= min(decay / seen, _LARGEST_CHANGE)
+    reference, last = signals[0], signals[-1]
+    noise = math.hypot(reference.stderr, last.stderr)
+    if last.stderr > 2 * reference.stderr and reference.value - last.value < _RESOLVED * noise:
+        # Coherent errors make sequences differ, and only more of them average that out.
+        more = [_MORE_SEQUENCES * count for count in sequences]
+        signals = yield from polarizations(trial, depths, more, max(shots // _MORE_SEQUENCES, 1))
     return depths, signals
 
 
