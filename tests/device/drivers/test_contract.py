@@ -42,6 +42,9 @@ TARGETS = ["0", ("0", "1"), ("0", "1", "2")]
 BUDGET = {"qblox": 6000, "quantum-machines": 1500, "rfsoc": 6000}
 """The lines that a job may compile, a second or two of CPU. A program counts as 25."""
 MOST_SAMPLES = 4
+FEWER_TRIALS = {"pulse-shape": 12, "cz-shape": 12}
+"""These searches take a minute to simulate, and every generation makes the same kind of request."""
+WHOLE = os.environ.get("CONTRACT") == "whole"
 
 
 def built_in(kind):
@@ -102,15 +105,17 @@ def find_place(command, name, chips, monkeypatch):
 
 
 def start(command, name, target, chip):
-    only_propose = {} if command == "measure" else {"commit": False}
-    return getattr(tuneloop, command)(name, [target], platform=chip, seed=1, **only_propose)
+    how = {} if command == "measure" else {"commit": False}
+    if name in FEWER_TRIALS and not WHOLE:
+        how["trials"] = FEWER_TRIALS[name]
+    return getattr(tuneloop, command)(name, [target], platform=chip, seed=1, **how)
 
 
 class Referee:
     """Stands in for `Device.send`."""
 
     def __init__(self, driver):
-        self.budget = math.inf if os.environ.get("CONTRACT") == "whole" else BUDGET[driver]
+        self.budget = math.inf if WHOLE else BUDGET[driver]
         self.sample_size = BUDGET[driver] / MOST_SAMPLES
         self.send = Device.send
         self.sigmas = defaultdict(list)
