@@ -6,6 +6,7 @@ from tuneloop.device.site import data_home
 from tuneloop.overview.descriptions import list_names, read_description
 
 
+@pytest.mark.slow
 def test_everything_that_is_listed_can_be_described():
     for kind, names in list_names().items():
         for name in names:
@@ -35,6 +36,15 @@ def mine(trial, *, wait: Duration = 2000.0):
     assert (wait["unit"], wait["default"], wait["help"]) == ("ns", 2000, "Before the readout.")
     assert described["changes"] == []
     assert "2 µs" in cli("describe mine --no-rehearsal").stdout
+
+
+def test_a_graph_lists_its_parameters_and_its_steps_settings(lab):
+    steps = "steps: [{protocol: t1, set: {shots: $many}}]"
+    (lab / "mine.yaml").write_text(f"parameters: {{many: 40}}\n{steps}")
+    (described,) = tuneloop.describe("mine.yaml", settings={"many": 70}, rehearsal=False)
+    defaults = {setting.name: setting.default for setting in described.settings}
+    assert defaults["many"] == defaults["t1.shots"] == 70
+    assert "many" in str(described)
 
 
 def test_a_name_of_two_kinds_gives_both_and_a_typo_the_nearest():

@@ -68,7 +68,7 @@ def test_a_gate_error_from_before_a_tuning_is_marked(chip):
         measured(f"rb{qubit}", chip, qubit, error_per_clifford=3e-3, days_ago=1)
     tuneloop.run("rabi", 0, platform=chip, seed=1, verify=False)
     assert marked() == [True, False]
-    assert "3.0e-03 (1 d*)" in str(tuneloop.status(platform=chip))
+    assert "0.3% (1 d*)" in str(tuneloop.status(platform=chip))
     tuneloop.rollback(platform=chip)
     assert marked() == [False, False]
 

@@ -16,6 +16,7 @@ from tuneloop.device.calibration import Change
 from tuneloop.report.commands import command_line, show_setting
 from tuneloop.report.names import name_parameter
 from tuneloop.report.tables import change_row, tabulate
+from tuneloop.report.wording import quantity
 from tuneloop.runs.folder import Request, Run
 from tuneloop.runs.results import TargetResult
 from tuneloop.runs.step import StepSpec
@@ -58,6 +59,11 @@ def step():
 def test_a_parameter_reads_as_people_write_it(path, value, words):
     row = change_row(path, Change(old=None, new=value), DOCUMENT)
     assert f"{row.name}, {row.new}" == words
+
+
+def test_a_sharp_frequencys_error_has_a_unit_of_its_own():
+    assert quantity(4521883121, "Hz", 741) == "4.52188312 GHz ± 740 Hz"
+    assert quantity(-33170, "Hz", 741) == "-33.17 ± 0.74 kHz"
 
 
 def test_a_real_chips_cz_phases_are_named_after_their_qubits(shared_data):
@@ -111,7 +117,7 @@ def test_the_terminal_the_report_and_print_show_the_same_values_and_the_guard():
     "command",
     [
         "run t1 --qubit 0 --qubit 1 --set 'max_delay=80 us' --set points=20 --no-commit",
-        "measure rb --qubit 1 --set depths=1,20,200 --set sequences=8",
+        "measure rb --qubit 1 --set depths=1,20,60,200 --set sequences=30",
         "optimize drag --qubit 0 --max-shots 3000 --no-commit",
     ],
 )

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import sys
 
@@ -101,6 +102,20 @@ def test_only_what_is_listed_by_name_starts(server, owner, lab):
             assert answer.code == 400, (field, value)
     assert server.workspace.queue.list_jobs() == []
     assert not (lab / "imported").exists()
+
+
+def test_a_running_graph_shows_its_latest_data(server, owner, chip, hold, lab):
+    tuneloop.run(["t1", "t2-echo"], 0, platform=chip, name="night", seed=1)
+    job = hold("night", queue=server.workspace.queue.folder)
+    page = owner.page(f"/jobs/{job.number}")
+    assert "Latest data: t2-echo" in page.text
+    stamp = re.search(r'data-stamp="([^"]*)"', page.body)[1]
+    assert owner.get(f"/jobs/{job.number}", Tuneloop_Stamp="older").code == 200
+    (lab / "night.end").touch()
+    wait_until(lambda: not job.is_active)
+    assert 'data-stamp=""' in owner.get(f"/jobs/{job.number}", Tuneloop_Stamp=stamp).body
+    stamp = re.search(r'data-stamp="([^"]*)"', owner.page("/jobs").body)[1]
+    assert owner.get("/jobs", Tuneloop_Stamp=stamp).code == 204
 
 
 @pytest.mark.slow

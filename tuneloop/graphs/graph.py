@@ -1,7 +1,8 @@
 """A loaded graph, and which of a command's targets each of its steps is for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.couplers import joined_pair
@@ -64,6 +65,8 @@ class Graph:
     orchestrator: str = "basic"
     results: tuple[str, ...] | None = None
     """The results that its summary keeps; all by default."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """The defaults of its own parameters."""
 
     def assign(self, calibration: Calibration, targets: Sequence[Target]) -> Assignment:
         """Pairs bring their qubits along, and qubits the platform's pairs among them."""

@@ -53,7 +53,7 @@ def load_graph(source: GraphSource, settings: Mapping[str, Any] | None = None) -
         raise BadInput(f"Every step of {name} is `on_request`. Choose one: --set STEP.KEY=VALUE.")
     orchestrator = own.get("orchestrator") or relative_to(document, spec.orchestrator)
     results = None if spec.results is None else tuple(spec.results)
-    return Graph(name, tuple(scope.nodes), orchestrator, results)
+    return Graph(name, tuple(scope.nodes), orchestrator, results, spec.parameters)
 
 
 def _graph_spec(document: Document) -> GraphSpec:

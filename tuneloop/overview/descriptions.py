@@ -91,12 +91,13 @@ class Description:
     def __repr__(self) -> str:
         is_graph = self.kind == "graph"
         sequences = self.quote.spell_sequences() if self.quote and not is_graph else []
-        step_settings = [
-            "Each step's own, as --set STEP.KEY=VALUE. `tuneloop describe` lists them."
+        graph_settings = [
+            *_tabulate([setting for setting in self.settings if "." not in setting.name]),
+            "Each step's own, as --set STEP.KEY=VALUE. `tuneloop describe` lists them.",
         ]
         sections = {
             "Plays": [*_wrap(self.plays), *sequences],
-            "Settings": step_settings if is_graph else _tabulate(self.settings),
+            "Settings": graph_settings if is_graph else _tabulate(self.settings),
             "Results": _wrap([", ".join(self.results)]),
             "Changes": _wrap(self.list_changes()),
             "Costs": _wrap([self.quote.describe_cost()] if self.quote else []),
@@ -254,7 +255,11 @@ def _describe_knob(name: str, spec: KnobSpec) -> str:
 
 def _describe_graph(blank: Description, name: str, given: Mapping[str, Any]) -> Description:
     graph = load_graph(name, given)
-    settings, changing = [], []
+    settings = [
+        Setting(key, default=given.get(key, default), help="A parameter of the graph.")
+        for key, default in graph.parameters.items()
+    ]
+    changing = []
     for node in graph.nodes:
         kind = {"measure": "objective"}.get(node.action.kind, node.action.kind)
         # A step that names a file, or a protocol of Qibocal's, has no settings to list.

@@ -37,6 +37,8 @@ class Value:
     run: str | None = None
     outdated: bool = False
     """Whether it is a gate's error from before a later change of that target's settings."""
+    is_error: bool = False
+    """An error is shown in percent."""
 
     @property
     def age(self) -> float | None:
@@ -46,9 +48,11 @@ class Value:
     def show(self, frequency_digits: int = 6) -> str:
         """Three digits, as suits a table of a whole chip; a frequency by default to 10 kHz."""
         margin = 2 * (self.stderr or 0.0)
-        if not self.unit and -2 * margin < self.value < margin < 0.02:
-            # An error that the shots could not tell from 0, and that may even come out negative.
-            return f"< {max(self.value, 0) + margin:.1e}"
+        if self.is_error and -2 * margin < self.value < margin < 0.02:
+            # The shots could not tell it from 0, and it may even have come out negative.
+            return f"< {_write_percent(max(self.value, 0) + margin)}"
+        if self.is_error:
+            return _write_percent(self.value)
         if not self.unit and 0 < abs(self.value) < 0.01:
             return f"{self.value:.1e}"
         digits = frequency_digits if self.unit == "Hz" and abs(self.value) > 1e9 else 3
@@ -149,9 +153,10 @@ class Gauge:
     def read(self, metric: str, target: str) -> Value | None:
         """The latest measurement that still stands, unless the platform has a later value."""
         value = self._read_latest(metric, target)
-        if value and metric.endswith("gate_error") and self._is_retuned(target_key(target), value):
-            return replace(value, outdated=True)
-        return value
+        if value is None or value.unit or "error" not in metric:
+            return value
+        outdated = metric.endswith("gate_error") and self._is_retuned(target_key(target), value)
+        return replace(value, outdated=outdated, is_error=True)
 
     def _is_retuned(self, key: str, value: Value) -> bool:
         for number, moment in self._index.list_tunings(self._folder, key, _LOOK_BACK):
@@ -224,6 +229,10 @@ def _parse_record(metric: str, stored: Any) -> Value | None:
     if isinstance(stderr, int | float) and 0 < stderr < math.inf:
         error = abs(convert(stderr) - convert(0))
     return Value(convert(value), error, METRICS[metric].unit)
+
+
+def _write_percent(fraction: float) -> str:
+    return f"{float(f'{100 * fraction:.2g}'):.7f}".rstrip("0").rstrip(".") + "%"
 
 
 def _run_json(entry: Entry, targets: list[str]) -> dict[str, Any]:

@@ -21,6 +21,9 @@ def quantity(value: float, unit: str = "", stderr: float | None = None) -> str:
     if not unit and stderr and math.isfinite(stderr) and size < _TINY:
         power = math.floor(math.log10(size))
         return f"({format_quantity(value / 10**power, '', stderr / 10**power)})e{power}"
+    if unit == "Hz" and stderr and 0 < stderr < _TINY * abs(value):
+        number, *_, symbol = format_quantity(value, unit, stderr).split()
+        return f"{number} {symbol} ± {format_quantity(float(f'{stderr:.2g}'), unit)}"
     if unit == "rad" and not stderr:
         return f"{value:.4g} rad"
     return format_quantity(value, unit, stderr).replace(" us", " µs")

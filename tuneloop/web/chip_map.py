@@ -36,8 +36,8 @@ class Mark:
 class Layer:
     metric: str
     marks: list[Mark]
-    lowest: Value | None
-    highest: Value | None
+    darkest: Value | None
+    lightest: Value | None
 
 
 def name_metric(metric: str) -> str:
@@ -54,12 +54,14 @@ def measure_map(chip: Chip) -> tuple[int, int]:
 
 
 def colour_layer(chip: Chip, metric: str, values: Mapping[str, Value | None]) -> Layer:
-    """The targets in `values`, coloured from the lowest value to the highest."""
+    """The targets in `values`, dark for a low value or a high error, as is worse."""
     places = _place_in_pixels(chip)
     known = sorted((value for value in values.values() if value), key=lambda value: value.value)
     # Errors span decades, and one bad gate must not wash out the others.
-    is_log = "error" in metric and bool(known) and known[0].value > 0
-    scale = math.log if is_log else float
+    is_error = bool(known) and known[0].is_error
+    scale = math.log if is_error and known[0].value > 0 else float
+    if is_error:
+        known.reverse()
     marks = []
     for target, value in values.items():
         qubits = target.split(",")
@@ -67,8 +69,8 @@ def colour_layer(chip: Chip, metric: str, values: Mapping[str, Value | None]) ->
         if value is None:
             marks.append(Mark(target, start, end, None))
             continue
-        low, high = scale(known[0].value), scale(known[-1].value)
-        fraction = (scale(value.value) - low) / (high - low) if high > low else 0.5
+        dark, light = scale(known[0].value), scale(known[-1].value)
+        fraction = (scale(value.value) - dark) / (light - dark) if light != dark else 0.5
         marks.append(Mark(target, start, end, value, _blend(fraction), fraction > _LIGHT_FROM))
     return Layer(metric, marks, known[0] if known else None, known[-1] if known else None)
 

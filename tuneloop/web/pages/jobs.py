@@ -10,10 +10,13 @@ from werkzeug.wrappers import Response as BaseResponse
 from tuneloop.api.launch import PLANNERS
 from tuneloop.errors import BadInput
 from tuneloop.report.pages import gather_report
+from tuneloop.report.sections import Block
 from tuneloop.web.jobs.queue import Job
 from tuneloop.web.pages import context
 from tuneloop.web.pages.context import ROWS_PER_PAGE, get_workspace, go_to, show
 from tuneloop.web.pages.runs import stamp_progress
+
+_TARGETS_WATCHED = 4
 
 pages = Blueprint("jobs", __name__)
 
@@ -53,6 +56,7 @@ def show_job(number: int) -> Response:
         ahead=ahead,
         entry=found and found.entry,
         has_report=bool(report),
+        newest=_find_newest_data(report) if is_active else [],
         served=True,
         **report,
     )
@@ -73,6 +77,15 @@ def resume_run(name: str) -> BaseResponse:
         f"resume {name}", ["resume", str(run.folder)], run=name, is_rehearsal=entry.rehearsal
     )
     return go_to(f"/jobs/{job.number}")
+
+
+def _find_newest_data(report: dict[str, Any]) -> list[tuple[str, Block]]:
+    """A graph's latest step that has figures, which its report keeps folded away."""
+    if not report.get("graph"):
+        return []
+    drawn = [(target, b) for target, blocks in report["blocks"].items() for b in blocks if b.panels]
+    newest = max((block.number for _, block in drawn), default=0)
+    return [(target, block) for target, block in drawn if block.number == newest][:_TARGETS_WATCHED]
 
 
 def _require_job(number: int) -> Job:
