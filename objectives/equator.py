@@ -3,8 +3,7 @@
 from pydantic import PositiveInt
 
 from tuneloop import Estimate, Measurement, Trial, objective
-from tuneloop.analysis.equator import sum_of_squares
-from tuneloop.tuning.equator_circuits import equator_errors, played_beta
+from tuneloop.toolkit import equator_errors, played_beta, sum_of_squares
 
 
 @objective(label="coherent error per gate", qubits=1, tolerance=2e-6, residuals=True, plays_rx=True)

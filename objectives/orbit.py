@@ -5,11 +5,9 @@ from functools import partial
 
 from pydantic import PositiveInt
 
-from tuneloop import Estimate, Measurement, Trial, objective
-from tuneloop.errors import BadInput
+from tuneloop import BadInput, Estimate, Measurement, Trial, objective
 from tuneloop.sequences import Entangler
-from tuneloop.toolkit import error_at_depth, on_link, polarizations, sensitive_depth
-from tuneloop.tuning.short_decay import short_decay
+from tuneloop.toolkit import error_at_depth, on_link, polarizations, sensitive_depth, short_decay
 
 _DECAY = 0.28
 """Of one qubit's signal. With 350 shots, it gives the error bar of 30 shots at the best depth."""
@@ -27,8 +25,8 @@ def orbit(
     """Without a `depth`, it follows the error: the better the latest trials, the deeper.
 
     By default one qubit plays 24 short sequences of 350 shots, which is quickest on real
-    instruments. With `shots` or `depth` given, or on a pair, the defaults are 36 and 30, and the
-    depth is the one at which a shot says most. With `gate`, a pair's Cliffords are made of that
+    instruments. With `shots` or `depth` given, under a budget of shots, or on a pair, the defaults
+    are 36 and 30, and the depth is the one at which a shot says most. With `gate`, a pair's Cliffords are made of that
     native even if it has several.
     """
     if gate is not None:
@@ -37,7 +35,8 @@ def orbit(
         plain = partial(orbit, depth=depth, sequences=sequences, shots=shots)
         return (yield from on_link(trial, (0, 1), plain, gate))
     # Measuring the readout's contrast beside it makes values comparable across depths.
-    if shots is None and depth is None and len(trial.target) == 1:
+    shots_are_free = shots is None and trial.max_shots is None
+    if shots_are_free and depth is None and len(trial.target) == 1:
         counts = [(sequences or 24) // 3, sequences or 24]
         (_, depth), (reference, signal) = yield from short_decay(trial, _DECAY, [0, 1], counts, 350)
     else:

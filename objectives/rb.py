@@ -5,8 +5,14 @@ from dataclasses import replace
 from pydantic import NonNegativeInt, PositiveInt
 
 from tuneloop import Estimate, Measurement, Trial, objective
-from tuneloop.toolkit import decay_depth, deepest, fit_decay, polarizations, random_programs
-from tuneloop.tuning.short_decay import short_decay
+from tuneloop.toolkit import (
+    decay_depth,
+    deepest,
+    fit_decay,
+    polarizations,
+    random_programs,
+    short_decay,
+)
 
 _FRACTIONS = (0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
 _SHORT_FRACTIONS = (0, 1 / 8, 1 / 3, 1)
@@ -24,10 +30,11 @@ def rb(
     """Without `depths`, it spreads them over the decay that it finds.
 
     By default one qubit plays 16 sequences of 300 shots at four depths, early in the decay, which
-    is quickest on real instruments. With `shots` or `depths` given, or on a pair, the defaults are
-    20 and 50, at six depths over the whole decay.
+    is quickest on real instruments. With `shots` or `depths` given, under a budget of shots, or on
+    a pair, the defaults are 20 and 50, at six depths over the whole decay.
     """
-    if shots is None and depths is None and len(trial.target) == 1:
+    shots_are_free = shots is None and trial.max_shots is None
+    if shots_are_free and depths is None and len(trial.target) == 1:
         counts = [sequences or 16] * len(_SHORT_FRACTIONS)
         depths, signals = yield from short_decay(trial, _SHORT_DECAY, _SHORT_FRACTIONS, counts, 300)
     else:

@@ -7,12 +7,14 @@ from tuneloop.tuning.circuit_scores import circuit_score, correlation
 from tuneloop.tuning.cliffords import deepest, random_programs
 from tuneloop.tuning.cnot_duration import choose_cnot_duration
 from tuneloop.tuning.cnot_errors import measure_cnot_error, measure_cnot_strays, stray_residuals
+from tuneloop.tuning.equator_circuits import equator_errors, played_beta
 from tuneloop.tuning.experiments import decay_depth, polarizations, sensitive_depth, train_angles
 from tuneloop.tuning.links import links, on_link
 from tuneloop.tuning.pair_faults import gate_faults
 from tuneloop.tuning.pair_phases import local_phases
 from tuneloop.tuning.pairs.flux_errors import flux_errors
 from tuneloop.tuning.pairs.pair_errors import circuit_phases, pair_errors
+from tuneloop.tuning.short_decay import short_decay
 
 __all__ = [
     "choose_cnot_duration",
@@ -21,6 +23,7 @@ __all__ = [
     "correlation",
     "decay_depth",
     "deepest",
+    "equator_errors",
     "error_at_depth",
     "fit_decay",
     "flux_errors",
@@ -31,9 +34,11 @@ __all__ = [
     "measure_cnot_strays",
     "on_link",
     "pair_errors",
+    "played_beta",
     "polarizations",
     "random_programs",
     "sensitive_depth",
+    "short_decay",
     "squared",
     "stray_residuals",
     "sum_of_squares",

@@ -34,7 +34,7 @@ def test_calls_share_one_connection_and_one_run(chip, monkeypatch):
 
 def test_calls_are_typed_and_a_refused_one_leaves_the_lab_usable(chip):
     with tuneloop.connect(chip, commit=False) as lab:
-        assert inspect.signature(lab.protocols.ramsey).parameters["shots"].default == 100
+        assert inspect.signature(lab.protocols.ramsey).parameters["shots"].default == 80
         assert "qubit_flux" in dir(lab.protocols) and "recalibrate" in dir(lab.studies)
         with pytest.raises(AttributeError, match="Did you mean 'ramsey'"):
             lab.protocols.ramsy(0)

@@ -15,8 +15,8 @@ from tuneloop.twin import install_demo, truth
 
 def test_main_job_takes_the_demo_qubit_near_its_best(lab):
     untouched = load_platform(install_demo("demo", lab / "untouched"))
-    best = truth.best_gate_error(untouched, 0)
-    assert truth.gate_error(untouched, 0) > 3 * best
+    best = truth.best_circuit_error(untouched, 0)
+    assert truth.circuit_error(untouched, 0) > 3 * best
     result = cli("optimize drag --qubit 0 --seed 1")
     assert "demo chip" in result.stderr
     for expected in (
@@ -29,7 +29,7 @@ def test_main_job_takes_the_demo_qubit_near_its_best(lab):
         "Next: tuneloop",
     ):
         assert expected in result.stdout
-    assert truth.gate_error(load_platform(lab / "tuneloop-data/platforms/demo"), 0) < 1.05 * best
+    assert truth.circuit_error(load_platform(lab / "tuneloop-data/platforms/demo"), 0) < 1.05 * best
     assert cli_json("optimize drag --qubit 0 --seed 2")["targets"][0]["outcome"] == "kept"
     assert "Verified" in cli("history").stdout
     cli("rollback")

@@ -51,7 +51,7 @@ def test_a_glitch_is_retried(chip, sabotage, connections):
 
 
 def test_a_dead_instrument_ends_the_run_resumable(chip, sabotage, connections):
-    sabotage(failing({4, 5, 6}))
+    sabotage(failing({2, 3, 4}))
     stopped = cli(f"optimize drag --qubit 0 --platform {chip} --seed 1 --name night", 1)
     assert "link down" in stopped.stderr
     assert "tuneloop resume night" in stopped.stderr

@@ -103,7 +103,7 @@ def test_a_knob_on_an_rx_that_never_plays_is_refused(lab):
     chip = random_chip(lab / "p", 1, natives="both")
     space = {"knobs": {"amp": {"path": f"{RX}.amplitude", "around": "15%"}}}
     with pytest.raises(tuneloop.BadInput, match="never plays"):
-        tuneloop.optimize("drag", 0, platform=chip, space=space)
+        tuneloop.optimize("drag", 0, platform=chip, space=space, objective="orbit")
 
     def own_sequence(trial):
         natives = trial.platform.natives.single_qubit[0]
