@@ -26,8 +26,8 @@ def orbit(
 
     By default one qubit plays 24 short sequences of 350 shots, which is quickest on real
     instruments. With `shots` or `depth` given, under a budget of shots, or on a pair, the defaults
-    are 36 and 30, and the depth is the one at which a shot says most. With `gate`, a pair's Cliffords are made of that
-    native even if it has several.
+    are 36 and 30, and the depth is the one at which a shot says most. With `gate`, a pair's
+    Cliffords are made of that native even if it has several.
     """
     if gate is not None:
         if len(trial.target) == 1:

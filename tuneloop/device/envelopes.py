@@ -16,9 +16,9 @@ def custom(samples: NDArray[Any]) -> Custom:
     return Custom(i_=np.array(samples.real, float), q_=np.array(samples.imag, float))
 
 
-def sampled(samples: NDArray[Any]) -> tuple[float, Custom]:
-    """An amplitude, and an envelope that peaks at 1, which together play these samples."""
-    amplitude = round(float(np.abs(samples).max()), 9) or 1.0
+def sampled(samples: NDArray[Any], least_amplitude: float = 0.0) -> tuple[float, Custom]:
+    """An amplitude, and an envelope that peaks at 1 or below, which together play these samples."""
+    amplitude = max(round(float(np.abs(samples).max()), 9), least_amplitude) or 1.0
     return amplitude, custom(samples / amplitude)
 
 

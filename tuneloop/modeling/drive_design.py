@@ -21,6 +21,11 @@ from tuneloop.twin.hamiltonian import RAD_PER_NS
 _REL_SIGMA = 0.2
 """For a pulse that is no Gaussian now."""
 _SAME_FREQUENCY = 100.0
+_NEVER_DOUBLED = 0.7
+"""The least amplitude to store a shaped pulse with; its envelope is scaled down to match.
+
+Above 0.5, Qibolab plays pi as two RX90 pulses. Below, it doubles one, which undoes the shaping.
+"""
 _STEP = 0.1
 """A sizeable change, as a part of the pulse's peak."""
 
@@ -50,7 +55,7 @@ def design_drive(brief: Brief) -> Design:
         real = _STEP * drag.amplitude * correction_basis(spec.shape, length, rate, spec.bandwidth)
         base = wave_of(drag, rate).samples
         shape = Shape(base, np.concatenate([[_STEP * base], real, 1j * real]), limit)
-        amplitude, envelope = sampled(shape.clipped(brief.descend(cost, shape)))
+        amplitude, envelope = sampled(shape.clipped(brief.descend(cost, shape)), _NEVER_DOUBLED)
         pulse = Pulse(duration=drag.duration, amplitude=amplitude, envelope=envelope)
 
     before, best_drag, after = pulse_errors(
