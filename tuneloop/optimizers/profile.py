@@ -22,8 +22,10 @@ from tuneloop.optimizers.visits import Visit, aim_of, lowest_along, solve_betwee
 Setting = tuple[int, ...]
 """For each knob that is neither solved nor scanned, how many steps it lies from its start."""
 
-_FINE = 0.5
-"""In steps: the spacing of a fine scan, and the least width of the solved knob's two values."""
+_FINE = 0.6
+"""In steps: how far a fine scan reaches on each side."""
+_NARROWEST = 0.5
+"""In steps: the least distance between the solved knob's two values."""
 _WANTED_SIGMAS = 6.0
 """The solved knob's values move apart or together until their slope is this clear."""
 _RIVAL_SIGMAS = 1.3
@@ -101,7 +103,8 @@ class Profile(Generational):
 
     def _grid(self, middle: Point, *, fine: bool) -> list[Point]:
         """Inside the bounds, and of one shape, so that all of a generation share a sweep."""
-        spacing = min(_FINE if fine else 1.0, *(1 / self.cube.steps[self._scanned] / 4), 1.0)
+        spacing = _FINE / max(self._scan_points // 2, 1) if fine else 1.0
+        spacing = min([spacing, *(1 / self.cube.steps[self._scanned] / 4)])
         offsets = np.zeros((self._scan_points, self._ends, self.cube.size))
         places = np.arange(self._scan_points) - self._scan_points // 2
         for knob in self._scanned:
@@ -118,7 +121,9 @@ class Profile(Generational):
             effects.append(self._enter(setting, generation[number * size : (number + 1) * size]))
         if seen := [effect for effect in effects if math.isfinite(effect)]:
             factor = np.clip(_WANTED_SIGMAS / max(*seen, 1.0), 0.4, 3.0)
-            self._width = np.clip(self._width * factor, _FINE * self.cube.steps[self._solved], 0.5)
+            self._width = np.clip(
+                self._width * factor, _NARROWEST * self.cube.steps[self._solved], 0.5
+            )
         wanted = self._worth_a_visit()
         self._converged = not wanted
         # A study that is extended past convergence looks again at the leaders.

@@ -66,7 +66,7 @@ def solve_between(trials: Sequence[Observation]) -> Visit:
 
 
 def lowest_along(scan: Sequence[Visit]) -> Visit:
-    """The bottom of a parabola through the best of evenly spaced visits and those beside it."""
+    """The bottom of a parabola through evenly spaced visits, within a step of the best one."""
     lowest = min(range(len(scan)), key=lambda number: scan[number].cost)
     best = scan[lowest]
     if len(scan) == 1 or not all(math.isfinite(visit.cost) for visit in scan):
@@ -75,19 +75,22 @@ def lowest_along(scan: Sequence[Visit]) -> Visit:
     if lowest in (0, len(scan) - 1):
         onward = best.point + (step if lowest else -step)
         return dataclasses.replace(best, point=onward, is_inside=False)
-    three = scan[lowest - 1 : lowest + 2]
-    below, here, above = costs = np.array([visit.cost for visit in three])
-    stderrs = np.array([visit.stderr for visit in three])
-    bend = (below + above) / 2 - here
-    shift = (below - above) / (4 * bend) if bend else 0.0
-    weights = np.array([shift * (shift - 1) / 2, 1 - shift**2, shift * (shift + 1) / 2])
-    misplaced = (stderrs[0] ** 2 + stderrs[2] ** 2) / (16 * bend) if bend else 0.0
+    costs, stderrs = np.array([(visit.cost, visit.stderr) for visit in scan]).T
+    stderrs = stderrs.clip(1e-9 * np.abs(costs).max() or 1e-12)
+    places = np.arange(len(scan)) - lowest
+    solver = np.linalg.pinv(np.vander(places, 3) / stderrs[:, None])
+    bend, slope, _ = parabola = solver @ (costs / stderrs)
+    if bend <= 0:
+        return best
+    shift = float(np.clip(-slope / (2 * bend), -1, 1))
+    there, slope_there = np.array([shift**2, shift, 1]), np.array([2 * shift, 1, 0])
+    misplaced = np.sum((slope_there @ solver) ** 2) / (4 * bend)
     return dataclasses.replace(
         best,
         point=best.point + shift * step,
-        cost=max(float(weights @ costs), here / 3),
-        stderr=float(np.linalg.norm(weights * stderrs)),
-        excess=best.excess + min(float(misplaced), bend / 4),
+        cost=max(float(there @ parabola), best.cost - abs(best.cost) * 2 / 3),
+        stderr=float(np.linalg.norm(there @ solver)),
+        excess=best.excess + float(min(misplaced, bend / 4)),
     )
 
 
