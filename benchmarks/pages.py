@@ -1,6 +1,6 @@
 """How much longer the server's pages take with 100 qubits and 10,000 runs than with 5 and 100.
 
-python -m benchmarks.pages [--qubits 100] [--runs 10000] [--browser] [--keep FOLDER]
+python -m benchmarks.pages [--qubits 100] [--runs 10000] [--browser] [--keep FOLDER] [--page TITLE]
 
 Each lab has a square lattice. One real T1 run is copied to other qubits and times, and each copy
 has a commit. A page's time is the CPU time of the server and, with --browser, of Chromium's page.
@@ -128,7 +128,9 @@ def time_server(client, address: str) -> float:
     return time.process_time() - began
 
 
-def time_browser(browser, folder: Path, repeats: int) -> dict[str, float]:
+def time_browser(
+    browser, folder: Path, pages: dict[str, str], repeats: int = 5
+) -> dict[str, float]:
     os.environ["TUNELOOP_HOME"] = str(folder / "data")
     drawn = "() => [...document.querySelectorAll('.plot')].every(plot => 'drawn' in plot.dataset)"
     with tuneloop.serve(platform=folder / "chip", port=0) as server, browser.new_page() as page:
@@ -144,7 +146,7 @@ def time_browser(browser, folder: Path, repeats: int) -> dict[str, float]:
 
         return {
             title: statistics.median(load(address) for _ in range(repeats))
-            for title, address in PAGES.items()
+            for title, address in pages.items()
         }
 
 
@@ -154,7 +156,9 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=10_000)
     parser.add_argument("--browser", action="store_true")
     parser.add_argument("--keep", type=Path, help="Build the labs here, or use those that are.")
+    parser.add_argument("--page", choices=PAGES, help="Only this one.")
     arguments = parser.parse_args()
+    pages = {title: at for title, at in PAGES.items() if arguments.page in (None, title)}
     os.environ["TUNELOOP_REPORTS"] = "0"
     with contextlib.ExitStack() as held:
         root = arguments.keep or Path(held.enter_context(tempfile.TemporaryDirectory()))
@@ -169,9 +173,9 @@ def main() -> None:
 
             chromium = held.enter_context(sync_playwright()).chromium
             browser = chromium.launch(executable_path=shutil.which("chromium"))
-            in_browser = [time_browser(browser, folder.absolute(), repeats=3) for folder in labs]
+            in_browser = [time_browser(browser, folder.absolute(), pages) for folder in labs]
         print("| Page | Server, small | large | ratio |" + " With Chromium |" * bool(in_browser))
-        for title, address in PAGES.items():
+        for title, address in pages.items():
             rounds = [[time_server(client, address) for client in clients] for _ in range(15)]
             small, large = np.median(rounds, axis=0)
             row = f"| {title} | {small * 1e3:.1f} ms | {large * 1e3:.1f} ms | {large / small:.1f} |"
