@@ -15,7 +15,7 @@ from tuneloop import Experiment
 from tuneloop.device import batching
 from tuneloop.device.drivers.qblox.sequencer import COUNTS
 from tuneloop.device.drivers.qblox.sweeps import choose_gains
-from tuneloop.device.gates import Gates
+from tuneloop.device.gates import Gates, idle
 from tuneloop.device.site import open_device
 from tuneloop.protocols.scan import offsets, then_measure
 from tuneloop.sequences import iswap, rotate, virtual_z
@@ -99,6 +99,19 @@ def test_joined_single_shots_stay_within_the_bins(device):
     sequences = [circuit(device, train(n), PAIR) for n in range(8)]
     assert play_and_compare(device, sequences, nshots=20_000, **SINGLE).programs == 2
     assert play_and_compare(device, sequences[3:4], nshots=140_001, **SINGLE).programs == 2
+
+
+def test_a_wait_after_a_readout_takes_up_its_time_of_flight(device):
+    gates = Gates(device.calibration, ("0",))
+    flipped = then_measure(gates, gates.rotation(np.pi).elements)
+    again = ([idle("0/acquisition", 1000), *gates.readout()] for _ in range(3))
+    play_and_compare(device, [sum(again, flipped)], nshots=10**6)
+    # Whatever the wait, what is left of it can be played.
+    flight = max(device.calibration.get("configs.0/acquisition.delay"), 4) + 340
+    twice = [
+        [*gates.readout(), idle("0/acquisition", flight + n), *gates.readout()] for n in (-9, 0, 2)
+    ]
+    play_and_compare(device, twice, nshots=1000)
 
 
 def test_any_relaxation_time_makes_waits_that_a_sequencer_can_play(device):

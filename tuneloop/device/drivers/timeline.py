@@ -13,6 +13,8 @@ from tuneloop.device.drivers.driver import Element
 
 SLACK_NS = 1e-6
 """Times closer than this are the same."""
+_SHORTEST_GAP_NS = 4
+"""That a sequencer can wait between an acquisition and what follows it."""
 
 
 class Event(NamedTuple):
@@ -31,6 +33,15 @@ class Track:
     events: list[Event] = field(default_factory=list)
     end: float = 0.0
     frame: float = 0.0
+    busy_until: float = 0.0
+    """When the answer to its last probe has come in."""
+
+    def wait_for_answer(self) -> None:
+        """A wait after a readout takes up its time of flight, and grows only if it is too short."""
+        if self.end <= self.busy_until:
+            self.end = self.busy_until
+        elif self.busy_until:
+            self.end = max(self.end, self.busy_until + _SHORTEST_GAP_NS)
 
 
 def tracks_of(
@@ -51,15 +62,19 @@ def tracks_of(
             if item.id_ not in aligned:
                 aligned.add(item.id_)
                 members = [tracks[name] for name, other in sequence if other.id_ == item.id_]
+                for member in members:
+                    member.wait_for_answer()
                 latest = max(member.end for member in members)
                 for member in members:
                     member.end = latest
         elif item.duration or item.id in swept:
+            track.wait_for_answer()
             track.events.append(Event(track.end, item, track.frame))
             if kind is Readout and flights:
-                track.end += item.acquisition.duration + flights[channel]
-            else:
-                track.end += item.duration
+                track.busy_until = track.end + item.acquisition.duration + flights[channel]
+            track.end += item.duration
+    for track in tracks.values():
+        track.wait_for_answer()
     return dict(tracks)
 
 

@@ -163,6 +163,9 @@ def _as_sequence(
         pulse = waveform.pulse(gain)
         if window:
             probe = pulse.model_copy(update={"relative_phase": phase}) if phase else pulse
+            if not probe.amplitude:
+                # Silence has no length in an instrument's memory.
+                probe = probe.model_copy(update={"duration": window})
             readout = Readout(acquisition=Acquisition(duration=window), probe=probe)
             elements.append((channel, readout))
             reads.append((channel, readout.id))
