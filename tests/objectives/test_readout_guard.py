@@ -3,6 +3,7 @@
 import pytest
 from support.pairs import line
 from support.proposing import files, scaling
+from support.racks import needs, racked
 
 import tuneloop
 from tuneloop.twin import read_model
@@ -34,7 +35,7 @@ def test_a_second_reading_shows_what_the_first_did(lab, monkeypatch, disturbs, s
     assert added == pytest.approx((decayed + scrambled) * (first.value - 0.5), abs=0.002)
 
 
-@pytest.mark.parametrize("disturbs", [False, True])
+@pytest.mark.parametrize("disturbs", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_the_study_and_a_protocols_check_both_notice(lab, monkeypatch, disturbs):
     chip = chip_that(lab, monkeypatch, disturbs=disturbs)
     before = files(chip)
@@ -44,3 +45,14 @@ def test_the_study_and_a_protocols_check_both_notice(lab, monkeypatch, disturbs)
     (protocol,) = tuneloop.run(scaling({PROBE: 1.5}), 0, platform=chip).targets
     assert protocol.held_back == disturbs == (files(chip) == before)
     assert "second reading" in protocol.reason
+
+
+@pytest.mark.slow
+@needs("qblox")
+def test_a_real_driver_reads_twice_as_the_twin_does(lab):
+    chip = line(lab, cz=None, qubits=1)
+    bare, behind_rack = (
+        tuneloop.measure("repeated-readout", 0, platform=each)[0].results["repeated-readout"]
+        for each in (chip, racked(chip, "qblox"))
+    )
+    assert behind_rack.value == pytest.approx(bare.value, abs=5 * bare.stderr)

@@ -97,6 +97,20 @@ def test_a_gain_is_committed_after_one_more_call(chip):
     assert result[0].after.value < result[0].before.value
 
 
+def test_rabi_does_not_chase_noise(lab):
+    chip = line(lab, cz=None, qubits=4)
+    natives = calibration_of(chip).get("native_gates.single_qubit")
+    errors, moved = [], 0
+    for seed in range(6):
+        run = tuneloop.run("rabi", "all", platform=chip, seed=seed, commit=False, verify=False)
+        for result in run.targets:
+            best = natives[result.target]["RX"][0][1]["amplitude"]
+            errors.append(result.results["pi_amplitude"].value / best - 1)
+            moved += bool(result.changes)
+    assert moved <= 1
+    assert abs(np.mean(errors)) < 0.003 and np.max(np.abs(errors)) < 0.012
+
+
 def test_no_verify_plays_no_check(chip):
     assert cli_json("run rabi --qubit 0 --platform chip --no-verify")["calls"] == 1
     assert "--no-verify" in tuneloop.history(chip)[0].targets[0].evidence

@@ -149,7 +149,7 @@ def _check_limits(proposal: Proposal, now: Calibration) -> str | None:
 
 def _flux_gates_within_limits(calibration: Calibration) -> dict[str, Any]:
     """Flux pulses ride on the bias, so a new bias can carry them past the limit."""
-    within = {}
+    within: dict[str, Any] = {}
     for pair, natives in paths.children(calibration.get("native_gates.two_qubit")):
         for gate, native in paths.children(natives):
             stored = {f"native_gates.two_qubit.{pair}.{gate}": native}

@@ -147,7 +147,7 @@ def compare_gates(target: Target, old: Shots, new: Shots, *, same_readout: bool)
         _GateData(side, own) if own else None for side, own in zip((old, new), readers, strict=True)
     )
     if before is None or after is None:
-        alone = [side and side.error(side.rest()) for side in (before, after)]
+        alone = [side.error(side.rest()) if side else None for side in (before, after)]
         worked = before is not None and before.works()
         return Merit(target, GATE_METRIC, alone[0], alone[1], worked)
     better = min(before, after, key=lambda side: side.coherent_error(side.telling_group()).value)
