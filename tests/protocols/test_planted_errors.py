@@ -175,7 +175,7 @@ def test_offsets_allow_for_crosstalk(new_chip):
         [0, 0], abs=3e-4
     )
     # Left to itself, qubit 0 would move by 5% of what its neighbour does.
-    run("flux-crosstalk", chip, (0, 1), park={1: 0.1})
+    run("flux-crosstalk", chip, (0, 1), park="1:0.1")
     resting = chip.at_rest().resting
     assert [resting[name].volts for name in "01"] == pytest.approx([0, 0.1], abs=5e-4)
     assert chip.get("configs.1/drive.frequency") == pytest.approx(resting["1"].frequency, abs=4e6)
@@ -209,6 +209,14 @@ def test_cryoscope_takes_a_tail_of_2_percent_below_a_tenth_of_one(new_chip):
     assert run("cryoscope", chip, seed=2).outcome == "kept"
     with pytest.raises(BadInput, match="No two-qubit gate"):
         run("cryoscope", chip, 1, pulsed_only=True)
+
+
+def test_a_tail_that_outlasts_the_sweep_gets_no_filter(new_chip):
+    plant.cryoscope(chip := new_chip("pair"), 1, time=1500)
+    result = run("cryoscope", chip)
+    assert (result.outcome, "max_duration" in result.reason) == ("measured", True)
+    assert run("cryoscope", chip, max_duration="5 us", points=36).outcome == "committed"
+    assert np.abs(played_step(chip) - 1).max() < 1e-3
 
 
 @pytest.mark.slow

@@ -31,6 +31,9 @@ class StepResponse:
     """How far the pulse moves the qubit once the line has settled, in Hz."""
     distortion: Estimate
     """The most by which the response is off. Without a proven tail, that of the likeliest one."""
+    resolved: bool
+    """Whether every tail's time is known, and settles within the sweep. A filter made from any
+    other tail could flatten the pulses that were measured, and spoil long circuits."""
 
     def at(self, time: Array) -> Array:
         """The response at these times (ns) after the step."""
@@ -111,4 +114,6 @@ def fit_step_response(duration: Array, phase: Array, exponent: float) -> StepRes
         for n in range(proven)
     ]
     detuning = best.estimate(lambda *p: abs(p[-1]) / longest * 1e9 / (2 * np.pi), "Hz")
-    return StepResponse(sorted(tails, key=lambda tail: -tail[1].value), detuning, distortion)
+    resolved = all(3 * time.stderr < time.value < longest / 2 for _, time in tails)
+    slowest_first = sorted(tails, key=lambda tail: -tail[1].value)
+    return StepResponse(slowest_first, detuning, distortion, resolved)

@@ -40,6 +40,10 @@ _SHORTEST_PULSE = 6.0
 _WEAKER, _WEAKER_PULSES = 0.8, (0, 1, 3, 6, 10)
 """A few pulses are repeated at a lower amplitude, to see how the detuning grows with it."""
 _AXES = (0.0, math.pi / 2)
+_UNRESOLVED = (
+    "A tail is too slow or too faint for this sweep, so no filter is made from it. "
+    "Raise max_duration, or the shots."
+)
 
 
 class CryoscopeSettings(QubitSettings):
@@ -126,9 +130,9 @@ def acquire(gates: Gates, settings: CryoscopeSettings) -> Acquisition:
         if _response(parts[0]).tails:
             if bare != present:
                 parts.append((yield from _measure(gates, settings, _BARE, bare)))
-            tails = [(a.value, time.value) for a, time in _response(parts[-1]).tails]
-            corrected = _new_filters(gates, tails)
-            parts.append((yield from _measure(gates, settings, _CORRECTED, corrected)))
+            if (line := _response(parts[-1])).resolved:
+                corrected = _new_filters(gates, [(a.value, time.value) for a, time in line.tails])
+                parts.append((yield from _measure(gates, settings, _CORRECTED, corrected)))
     except NoEstimate:
         pass  # The fit refuses these data in its turn, and the report then shows them.
     return Sweep.joined(*parts)
@@ -185,11 +189,12 @@ def fit(sweep: Sweep, settings: CryoscopeSettings) -> Fit:
         raise NoEstimate(f"the data has no row with stage {_PRESENT}")
     present = responses[_PRESENT]
     results = {"distortion": present.distortion, "detuning": present.detuning}
-    for number, (amplitude, time) in enumerate(responses.get(_BARE, present).tails, start=1):
+    line = responses.get(_BARE, present)
+    for number, (amplitude, time) in enumerate(line.tails, start=1):
         results |= {f"tail_{number}_amplitude": amplitude, f"tail_{number}_time": time}
     if _CORRECTED in responses:
         results["residual"] = responses[_CORRECTED].distortion
-    return Fit(results)
+    return Fit(results, notes=() if line.resolved else (_UNRESOLVED,))
 
 
 def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
@@ -210,9 +215,9 @@ def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
     return [step] * bool(steps) + [Figure(title="Fringes", y_label="Signal", series=[raw], **time)]
 
 
-def propose(found: Fit, gates: Gates, settings: CryoscopeSettings) -> Changes:
+def propose(found: Fit, gates: Gates, settings: CryoscopeSettings) -> Changes | None:
     if "residual" not in found.results:
-        return {}
+        return None if "tail_1_time" in found.results else {}
     before, after = found["distortion"], found["residual"]
     if abs(after.value) > abs(before.value) - 2 * math.hypot(before.stderr, after.stderr):
         return {}

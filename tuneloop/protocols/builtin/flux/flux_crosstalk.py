@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.flux.crosstalk import Crossings, fit_crossings, solve_row
@@ -24,11 +24,22 @@ from tuneloop.protocols.stored_arrays import decode_array, encode_arrays
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.runs.figures import Figure, Heatmap
 from tuneloop.units import Number
+from tuneloop.userfiles import listed
 
 _MATRIX = "calibration.flux_crosstalk_matrix"
 _LARGEST_GROUP = 12
 _TONES = np.array([-1.0, -0.5])
 """In units of `detuning`, one for each bias of the source. Their difference gives the curvature."""
+
+
+def _by_qubit(given: Any) -> Any:
+    """The command line has no mappings, so there it is `park=2:0.05,3:0.1`."""
+    if isinstance(given, dict):
+        return given
+    entries = [str(entry).rpartition(":") for entry in listed(given)]
+    if not all(qubit for qubit, _, _ in entries):
+        raise ValueError("give each qubit with its bias, as in park=2:0.05,3:0.1")
+    return {qubit: bias for qubit, _, bias in entries}
 
 
 class CrosstalkSettings(QubitSettings):
@@ -42,7 +53,9 @@ class CrosstalkSettings(QubitSettings):
     """How many of those."""
     detuning: Span = 30e6
     """How far below the drive's frequency the tone is. The qubit must reach it within the span."""
-    park: dict[str | int, Number] = Field(default_factory=dict)
+    park: Annotated[dict[str | int, Number], BeforeValidator(_by_qubit)] = Field(
+        default_factory=dict
+    )
     """By qubit, how far from its sweet spot it is to be. All others go to their sweet spots."""
 
 
