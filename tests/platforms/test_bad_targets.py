@@ -35,7 +35,7 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize("simulate", [False, True])
+@pytest.mark.parametrize("simulate", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("fault", DAMAGE)
 def test_the_good_qubit_is_still_served(chip, fault, simulate):
     edit(chip, DAMAGE[fault])
@@ -124,3 +124,14 @@ def test_a_design_and_a_graph_go_on_without_the_bad_qubit(chip):
         good, bad = result.targets
         assert good.outcome != "failed" and bad.outcome == "failed"
         assert "parameters.json" in bad.reason
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["iqm5q", "qpu156", "qpu165", "qw11q", "qw21q-cz"])
+def test_every_qubit_that_check_calls_ready_plays_in_a_rehearsal(shared_data, name):
+    folder = shared_data / "platforms" / name
+    checked = tuneloop.check("all", platform=folder).targets
+    played = tuneloop.measure("assignment", "all", platform=folder, simulate=True).targets
+    assert {each.target: each.outcome == "measured" for each in played} == {
+        qubit: bool(each.studies) for qubit, each in checked.items()
+    }

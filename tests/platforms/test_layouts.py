@@ -47,6 +47,7 @@ def test_a_new_record_goes_under_the_qubit_s_whole_name(name):
     assert paths.split(document, path) == ("calibration", "single_qubits", name, "t1")
 
 
+@pytest.mark.slow
 def test_qubits_with_dots_and_spaces_are_tuned_and_recorded(lab):
     names = ["A.1", "left qubit"]
     chip = random_chip(lab / "chip", 3, qubits=names, amplitude_error=0.05)
@@ -66,6 +67,7 @@ def test_qubits_with_dots_and_spaces_are_tuned_and_recorded(lab):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [r'"q\1.\2"', r'"rack 1/\2 of Q\1"'])
 def test_a_rehearsal_finds_channels_under_any_name_and_its_coupler_matters(lab, form):
     def rename(text):
@@ -86,6 +88,7 @@ def test_a_rehearsal_finds_channels_under_any_name_and_its_coupler_matters(lab, 
     assert truth.pair_error(load_platform(twin), (0, 1)) > 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulate", [False, True])
 def test_a_probe_beside_an_acquisition_reads_as_a_readout_does(chip, simulate):
     def split(parameters):
@@ -142,6 +145,7 @@ def test_the_channel_of_an_rx12_follows_the_qubit(lab):
     assert lower == pytest.approx(before - 8e5, abs=3e4) and upper == pytest.approx(lower - 2e8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_declared_range_lets_a_bias_above_one_volt_be_found(lab, sign):
     chip = random_chip(lab / "chip", 3, tuned=True)
