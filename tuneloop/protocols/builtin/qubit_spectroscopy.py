@@ -161,7 +161,10 @@ def fit(sweep: Sweep, settings: SpectroscopySettings) -> Fit:
     anharmonicity = float(line.value - sweep["frequency_01"][0]) / share
     if not _PLAUSIBLE_ANHARMONICITY[0] < anharmonicity < _PLAUSIBLE_ANHARMONICITY[1]:
         raise NoEstimate(f"an anharmonicity of {anharmonicity / 1e6:.0f} MHz is implausible")
-    measured = {"anharmonicity": Estimate(anharmonicity, line.stderr / share, "Hz")}
+    # The tone that shows the two-photon line also shifts it, by about as much as it widens it.
+    stark_shift = found["linewidth"].value if settings.line == "two-photon" else 0.0
+    stderr = math.hypot(line.stderr / share, stark_shift)
+    measured = {"anharmonicity": Estimate(anharmonicity, stderr, "Hz")}
     return replace(found, results={**found.results, **measured})
 
 
