@@ -28,10 +28,14 @@ _NARROWEST = 0.5
 """In steps: the least distance between the solved knob's two values."""
 _WANTED_SIGMAS = 6.0
 """The solved knob's values move apart or together until their slope is this clear."""
+_STRIDE = 1.5
+"""How far the next scan's middle lies beyond the better end of this one, in half lengths."""
 _RIVAL_SIGMAS = 1.3
 _MOST_VISITS, _VISITS_IN_ALL = 3, 18
 """To one setting, and to all. The second keeps a pair's study under five minutes on Qblox."""
 _KEPT_FOR_RETURNS = 3
+_WORTH_FOLLOWING = 6.0
+"""A scan in the wrong place is followed up if its cost is within this many times the best."""
 _HOPELESS = 3.0
 """No ripple is expected to make up for a cost that is this many times the best."""
 
@@ -46,6 +50,10 @@ class _Record:
     is_located: bool = False
     """Whether the next visit can be a fine one."""
     count: int = 0
+    scanned: list[Visit] = dataclasses.field(default_factory=list)
+    """Every point of its wide scans."""
+    returns: int = 0
+    """The visits since it was located."""
     measured: list[Visit] = dataclasses.field(default_factory=list)
     """The fine visits that found their best point inside."""
 
@@ -132,28 +140,45 @@ class Profile(Generational):
     def _enter(self, setting: Setting, trials: Sequence[Observation]) -> float:
         """Take note of a visit. Returns how clear the solved knob's effect was."""
         lines = [trials[first : first + self._ends] for first in range(0, len(trials), self._ends)]
-        visit = lowest_along([solve_between(line) for line in lines])
+        scan = [solve_between(line) for line in lines]
+        visit = lowest_along(scan)
         record = self._records.setdefault(setting, _Record(visit, visit.point))
         record.count += 1
         if self._scanned and not record.is_located:
-            # Three points cannot tell a straight line from the wall of a trough between them.
-            is_trough = visit.is_inside and self._scan_points <= 3
-            aim = None if is_trough else aim_of(trials, self._inner)
-            record.guide = visit.point if aim is None else aim
-            ends = (trials[0].point[self._scanned], trials[-1].point[self._scanned])
-            is_covered = aim is None or bool(ends[0] <= aim[self._scanned] <= ends[1])
-            record.is_located = is_covered and (visit.is_inside or aim is not None)
+            record.scanned += scan
+            visit = self._locate(record, visit, trials)
             if not record.is_located:
                 # Whatever this scan found, the one in the right place may find far less.
                 visit = Visit(record.guide, visit.cost, visit.cost, visit.cost, False, visit.effect)
         else:
             record.is_located = True
+            record.returns += 1
             if visit.is_inside and math.isfinite(visit.cost):
                 record.measured.append(visit)
         record.latest = dataclasses.replace(visit, point=self.cube.clip(visit.point))
         if not self._scanned:
             record.guide = record.standing.point
         return visit.effect
+
+    def _locate(self, record: _Record, visit: Visit, trials: Sequence[Observation]) -> Visit:
+        """Decide whether the wide scans have found the place, and if not, where the next goes."""
+        (knob,) = self._scanned
+        low, high = trials[0].point[knob], trials[-1].point[knob]
+        # Three points cannot tell a straight line from the wall of a trough.
+        if self._scan_points > 3 and (aim := aim_of(trials, self._inner)) is not None:
+            record.guide, record.is_located = aim, bool(low <= aim[knob] <= high)
+            return visit
+        lowest = min(record.scanned, key=lambda each: each.cost)
+        is_in_this_scan = low - 1e-6 <= lowest.point[knob] <= high + 1e-6
+        visit = visit if is_in_this_scan else lowest
+        places = [each.point[knob] for each in record.scanned]
+        is_between = min(places) < lowest.point[knob] < max(places)
+        record.is_located = bool(is_between or not 1e-6 < lowest.point[knob] < 1 - 1e-6)
+        record.guide = visit.point.copy()
+        if not record.is_located:
+            outward = math.copysign((high - low) / 2, lowest.point[knob] - np.mean(places))
+            record.guide[knob] += _STRIDE * outward
+        return visit
 
     def _ranked(self) -> list[Setting]:
         return sorted(self._records, key=lambda setting: self._records[setting].doubted_cost)
@@ -162,13 +187,14 @@ class Profile(Generational):
         leader = self._ranked()[0]
         record = self._records[leader]
         best = record.standing
-        most = _MOST_VISITS + 2 * len(self._scanned)
-        may_return = [setting for setting in self._ranked() if self._records[setting].count < most]
+        may_return = [s for s in self._ranked() if self._records[s].returns < _MOST_VISITS]
+        left = _VISITS_IN_ALL - sum(each.count for each in self._records.values())
         is_far_off = not record.is_located or (not best.is_inside and best.excess > best.cost / 4)
-        if len(self._records) == 1 and is_far_off and may_return:
+        # A walk along a knob that is not swept is slow, and a neighbour may not need one.
+        is_far_off = is_far_off and self._scan_points != 3
+        if len(self._records) == 1 and is_far_off and may_return and left > 0:
             return [leader]
         fresh = [setting for setting in self._neighbours(leader) if setting not in self._records]
-        left = _VISITS_IN_ALL - sum(each.count for each in self._records.values())
         fresh = fresh[: max(left - _KEPT_FOR_RETURNS, 0)]
         rivals = [s for s in may_return if s != leader and self._could_beat(self._records[s], best)]
         is_rough = not record.measured or best.excess > self.tolerance
@@ -176,11 +202,11 @@ class Profile(Generational):
         # While new settings come in, a leader that was measured finely can wait its turn.
         can_wait = fresh and self._scanned and record.measured
         again = [leader] if is_unsure and leader in may_return and not can_wait else []
-        return [*again, *fresh, *rivals][: max(left, 0)]
+        return [*again, *rivals, *fresh][: max(left, 0)]
 
     def _could_beat(self, record: _Record, best: Visit) -> bool:
         if not record.is_located:
-            return math.isfinite(record.latest.cost)
+            return record.latest.cost < _WORTH_FOLLOWING * best.cost
         other = record.standing
         # Error bars grow with the cost. What counts is the one that it would have as the best.
         stderr = other.stderr * (min(abs(best.cost / other.cost), 1.0) if other.cost else 1.0)
@@ -191,24 +217,22 @@ class Profile(Generational):
 
     def _neighbours(self, leader: Setting) -> list[Setting]:
         """One step along each knob. On a grid, where the cost may ripple, two steps as well."""
-        # Without a trend to go by, a scan two steps away would lie in the wrong place.
-        may_leap = not self._scanned or len(self._records) > 1
         found = []
         for place, knob in enumerate(self._stepped):
             for direction in (-1, 1):
                 near, far = (_moved(leader, place, steps * direction) for steps in (1, 2))
-                leaps = may_leap and self.cube.grid[knob] and not self._is_hopeless(near, leader)
+                leaps = self.cube.grid[knob] and self._may_leap(near, leader)
                 found += [near, far] if leaps else [near]
         lower, upper = self.cube.lower - 1e-9, self.cube.upper + 1e-9
         return [s for s in found if np.all((lower <= self._place(s)) & (self._place(s) <= upper))]
 
-    def _is_hopeless(self, setting: Setting, leader: Setting) -> bool:
-        # A scanned knob's troughs come and go with the setting, so no neighbour tells of the next.
-        if self._scanned or setting not in self._records:
-            return False
-        return (
-            self._records[setting].standing.cost > _HOPELESS * self._records[leader].standing.cost
-        )
+    def _may_leap(self, over: Setting, leader: Setting) -> bool:
+        record = self._records.get(over)
+        if self._scanned:
+            # Without a trend to go by, a scan two steps away would lie in the wrong place.
+            return record is not None and record.is_located
+        best = self._records[leader].standing
+        return record is None or record.standing.cost <= _HOPELESS * best.cost
 
     def _place(self, setting: Setting) -> Point:
         point = self.cube.start.copy()
@@ -224,13 +248,16 @@ class Profile(Generational):
 
     def _follow_trend(self, setting: Setting) -> Point:
         """The solved and scanned knobs at a new setting, mostly from the nearest known ones."""
-        leader = self._ranked()[0]
-        known = [s for s, each in self._records.items() if math.isfinite(each.latest.cost)]
-        known = known or [leader]
-        guides = np.array([self._records[each].guide[self._inner] for each in known])
-        is_sure = [
-            self._records[s].is_located and self._records[s].standing.is_inside for s in known
+        known = [
+            other
+            for other, record in self._records.items()
+            if record.is_located and math.isfinite(record.latest.cost)
         ]
+        if not known:
+            return self.cube.start[self._inner]
+        leader = next(each for each in self._ranked() if each in known)
+        guides = np.array([self._records[each].guide[self._inner] for each in known])
+        is_sure = [self._records[each].standing.is_inside for each in known]
         distances = np.abs(np.array(known) - setting).sum(axis=1)
         weights = (np.where(is_sure, 1.0, 0.3) / distances)[:, None]
         design = np.column_stack([np.ones(len(known)), np.array(known) - leader])

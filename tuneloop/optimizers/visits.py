@@ -73,8 +73,7 @@ def lowest_along(scan: Sequence[Visit]) -> Visit:
         return best
     step = (scan[-1].point - scan[0].point) / (len(scan) - 1)
     if lowest in (0, len(scan) - 1):
-        onward = best.point + (step if lowest else -step)
-        return dataclasses.replace(best, point=onward, is_inside=False)
+        return dataclasses.replace(best, is_inside=False)
     costs, stderrs = np.array([(visit.cost, visit.stderr) for visit in scan]).T
     stderrs = stderrs.clip(1e-9 * np.abs(costs).max() or 1e-12)
     places = np.arange(len(scan)) - lowest
