@@ -46,7 +46,7 @@ def fit_turning(time: Array, axis: Array, signal: Array, direction: Array | None
     matched = (y - y.mean()) * np.exp(
         1j * (axis - 2 * np.pi * np.outer(tried, directions * time / scale))
     )
-    power = sum(np.abs(matched[:, directions == way].sum(axis=1)) ** 2 for way in ways)
+    power = np.sum([np.abs(matched[:, directions == way].sum(axis=1)) ** 2 for way in ways], axis=0)
     peaks = np.flatnonzero((power >= np.roll(power, 1)) & (power >= np.roll(power, -1)))
     likely = tried[peaks[np.argsort(-power[peaks])[:2]]]
     best, *rivals = sorted(

@@ -121,7 +121,8 @@ def _members(sweep: Sweep) -> range:
 
 
 def fit(sweep: Sweep, settings: CrosstalkSettings) -> Fit:
-    members, results = _members(sweep), {}
+    members = _members(sweep)
+    results: dict[str, Estimate] = {}
     rows = [
         solve_row({line: _crossings(sweep, member, line) for line in members if line != member})
         for member in members

@@ -1,5 +1,7 @@
 """Measure how often the resting qubit is excited, and its effective temperature."""
 
+from typing import Literal
+
 import numpy as np
 
 from tuneloop.analysis.least_squares import Fit
@@ -26,7 +28,7 @@ def acquire(gates: Gates, settings: ThermalSettings) -> Acquisition:
     upper, sequences = upper_pulse(gates), []
     for flipped in _FLIPPED:
         for raised in (False, True):
-            middle = "1-2" if raised else "wait"
+            middle: Literal["1-2", "wait"] = "1-2" if raised else "wait"
             if flipped:
                 sequences.append(play_in_turn(gates, upper, "0-1", middle, "0-1"))
             else:
