@@ -20,6 +20,7 @@ from tuneloop.device.drivers.driver import (
     Call,
     Driver,
     Plan,
+    Results,
     Setup,
     is_even,
 )
@@ -99,7 +100,8 @@ class Qblox(Driver):
         raw = request.options["acquisition_type"] is AcquisitionType.RAW
         if raw or request.options.get("fast_reset") or not all(request.sequences):
             lines = 2 * sum(map(len, request.sequences))
-            return Plan([request.replace(programs=len(request.sequences), lines=lines)])
+            call = request.replace(programs=len(request.sequences), lines=lines)
+            return Plan([call], [_unpack_scopes] if raw else [])
         if request.averaged:
             # The driver would put every point of a sequentially averaged sweep into one bin.
             request = request.with_options(averaging_mode=AveragingMode.CYCLIC)
@@ -154,6 +156,17 @@ class Qblox(Driver):
             return averaged
         plans = [averaged, then(average_on_host(call), single_shots)]
         return min(plans, key=lambda plan: (bool(plan.refusal), plan.overhead(setup.prices)))
+
+
+def _unpack_scopes(results: Results) -> Results:
+    """Qibolab 0.2.16 returns the scope's two records in place of their samples."""
+
+    def samples(trace: Any) -> Any:
+        if np.asarray(trace).dtype != object:
+            return trace
+        return np.stack([path["data"] for path in np.ravel(trace)], axis=-1)
+
+    return {id_: samples(trace) for id_, trace in results.items()}
 
 
 def _most_readouts(call: Call) -> int:
