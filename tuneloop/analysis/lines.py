@@ -51,7 +51,8 @@ def background_at(u: Array, terms: int) -> Array:
     return np.asarray(BSpline(knots, np.eye(terms), degree)(u), dtype=float)
 
 
-def _line_shapes(u: Array, centre: Any, sharpness: Any, lopsided: bool) -> list[Any]:
+def _line_shapes(u: Array, parameters: Any, *, lopsided: bool) -> list[Any]:
+    centre, sharpness = parameters
     detuning = 2 * (u - centre) / decayed(sharpness)
     upright = 1 / (1 + detuning**2)
     return [upright, detuning * upright] if lopsided else [upright]
@@ -92,7 +93,7 @@ class Line:
         level = residuals_of(background, y * trust)
 
         def shapes(*parameters: Any) -> list[Any]:
-            return [shape * trust for shape in _line_shapes(u, *parameters, lopsided=lopsided)]
+            return [shape * trust for shape in _line_shapes(u, parameters, lopsided=lopsided)]
 
         def unexplained(*parameters: Any) -> list[Any]:
             return [shape - shape @ basis @ basis.T for shape in shapes(*parameters)]
@@ -131,7 +132,7 @@ class Line:
     def feature(self, frequency: Array) -> Array:
         """The line without its background."""
         u = (frequency - self.x[0]) / self.span
-        shapes = _line_shapes(u, *self.solution.parameters, lopsided=self.lopsided)
+        shapes = _line_shapes(u, self.solution.parameters, lopsided=self.lopsided)
         return weighted_sum(shapes, self.solution.weights[: -self.terms])
 
     def curve(self, frequency: Array) -> Array:

@@ -72,19 +72,20 @@ def _dip_from_magnitude(line: Line, *parameters: float) -> complex:
     return complex(1 - left_on_resonance, imaginary)
 
 
-def _fit_circle(line: Line, z: Complex, phase_step: float) -> CircleFit:
+def _fit_circle(line: Line, z: Complex | Array, phase_step: float) -> CircleFit:
     low, span = line.x[0], line.span
     u = (line.x - low) / span
     terms = line.terms
 
-    def parts(u: Array, centre: Any, sharpness: Any, delay: Any, sense: float) -> list[Any]:
+    def parts(u: Array, parameters: Any, sense: float) -> list[Any]:
+        centre, sharpness, delay = parameters
         cable = np.exp(1j * delay * (u - 0.5))
         dip = cable / (1 + 2j * sense * (u - centre) * np.exp(np.clip(sharpness, -20, 20)))
         return [dip, *(cable * shape for shape in background_at(u, terms).T)]
 
     def solve_with(sense: float) -> Any:
         def shapes(*parameters: Any) -> list[Any]:
-            turned = [turn * part for part in parts(u, *parameters, sense) for turn in (1, 1j)]
+            turned = [turn * part for part in parts(u, parameters, sense) for turn in (1, 1j)]
             return [np.concatenate([part.real, part.imag], axis=-1) for part in turned]
 
         winding = phase_step / np.median(np.diff(np.unique(u)))
@@ -102,7 +103,7 @@ def _fit_circle(line: Line, z: Complex, phase_step: float) -> CircleFit:
         return found if sense > 0 else found.conjugate()
 
     def summed(frequency: Array, first: int) -> Complex:
-        shapes = parts((frequency - low) / span, *solution.parameters, sense)
+        shapes = parts((frequency - low) / span, solution.parameters, sense)
         return np.asarray(weights[first:] @ np.array(shapes[first:]), dtype=complex)
 
     return CircleFit(

@@ -157,7 +157,7 @@ def fit_beating_fringe(delay: ArrayLike, signal: ArrayLike) -> Fit | None:
         return None
     starts = every_combination(tones, _DAMPINGS)
     _, single = best_envelope(
-        lambda power: solve(lambda *p: [1, *_fringe(u, *p, power)], y, starts)
+        lambda power: solve(lambda *p: [1, *_fringe(u, p[0], p[1], power)], y, starts)
     )
     least_gain = _GAIN_OF_A_BEAT * single.gain_over()
     if single.cost < least_gain:
