@@ -74,16 +74,19 @@ def deviations(device, sequences, sweepers, options, results):
         variance = exact * (1 - exact) / shots + 1 / shots**2
     else:
         variance = np.mean([(means(shots)[0] - exact) ** 2 for _ in range(_REPLICAS)], axis=0)
-    if is_padded(device, sequences):
-        variance = variance + (_MOVED_GATE * (1 if classified else np.ptp(exact))) ** 2
+    moved = _MOVED_GATE * (1 if classified else np.ptp(exact))
+    variance = variance + count_padded(device, sequences) * moved**2
     return (((got.mean(axis=1) if single else got) - exact) / np.sqrt(variance)).ravel()
 
 
-def is_padded(device, sequences):
-    """Whether the instrument has to fill a pulse up to its clock, which moves those around it."""
-    clock = device.driver.pads_to
-    items = (item for sequence in sequences for _, item in sequence)
-    return clock and any(type(item) is Pulse and item.duration % clock for item in items)
+def count_padded(device, sequences):
+    """The most pulses of one sequence that are filled up to the clock. Each moves what follows."""
+    if not (clock := device.driver.pads_to):
+        return 0
+    return max(
+        sum(type(item) is Pulse and item.duration % clock > 0 for _, item in sequence)
+        for sequence in sequences
+    )
 
 
 def assert_shot_noise(sigmas):
