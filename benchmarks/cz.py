@@ -15,6 +15,7 @@ from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -118,8 +119,6 @@ def qibocal(chip: Path, seed: int) -> Callable[[], None]:
     from qibocal.protocols import PROTOCOLS
 
     rack = load_rack(chip, "qblox")
-    # Its phase sweep reads a register too early, which a strict rack refuses to play.
-    rack.instruments["qblox"].strict = False
     parts = {field.name: getattr(rack, field.name) for field in dataclasses.fields(rack)}
     calibration = Calibration.model_validate_json((chip / "calibration.json").read_text())
     platform = CalibrationPlatform(**parts, calibration=calibration)
@@ -139,7 +138,9 @@ def qibocal(chip: Path, seed: int) -> Callable[[], None]:
     for name, settings in (("chevron", chevron), ("correct_virtual_z_phases", phases)):
         protocol = PROTOCOLS[name]
         parameters = protocol.parameters_type.load(settings | {"relaxation_time": 200_000})
-        data, _ = protocol.acquisition(parameters, platform=platform, targets=[pair])
+        # Its phase sweep reads a register too early, which a strict rack refuses to play.
+        with mock.patch.object(type(rack.instruments["qblox"]), "strict", False):
+            data, _ = protocol.acquisition(parameters, platform=platform, targets=[pair])
         results, _ = protocol.fit(data)
         if name == "chevron":
             # Its own update looks the pair up with the lower qubit first.
