@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
-from tuneloop.device.cost import Cost
+from tuneloop.device.playback.cost import Cost
 from tuneloop.twin import load_platform
 from tuneloop.twin.chips import random_chip
 from tuneloop.twin.truth import best_gate_error, gate_error

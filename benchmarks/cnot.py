@@ -15,7 +15,7 @@ import numpy as np
 
 import tuneloop
 from benchmarks.chip_runs import add_executor_flags, executor_for, print_header, print_row
-from tuneloop.device.cost import Cost
+from tuneloop.device.playback.cost import Cost
 from tuneloop.twin import load_platform
 from tuneloop.twin.builders.fixed_frequency import STARTS, fixed_frequency_chip
 from tuneloop.twin.builders.flawed import FAMILIES

@@ -16,12 +16,12 @@ from qibolab import Gaussian, Parameters
 
 import tuneloop
 from tuneloop.device.site import open_device
-from tuneloop.modeling.controls import DriveCost
-from tuneloop.modeling.shaping import Shape, descend
+from tuneloop.modeling.design.controls import DriveCost
+from tuneloop.modeling.design.shaping import Shape, descend
 from tuneloop.twin import Model, load_platform, truth
-from tuneloop.twin.bias import Bias
 from tuneloop.twin.chips import random_chip
-from tuneloop.twin.hamiltonian import RAD_PER_NS
+from tuneloop.twin.physics.bias import Bias
+from tuneloop.twin.physics.hamiltonian import RAD_PER_NS
 
 GOAL = 1e-6
 """The average gate infidelity that both optimizers have to reach."""

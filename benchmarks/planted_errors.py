@@ -20,8 +20,8 @@ from tuneloop.device.site import open_device
 from tuneloop.protocols import then_measure
 from tuneloop.sequences import random_cliffords
 from tuneloop.twin import Simulation, install_demo, load_platform, read_model, write_model
-from tuneloop.twin.bias import Bias
 from tuneloop.twin.chips import random_chip
+from tuneloop.twin.physics.bias import Bias
 
 RX = "native_gates.single_qubit.0.RX.0.1"
 RX12 = "native_gates.single_qubit.0.RX12"

@@ -23,7 +23,7 @@ from benchmarks.chip_runs import (
     scratch_chip,
 )
 from benchmarks.survival_fit import survival_fit
-from tuneloop.device.cost import Cost
+from tuneloop.device.playback.cost import Cost
 
 
 def default_study(chip: Path, seed: int, runs: int = 1) -> list[Outcome]:

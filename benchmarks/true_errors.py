@@ -8,10 +8,10 @@ from qibolab import Platform
 
 from tuneloop.twin import load_platform
 from tuneloop.twin.controller import twin_of
-from tuneloop.twin.gates import bias_at, wave_of
-from tuneloop.twin.propagators import Drive, drive_propagators
-from tuneloop.twin.readout import responses
-from tuneloop.twin.simulation import Simulation
+from tuneloop.twin.gate_errors.pulse import bias_at, wave_of
+from tuneloop.twin.physics.propagators import Drive, drive_propagators
+from tuneloop.twin.physics.readout import responses
+from tuneloop.twin.playback.simulation import Simulation
 from tuneloop.twin.truth import circuit_error, pair_circuit_error
 
 _AXES = np.linspace(0, math.tau, 7200, endpoint=False)

@@ -28,9 +28,9 @@ from tuneloop.api.circuits import MAX_SHOTS
 from tuneloop.api.offline import read_platform
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
-from tuneloop.device.inspection import Inspector
 from tuneloop.device.natives import native_op
 from tuneloop.device.natives.lookup import coupled_pairs
+from tuneloop.device.playback.inspection import Inspector
 from tuneloop.device.targets import as_labels, resolve
 from tuneloop.modeling.circuits.from_qiskit import Translator
 from tuneloop.modeling.stored import ModelSource, load_belief

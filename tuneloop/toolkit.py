@@ -1,20 +1,29 @@
 """The experiments and fits that the built-in objectives are made of, for yours to use too."""
 
-from tuneloop.analysis.equator import sum_of_squares
-from tuneloop.analysis.phase_estimation import squared
+from tuneloop.analysis.drive.equator import sum_of_squares
+from tuneloop.analysis.drive.phase_estimation import squared
 from tuneloop.analysis.survival import error_at_depth, fit_decay
-from tuneloop.tuning.circuit_scores import circuit_score, correlation
-from tuneloop.tuning.cliffords import deepest, random_programs
-from tuneloop.tuning.cnot_duration import choose_cnot_duration
-from tuneloop.tuning.cnot_errors import measure_cnot_error, measure_cnot_strays, stray_residuals
-from tuneloop.tuning.equator_circuits import equator_errors, played_beta
-from tuneloop.tuning.experiments import decay_depth, polarizations, sensitive_depth, train_angles
-from tuneloop.tuning.links import links, on_link
-from tuneloop.tuning.pair_faults import gate_faults
-from tuneloop.tuning.pair_phases import local_phases
+from tuneloop.tuning.experiments.circuit_scores import circuit_score, correlation
+from tuneloop.tuning.experiments.cliffords import deepest, random_programs
+from tuneloop.tuning.experiments.decays_and_trains import (
+    decay_depth,
+    polarizations,
+    sensitive_depth,
+    train_angles,
+)
+from tuneloop.tuning.experiments.equator import equator_errors, played_beta
+from tuneloop.tuning.experiments.pairs.cnot_duration import choose_cnot_duration
+from tuneloop.tuning.experiments.pairs.cnot_errors import (
+    measure_cnot_error,
+    measure_cnot_strays,
+    stray_residuals,
+)
+from tuneloop.tuning.experiments.pairs.faults import gate_faults
+from tuneloop.tuning.experiments.pairs.links import links, on_link
+from tuneloop.tuning.experiments.pairs.phases import local_phases
+from tuneloop.tuning.experiments.short_decay import short_decay
 from tuneloop.tuning.pairs.flux_errors import flux_errors
 from tuneloop.tuning.pairs.pair_errors import circuit_phases, pair_errors
-from tuneloop.tuning.short_decay import short_decay
 
 __all__ = [
     "choose_cnot_duration",

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from qibo import Circuit, gates
 from qibo.quantum_info import random_density_matrix
 
-from tuneloop.analysis.exchange import fit_chevron
-from tuneloop.analysis.flux_maps import fit_flux_arc
-from tuneloop.analysis.iq_plane import fit_classifier, project, rotated
-from tuneloop.analysis.notch import fit_notch
-from tuneloop.analysis.oscillation import fit_oscillation, fit_rabi, fit_ramsey, wrapped
-from tuneloop.analysis.pulse_trains import fit_common_centre
-from tuneloop.analysis.relaxation import fit_exponential
-from tuneloop.analysis.resonance import fit_lorentzian, fit_resonator
+from tuneloop.analysis.curves.oscillation import fit_oscillation, fit_rabi, fit_ramsey, wrapped
+from tuneloop.analysis.curves.relaxation import fit_exponential
+from tuneloop.analysis.curves.resonance import fit_lorentzian, fit_resonator
+from tuneloop.analysis.drive.pulse_trains import fit_common_centre
+from tuneloop.analysis.flux.flux_maps import fit_flux_arc
+from tuneloop.analysis.pairs.exchange import fit_chevron
+from tuneloop.analysis.readout.iq_plane import fit_classifier, project, rotated
+from tuneloop.analysis.readout.notch import fit_notch
 from tuneloop.analysis.tomography import bases, reconstruct
 from tuneloop.errors import NoEstimate
 

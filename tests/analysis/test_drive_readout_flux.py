@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.flux.step_response import fit_step_response, step_response, unwrap_phases
 from tuneloop.analysis.flux.zz import bracket_zero
-from tuneloop.analysis.iq_plane import rotated
 from tuneloop.analysis.readout.disturbance import BothStates, fit_disturbance
+from tuneloop.analysis.readout.iq_plane import rotated
 from tuneloop.analysis.readout.traces import fit_arrival, remove_carrier
 from tuneloop.errors import NoEstimate
-from tuneloop.protocols.flux_line import exponential_filter, filtered
+from tuneloop.protocols.parts.flux_line import exponential_filter, filtered
 
 LENGTHS = np.unique([6, 7, *np.rint(np.geomspace(6, 1000, 26))[2:]])
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from qibo import gates
 from qibolab import Drag
 
-from tuneloop.analysis.equator import REFERENCES, choose_circuits, fit_gate_errors
-from tuneloop.analysis.gate_errors import FLIP, HALF, as_codes, error_model
-from tuneloop.analysis.pulse_leakage import leakage, leakage_slope
+from tuneloop.analysis.drive.equator import REFERENCES, choose_circuits, fit_gate_errors
+from tuneloop.analysis.drive.gate_errors import FLIP, HALF, as_codes, error_model
+from tuneloop.analysis.drive.pulse_leakage import leakage, leakage_slope
 
 MODEL = error_model(idle=False, stored_flip=False, split_flip=True)
 LENGTHS = [(4, 6), (12, 8), (32, 16)]

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tuneloop import NoEstimate
-from tuneloop.analysis.mitigation import mitigated, scored
+from tuneloop.analysis.readout.mitigation import mitigated, scored
 
 PARITY = np.array([1, -1, -1, 1])
 ERROR = st.floats(0, 0.2)

@@ -5,7 +5,7 @@ from qibo import Circuit, gates
 from scipy.stats import unitary_group
 from support.matrices import BACKEND
 
-from tuneloop.analysis.pair_phases import fit_phases, phase_infidelity
+from tuneloop.analysis.pairs.phases import fit_phases, phase_infidelity
 
 RNG = np.random.default_rng(0)
 CIRCUITS = [

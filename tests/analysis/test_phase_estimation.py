@@ -3,7 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tuneloop.analysis.phase_estimation import angle_per_step, contrast_of, phasors, require_signal
+from tuneloop.analysis.drive.phase_estimation import (
+    angle_per_step,
+    contrast_of,
+    phasors,
+    require_signal,
+)
 from tuneloop.errors import NoEstimate
 
 LENGTHS = np.array([4, 12, 36, 108, 324])

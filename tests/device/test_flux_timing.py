@@ -9,10 +9,10 @@ import tuneloop
 from tuneloop import BadInput
 from tuneloop.device.calibration import Calibration, Channels
 from tuneloop.device.limits import Limits
+from tuneloop.device.natives.flux_native import PairNative
 from tuneloop.device.natives.flux_timing import FluxTiming
-from tuneloop.device.pair_natives import PairNative
-from tuneloop.tuning.space import bind_space
-from tuneloop.tuning.space_file import load_space
+from tuneloop.tuning.spaces.space import bind_space
+from tuneloop.tuning.spaces.space_file import load_space
 
 
 def pulse(channel, duration, amplitude):

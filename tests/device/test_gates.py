@@ -8,7 +8,7 @@ from support.matrices import BACKEND
 from support.pairs import CZ, calibration_of, edit, line, swapping_line
 
 from tuneloop.device.gates import Gates
-from tuneloop.device.merging import merge
+from tuneloop.device.playback.merging import merge
 from tuneloop.device.site import open_device
 from tuneloop.sequences import cz, from_circuit, iswap, rotate, wait
 from tuneloop.twin import Simulation

@@ -8,7 +8,7 @@ import pytest
 from support.processes import cli, cli_json
 
 import tuneloop
-from tuneloop.device.cost import Cost, format_wait
+from tuneloop.device.playback.cost import Cost, format_wait
 from tuneloop.device.site import open_device
 from tuneloop.report.costs import cost_line, cost_tile
 

@@ -7,8 +7,8 @@ from support.processes import cli, cli_json
 
 import tuneloop
 from tuneloop import BadInput, Estimate
-from tuneloop.graphs.conditions import Condition
-from tuneloop.graphs.graph_file import load_graph
+from tuneloop.graphs.files.conditions import Condition
+from tuneloop.graphs.files.graph_file import load_graph
 
 
 def needs(graph):

@@ -12,9 +12,9 @@ from support.processes import cli, cli_json
 import tuneloop
 from benchmarks.chip_runs import excess_error
 from tuneloop.device import device
-from tuneloop.graphs import monitoring
-from tuneloop.graphs.metrics import TABLE, Metrics, Row
-from tuneloop.graphs.series import load_series
+from tuneloop.graphs.monitoring import schedule as monitoring
+from tuneloop.graphs.monitoring.metrics import TABLE, Metrics, Row
+from tuneloop.graphs.monitoring.series import load_series
 from tuneloop.runs.folder import Run
 from tuneloop.runs.storage import database_url
 from tuneloop.twin import Twin

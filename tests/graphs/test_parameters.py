@@ -7,7 +7,7 @@ from support.processes import cli_json
 
 import tuneloop
 from tuneloop.errors import BadInput
-from tuneloop.graphs.graph_file import load_graph
+from tuneloop.graphs.files.graph_file import load_graph
 from tuneloop.twin import install_demo
 
 GRAPH = {

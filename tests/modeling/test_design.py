@@ -11,8 +11,8 @@ from support.processes import cli, cli_json
 import tuneloop
 from tuneloop.device.envelopes import samples_of
 from tuneloop.device.site import open_device
-from tuneloop.tuning.space import bind_space
-from tuneloop.tuning.space_file import load_space
+from tuneloop.tuning.spaces.space import bind_space
+from tuneloop.tuning.spaces.space_file import load_space
 from tuneloop.twin import load_platform, read_model, truth, write_model
 from tuneloop.twin.chips import random_chip
 from tuneloop.twin.controller import twin_of

@@ -22,15 +22,15 @@ from support.twin import (
 import tuneloop
 from tuneloop.device.envelopes import custom
 from tuneloop.errors import BadInput, PluginError
-from tuneloop.modeling.controls import CzCost, DriveCost, Slot
+from tuneloop.modeling.design.controls import CzCost, DriveCost, Slot
 from tuneloop.modeling.goals import design_goal
 from tuneloop.modeling.line import numerical_slope
 from tuneloop.modeling.minimizers import NAMES, Minimizer
 from tuneloop.twin import read_model, write_model
-from tuneloop.twin.chain import transmit
+from tuneloop.twin.builders.fitting import volts_for
 from tuneloop.twin.chips import random_chip
-from tuneloop.twin.fitting import volts_for
-from tuneloop.twin.gates import bias_at, pulse_errors
+from tuneloop.twin.gate_errors.pulse import bias_at, pulse_errors
+from tuneloop.twin.physics.chain import transmit
 
 STAGES = """
 import numpy as np

@@ -8,11 +8,11 @@ from qibolab import Delay, Pulse
 from support.twin import FREQUENCY, configs_of, one_qubit, two_qubits
 
 from tuneloop.device.envelopes import custom
-from tuneloop.modeling.controls import CzCost, DriveCost, Slot
-from tuneloop.modeling.shaping import Shape, correction_basis
-from tuneloop.twin.fitting import volts_for
-from tuneloop.twin.gates import bias_at, pulse_errors
-from tuneloop.twin.pairs import PairGate
+from tuneloop.modeling.design.controls import CzCost, DriveCost, Slot
+from tuneloop.modeling.design.shaping import Shape, correction_basis
+from tuneloop.twin.builders.fitting import volts_for
+from tuneloop.twin.gate_errors.pair import PairGate
+from tuneloop.twin.gate_errors.pulse import bias_at, pulse_errors
 
 BANDWIDTH = {"kind": "bandwidth", "cutoff": 300e6}
 COMPRESSION = {"kind": "compression", "saturation": 1.5}

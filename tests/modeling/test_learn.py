@@ -10,12 +10,12 @@ from support.processes import cli
 import tuneloop
 from tuneloop.device.site import open_device
 from tuneloop.modeling.chip import Part, configs_of
-from tuneloop.modeling.observations import gather, informative, split
-from tuneloop.runs.figures import load_figures
+from tuneloop.modeling.learning.observations import gather, informative, split
 from tuneloop.runs.folder import Run
+from tuneloop.runs.records.figures import load_figures
 from tuneloop.twin import install_demo, read_model, truth, write_model
 from tuneloop.twin.chips import random_chip
-from tuneloop.twin.gates import bias_at
+from tuneloop.twin.gate_errors.pulse import bias_at
 
 FEW = ["frequency", "rabi_frequency", "error_0", "error_1"]
 

@@ -7,7 +7,7 @@ from support.racks import needs, racked
 
 import tuneloop
 from tuneloop.twin import read_model
-from tuneloop.twin.readout import Response
+from tuneloop.twin.physics.readout import Response
 
 PROBE = "native_gates.single_qubit.0.MZ.0.1.probe.amplitude"
 

@@ -10,7 +10,7 @@ from support.processes import cli, cli_json
 import tuneloop
 from tuneloop.device.site import data_home
 from tuneloop.errors import BadInput
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 
 
 def measured(name, chip, target="0", *, days_ago=0, simulate=False, **values):

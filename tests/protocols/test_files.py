@@ -9,8 +9,8 @@ from support.processes import cli, cli_json
 import tuneloop
 from tuneloop.errors import BadInput
 from tuneloop.protocols.readers.csv_file import read_sweep
-from tuneloop.runs.figures import load_figures
 from tuneloop.runs.folder import find_run
+from tuneloop.runs.records.figures import load_figures
 
 AXES = {"delay": "ns"}
 CLEAN = "delay,probability\n500,0.75\n1500,0.5\n2500,0.125\n"

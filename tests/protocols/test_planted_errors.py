@@ -10,9 +10,9 @@ import tuneloop
 from benchmarks import planted_errors as plant
 from benchmarks.planted_errors import MZ, PLANTED, RX, RX12, Chip, played_step, write_chip
 from tuneloop.errors import BadInput
-from tuneloop.protocols.stored_arrays import decode_array
+from tuneloop.protocols.parts.stored_arrays import decode_array
 from tuneloop.twin import load_platform, truth
-from tuneloop.twin.hamiltonian import frequency_at
+from tuneloop.twin.physics.hamiltonian import frequency_at
 from tuneloop.twin.racks import count_usage, install_rack
 
 

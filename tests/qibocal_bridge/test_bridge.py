@@ -6,9 +6,9 @@ from support.processes import cli, cli_json
 import tuneloop
 from tuneloop.api.launch import launch
 from tuneloop.device.site import load_platform
-from tuneloop.protocols.qibocal_bridge import load_qibocal, run_qibocal
-from tuneloop.runs.figures import load_figures
+from tuneloop.protocols.qibocal.bridge import load_qibocal, run_qibocal
 from tuneloop.runs.folder import Run
+from tuneloop.runs.records.figures import load_figures
 from tuneloop.twin import truth
 from tuneloop.twin.builders.flawed import flawed_chip
 from tuneloop.twin.chips import random_chip

@@ -8,7 +8,7 @@ from support.demo import flawless_demo
 import tuneloop
 from tuneloop.twin import install_demo, truth
 from tuneloop.twin.controller import twin_of
-from tuneloop.twin.gates import best_pulse, bias_at
+from tuneloop.twin.gate_errors.pulse import best_pulse, bias_at
 
 protocols = pytest.importorskip("qibocal.protocols")
 calibration = pytest.importorskip("qibocal.calibration")

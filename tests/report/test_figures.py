@@ -4,9 +4,9 @@ import pytest
 from support.pages import Page
 
 import tuneloop
-from tuneloop.report.sequences import draw_sequence, spell_sequence
-from tuneloop.runs.diagrams import load_diagrams
+from tuneloop.report.figures.sequences import draw_sequence, spell_sequence
 from tuneloop.runs.folder import Run
+from tuneloop.runs.records.diagrams import load_diagrams
 
 
 @pytest.mark.parametrize(

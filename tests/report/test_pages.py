@@ -12,12 +12,12 @@ from support.processes import cli
 import tuneloop
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.report import wording, write_report
-from tuneloop.report.counts import decay_curve
-from tuneloop.report.landscape import fit_quadratic
-from tuneloop.report.plots import draw, numbers
-from tuneloop.report.pulses import changed_pulses
-from tuneloop.runs.figures import Figure, Series
-from tuneloop.runs.results import TargetResult
+from tuneloop.report.figures.counts import decay_curve
+from tuneloop.report.figures.landscape import fit_quadratic
+from tuneloop.report.figures.plots import draw, numbers
+from tuneloop.report.figures.pulses import changed_pulses
+from tuneloop.runs.records.figures import Figure, Series
+from tuneloop.runs.records.results import TargetResult
 
 
 def test_a_study_says_what_changed_by_how_much_how_surely_and_at_what_cost(tuned):

@@ -18,7 +18,7 @@ from tuneloop.report.names import name_parameter
 from tuneloop.report.tables import change_row, tabulate
 from tuneloop.report.wording import quantity
 from tuneloop.runs.folder import Request, Run
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.step import StepSpec
 
 CZ = "native_gates.two_qubit.0-1.CZ"

@@ -6,9 +6,9 @@ from html.parser import HTMLParser
 
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.limits import Limits
-from tuneloop.runs.figures import Figure, Heatmap, Series, save_figures
 from tuneloop.runs.folder import Request, Run
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.figures import Figure, Heatmap, Series, save_figures
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.step import StepSpec
 
 HOSTILE = '</script><img src=x onerror="window.injected=1"><a href="x">{{7*7}}</a>'

@@ -10,11 +10,11 @@ from qibolab import Pulse, Rectangular
 
 from tuneloop.device.site import open_device
 from tuneloop.twin import load_platform
+from tuneloop.twin.builders.fitting import volts_for
+from tuneloop.twin.builders.layout import as_json, pair_native
 from tuneloop.twin.chips import random_chip
 from tuneloop.twin.controller import twin_of
-from tuneloop.twin.fitting import volts_for
-from tuneloop.twin.layout import as_json, pair_native
-from tuneloop.twin.pairs import PairGate
+from tuneloop.twin.gate_errors.pair import PairGate
 from tuneloop.twin.truth import best_pair_error, pair_error
 
 CZ = "native_gates.two_qubit.0-1.CZ"

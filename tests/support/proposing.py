@@ -3,7 +3,7 @@
 import numpy as np
 
 from tuneloop import Estimate, NoEstimate
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.protocols.protocol import Protocol, Settings
 from tuneloop.protocols.sweep import Sweep
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tuneloop import Estimate, NoEstimate
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.graphs.record import load_record
 from tuneloop.protocols.protocol import Protocol, Settings
 from tuneloop.protocols.sweep import Sweep

@@ -16,7 +16,7 @@ from qibolab import (
 )
 
 from tuneloop.twin import Model, Simulation
-from tuneloop.twin.gates import bias_at
+from tuneloop.twin.gate_errors.pulse import bias_at
 
 FREQUENCY = 5e9
 RABI = 100e6

@@ -9,9 +9,9 @@ from qibolab import PulseSequence
 from tuneloop import BadInput
 from tuneloop.device.calibration import Calibration, Channels
 from tuneloop.device.limits import Limits
-from tuneloop.tuning.bindings import named
-from tuneloop.tuning.space import bind_space
-from tuneloop.tuning.space_file import load_space
+from tuneloop.tuning.spaces.bindings import named
+from tuneloop.tuning.spaces.space import bind_space
+from tuneloop.tuning.spaces.space_file import load_space
 
 
 def stored(shared_data, name, **limits):

@@ -9,9 +9,9 @@ from support.processes import cli
 import tuneloop
 from tuneloop.device import paths
 from tuneloop.device.site import load_platform, open_device
-from tuneloop.tuning.knobs import Knob
-from tuneloop.tuning.space import bind_space
-from tuneloop.tuning.space_file import load_space
+from tuneloop.tuning.spaces.knobs import Knob
+from tuneloop.tuning.spaces.space import bind_space
+from tuneloop.tuning.spaces.space_file import load_space
 from tuneloop.twin.chips import random_chip
 
 RX, RX90 = (f"native_gates.single_qubit.0.{gate}.0.1" for gate in ("RX", "RX90"))

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from tuneloop.twin.arrays import MatrixCache, distinct, exponentials, ordered_products
+from tuneloop.twin.physics.arrays import MatrixCache, distinct, exponentials, ordered_products
 
 
 def test_exponentials_match_scipy_at_any_norm():

@@ -13,9 +13,9 @@ from support.twin import (
     wait,
 )
 
-from tuneloop.twin.chain import Bandwidth, transmit
-from tuneloop.twin.fitting import volts_for
-from tuneloop.twin.hamiltonian import frequency_at
+from tuneloop.twin.builders.fitting import volts_for
+from tuneloop.twin.physics.chain import Bandwidth, transmit
+from tuneloop.twin.physics.hamiltonian import frequency_at
 
 HALF = np.pi / 2
 

@@ -5,11 +5,11 @@ from support.demo import flawless_demo
 
 from tuneloop.errors import BadInput
 from tuneloop.twin import DEMOS, Simulation, install_demo, load_platform, truth
+from tuneloop.twin.builders.layout import as_json
 from tuneloop.twin.chips import random_chip
 from tuneloop.twin.controller import twin_of
-from tuneloop.twin.gates import best_pulse, bias_at
-from tuneloop.twin.layout import as_json
-from tuneloop.twin.pairs import PairGate
+from tuneloop.twin.gate_errors.pair import PairGate
+from tuneloop.twin.gate_errors.pulse import best_pulse, bias_at
 
 
 def excited(chip, qubit):

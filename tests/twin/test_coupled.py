@@ -17,10 +17,10 @@ from support.twin import (
 )
 
 from tuneloop.twin import CannotSimulate, Model, Simulation, install_demo, load_platform
+from tuneloop.twin.builders.fitting import volts_for
 from tuneloop.twin.controller import twin_of
-from tuneloop.twin.fitting import volts_for
-from tuneloop.twin.hamiltonian import frequency_at
-from tuneloop.twin.pairs import PairGate
+from tuneloop.twin.gate_errors.pair import PairGate
+from tuneloop.twin.physics.hamiltonian import frequency_at
 
 HALF = np.pi / 2
 MODEL = two_qubits()

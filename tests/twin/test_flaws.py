@@ -13,7 +13,7 @@ from tuneloop.errors import BadInput
 from tuneloop.twin import Simulation, load_platform, truth
 from tuneloop.twin.builders.flawed import FAMILIES, flawed_chip
 from tuneloop.twin.controller import twin_of
-from tuneloop.twin.hamiltonian import frequency_at
+from tuneloop.twin.physics.hamiltonian import frequency_at
 
 HALF = np.pi / 2
 

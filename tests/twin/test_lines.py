@@ -15,8 +15,8 @@ from scipy.signal import lfilter
 from support.twin import configs_of, levels, one_qubit, square, turn, two_qubits, wait
 
 from tuneloop.twin import CannotSimulate, Simulation
-from tuneloop.twin.gates import bias_at
-from tuneloop.twin.hamiltonian import frequency_at
+from tuneloop.twin.gate_errors.pulse import bias_at
+from tuneloop.twin.physics.hamiltonian import frequency_at
 
 
 def ramsey_phase(model, flux, configs=None):

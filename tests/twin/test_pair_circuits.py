@@ -8,14 +8,15 @@ import pytest
 from qibolab import PulseSequence
 
 from tuneloop.device.gates import Gates
-from tuneloop.device.merging import merge
+from tuneloop.device.playback.merging import merge
 from tuneloop.device.site import open_device
 from tuneloop.errors import BadInput
 from tuneloop.sequences import cz, rotate
-from tuneloop.twin import Simulation, flux, load_platform, truth
+from tuneloop.twin import Simulation, load_platform, truth
 from tuneloop.twin.builders.flawed_pairs import flawed_pairs
 from tuneloop.twin.controller import twin_of
-from tuneloop.twin.gates import bias_at
+from tuneloop.twin.gate_errors.pulse import bias_at
+from tuneloop.twin.physics import flux
 
 PAIR = (0, 1)
 ANGLES = [np.pi / 2] * 4 + [np.pi]

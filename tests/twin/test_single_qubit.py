@@ -17,8 +17,9 @@ from support.twin import (
     wait,
 )
 
-from tuneloop.twin import Simulation, propagators
-from tuneloop.twin.hamiltonian import frequency_at
+from tuneloop.twin import Simulation
+from tuneloop.twin.physics import propagators
+from tuneloop.twin.physics.hamiltonian import frequency_at
 
 HALF = np.pi / 2
 angles = st.floats(-np.pi, np.pi)

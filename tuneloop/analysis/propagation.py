@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.least_squares import Array
 
 
 def propagate(quantity: Callable[[Array], float], values: Array, stderr: Array) -> Estimate:

@@ -7,9 +7,9 @@ from functools import reduce
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.iq_plane import Complex
-from tuneloop.analysis.least_squares import Array
+from tuneloop.analysis.readout.iq_plane import Complex
 from tuneloop.errors import NoEstimate
 
 _PAULIS = {

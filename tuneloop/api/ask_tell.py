@@ -13,18 +13,18 @@ from tuneloop.api.reports import leave_report
 from tuneloop.api.result import Result
 from tuneloop.device import paths
 from tuneloop.device.calibration import NO_PLATFORM
-from tuneloop.device.cost import Cost
+from tuneloop.device.playback.cost import Cost
 from tuneloop.errors import BadInput
 from tuneloop.optimizers import OptimizerSpec, create_optimizer, default_optimizer
 from tuneloop.optimizers.registry import split_spec
 from tuneloop.options import as_json
 from tuneloop.runs.folder import Request, Run, check_name, runs_folder
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.step import StepSpec
 from tuneloop.runs.storage import TrialLog, open_journal
-from tuneloop.tuning.knobs import Knob
 from tuneloop.tuning.search import Search, Values, describe_knobs
-from tuneloop.tuning.space_file import MAX_KNOBS
+from tuneloop.tuning.spaces.knobs import Knob
+from tuneloop.tuning.spaces.space_file import MAX_KNOBS
 from tuneloop.units import parse_quantity
 from tuneloop.userfiles import Document, Schema
 

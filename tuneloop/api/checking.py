@@ -94,7 +94,7 @@ def _read_whole(site: Site) -> Calibration:
 
 def _read_json_alone(site: Site) -> tuple[Calibration, list[str]]:
     """The platform's values on a twin, and the notes on pulses that Qibolab cannot load."""
-    from tuneloop.twin.rehearsal import UNLOADABLE, write_rehearsal
+    from tuneloop.twin.builders.rehearsal import UNLOADABLE, write_rehearsal
 
     with tempfile.TemporaryDirectory() as scratch:
         source, twin = site.folder, Path(scratch, "rehearsal")

@@ -9,18 +9,18 @@ import numpy as np
 from tuneloop.api.launch import Work, launch
 from tuneloop.api.result import Result
 from tuneloop.api.studies import IN_MEMORY
-from tuneloop.device import batching
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
-from tuneloop.device.inspection import Inspector
-from tuneloop.device.merging import merge
+from tuneloop.device.playback import batching
+from tuneloop.device.playback.inspection import Inspector
+from tuneloop.device.playback.merging import merge
 from tuneloop.device.targets import label
 from tuneloop.errors import NoEstimate, TuneloopError
 from tuneloop.modeling.chip import require_target
 from tuneloop.modeling.circuits import outcomes
 from tuneloop.runs.folder import Request
-from tuneloop.runs.raw import RawRecord
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.raw import RawRecord
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
 from tuneloop.sequences.experiment import Experiment

@@ -15,19 +15,19 @@ from tuneloop.api.launch import Work, launch
 from tuneloop.api.offline import check_unused, leave_run, read_platform
 from tuneloop.api.result import Result
 from tuneloop.api.studies import IN_MEMORY, with_live
-from tuneloop.device import batching
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
+from tuneloop.device.playback import batching
 from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.modeling.chip import require_target
 from tuneloop.modeling.circuits import outcomes
 from tuneloop.modeling.circuits.transpiling import Transpiled, read_circuit, transpile
 from tuneloop.modeling.stored import ModelSource, load_belief
-from tuneloop.runs.figures import Figure, Series, save_figures
 from tuneloop.runs.folder import Request, Run, find_run
-from tuneloop.runs.raw import RawRecord
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.figures import Figure, Series, save_figures
+from tuneloop.runs.records.raw import RawRecord
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
 from tuneloop.sequences.experiment import Experiment

@@ -20,8 +20,8 @@ from optuna.trial import FrozenTrial
 
 from tuneloop import signals
 from tuneloop.errors import BadInput, TuneloopError, missing_extra
+from tuneloop.report.figures.plots import Scale
 from tuneloop.report.notes import note_on, with_note
-from tuneloop.report.plots import Scale
 from tuneloop.runs.annotations import RESULT_ATTRIBUTE
 from tuneloop.runs.folder import Run, all_runs, find_run
 from tuneloop.runs.storage import JOURNAL_FILE, Database, database_url, open_journal, title_study

@@ -11,16 +11,16 @@ from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.errors import BadInput
 from tuneloop.modeling.chip import Part, configs_of, coupling_of, require_target
-from tuneloop.modeling.design import Brief, Design
-from tuneloop.modeling.design_file import DesignSpec, load_design
-from tuneloop.modeling.drive_design import design_drive
-from tuneloop.modeling.ensemble import variants
-from tuneloop.modeling.flux_design import design_cz
+from tuneloop.modeling.design.brief import Brief, Design
+from tuneloop.modeling.design.design_file import DesignSpec, load_design
+from tuneloop.modeling.design.drive import design_drive
+from tuneloop.modeling.design.ensemble import variants
+from tuneloop.modeling.design.flux import design_cz
 from tuneloop.modeling.goals import design_goal
 from tuneloop.modeling.minimizers import Minimizer
 from tuneloop.modeling.stored import Belief, ModelSource, load_belief
 from tuneloop.runs.folder import Request
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.tuning.study_file import StudySource, read_study
 
 

@@ -17,7 +17,7 @@ from tuneloop.protocols.readers.columns import Choices
 from tuneloop.protocols.readers.sweep_files import choose_actions, read_sweeps, split_choices
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.runs.folder import Request, Run
-from tuneloop.runs.panels import save_panels
+from tuneloop.runs.records.panels import save_panels
 from tuneloop.userfiles import Document
 
 _log = logging.getLogger(__name__)

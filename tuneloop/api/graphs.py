@@ -12,10 +12,10 @@ from tuneloop.device.calibration import Calibration
 from tuneloop.device.site import locate
 from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.graphs.actions import load_action
+from tuneloop.graphs.files.graph_file import load_graph
+from tuneloop.graphs.files.sources import GraphSource, is_graph
 from tuneloop.graphs.graph import Graph, Node
-from tuneloop.graphs.graph_file import load_graph
 from tuneloop.graphs.running import Orchestrator, make_plan, run_plan
-from tuneloop.graphs.sources import GraphSource, is_graph
 from tuneloop.options import as_json
 from tuneloop.runs.folder import Request
 from tuneloop.userfiles import Document

@@ -11,17 +11,17 @@ from tuneloop import plugins
 from tuneloop.api.launch import Work, launching, writing
 from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.cost import Cost
+from tuneloop.device.playback.cost import Cost
 from tuneloop.device.targets import Targets, TargetSpec, as_labels, resolve
 from tuneloop.errors import BadInput, describe_choices
 from tuneloop.graphs.actions import load_action
-from tuneloop.graphs.graph_file import load_graph
+from tuneloop.graphs.files.graph_file import load_graph
+from tuneloop.graphs.files.sources import GraphSource, is_graph, is_graph_file
 from tuneloop.graphs.running import Orchestrator, make_plan, run_plan
-from tuneloop.graphs.sources import GraphSource, is_graph, is_graph_file
 from tuneloop.graphs.values import check_values, run_values
 from tuneloop.protocols.loading import ProtocolSpec, load_protocol
 from tuneloop.runs.folder import Run
-from tuneloop.runs.results import summarize
+from tuneloop.runs.records.results import summarize
 from tuneloop.runs.session import Session
 from tuneloop.tuning.objective import ObjectiveSpec
 from tuneloop.tuning.study_file import StudySource

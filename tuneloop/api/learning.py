@@ -10,17 +10,17 @@ from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.errors import BadInput
-from tuneloop.modeling import findings, line_flaws, unknowns
 from tuneloop.modeling.chip import Part, configs_of, coupling_of, require_target
 from tuneloop.modeling.goals import fit_goal
-from tuneloop.modeling.learning import Learned, learn_target
+from tuneloop.modeling.learning import findings, line_flaws, unknowns
+from tuneloop.modeling.learning.learn import Learned, learn_target
+from tuneloop.modeling.learning.observations import HELD_OUT, Observation, gather, select
 from tuneloop.modeling.minimizers import Minimizer
-from tuneloop.modeling.observations import HELD_OUT, Observation, gather, select
 from tuneloop.modeling.stored import Belief, ModelSource, Uncertainty, load_belief, save_belief
 from tuneloop.own_functions import FunctionSpec, describe_function
-from tuneloop.runs.figures import Figure
 from tuneloop.runs.folder import Request, Run, find_run
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.figures import Figure
+from tuneloop.runs.records.results import TargetResult
 
 RunSource = str | os.PathLike[str]
 

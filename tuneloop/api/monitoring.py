@@ -13,13 +13,13 @@ from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.targets import Targets, label, resolve
 from tuneloop.errors import BadInput
-from tuneloop.graphs.graph_file import load_graph
-from tuneloop.graphs.health import PROBES, parse_spec
-from tuneloop.graphs.metrics import Metrics
-from tuneloop.graphs.monitoring import Monitor
-from tuneloop.graphs.rounds import Upkeep
+from tuneloop.graphs.files.graph_file import load_graph
+from tuneloop.graphs.files.sources import is_graph
+from tuneloop.graphs.monitoring.health import PROBES, parse_spec
+from tuneloop.graphs.monitoring.metrics import Metrics
+from tuneloop.graphs.monitoring.rounds import Upkeep
+from tuneloop.graphs.monitoring.schedule import Monitor
 from tuneloop.graphs.running import make_plan
-from tuneloop.graphs.sources import is_graph
 from tuneloop.options import as_json
 from tuneloop.runs.folder import Request
 from tuneloop.runs.storage import without_password

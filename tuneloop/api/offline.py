@@ -9,10 +9,10 @@ from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.site import locate
 from tuneloop.errors import BadInput
-from tuneloop.runs.figures import Figure, save_figures
 from tuneloop.runs.folder import Request, Run, check_name, runs_folder
 from tuneloop.runs.progress import Progress, current_listener
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.figures import Figure, save_figures
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.step import StepSpec
 
 

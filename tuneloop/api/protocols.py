@@ -13,13 +13,13 @@ from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.targets import Targets, resolve
 from tuneloop.errors import BadInput
-from tuneloop.graphs.sources import GraphSource, is_graph
+from tuneloop.graphs.files.sources import GraphSource, is_graph
 from tuneloop.options import as_json
 from tuneloop.protocols import running
 from tuneloop.protocols.loading import Configured, ProtocolSpec, load_protocol
 from tuneloop.protocols.readers.qibocal_output import find_actions
 from tuneloop.runs.folder import Request, Run, find_run
-from tuneloop.runs.panels import save_panels
+from tuneloop.runs.records.panels import save_panels
 from tuneloop.runs.step import Step
 from tuneloop.userfiles import Document
 

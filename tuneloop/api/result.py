@@ -5,11 +5,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tuneloop.device.cost import Cost
+from tuneloop.device.playback.cost import Cost
 from tuneloop.device.targets import TargetSpec, as_labels
 from tuneloop.errors import BadInput, unknown
 from tuneloop.runs.folder import Run, find_run
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 
 if TYPE_CHECKING:
     import optuna
@@ -102,7 +102,7 @@ class Result:
 
     def study(self, target: TargetSpec | None = None) -> "optuna.Study":
         """The Optuna study of the only target, or of `target`; of several stages, the last."""
-        from tuneloop.runs.trials import read_searches
+        from tuneloop.runs.records.trials import read_searches
 
         studies = {search.target: search.study for search in read_searches(self._run)}
         if not studies:

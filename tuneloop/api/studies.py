@@ -20,7 +20,7 @@ from tuneloop.options import as_json
 from tuneloop.runs.folder import Request, find_run
 from tuneloop.tuning.measure import check_measurement, run_measurement
 from tuneloop.tuning.objective import Objective, ObjectiveSpec, load_objective
-from tuneloop.tuning.space_file import SpaceSource
+from tuneloop.tuning.spaces.space_file import SpaceSource
 from tuneloop.tuning.start import Start
 from tuneloop.tuning.study import check_study, run_study
 from tuneloop.tuning.study_file import StudySource, load_study

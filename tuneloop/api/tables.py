@@ -11,11 +11,11 @@ from typing import Any
 
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, unknown
-from tuneloop.graphs.series import load_series
+from tuneloop.graphs.monitoring.series import load_series
 from tuneloop.runs.folder import Run
 from tuneloop.runs.outputs import write_output
+from tuneloop.runs.records.trials import trial_table
 from tuneloop.runs.step import Step
-from tuneloop.runs.trials import trial_table
 
 EXPORT_VERSION = 1
 KINDS = ("trials", "series", "points", "results")

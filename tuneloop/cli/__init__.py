@@ -1,18 +1,18 @@
 """The command line: it parses, calls the API and prints. Each command imports what it needs."""
 
-from tuneloop.cli import (  # noqa: F401 - they register their commands
-    checking,
+from tuneloop.cli.app import app
+from tuneloop.cli.commands import (  # noqa: F401 - they register their commands
+    check,
     commits,
     modeling,
-    monitoring,
+    monitor,
     overview,
     protocols,
     racks,
     runs,
-    serving,
+    server,
     studies,
 )
-from tuneloop.cli.app import app
 from tuneloop.cli.streams import outlast_readers
 
 

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from tuneloop.cli.output import console
 from tuneloop.runs.progress import WAITING, Progress, current_listener
-from tuneloop.runs.results import outcome_word
+from tuneloop.runs.records.results import outcome_word
 
 STYLES = {"committed": "green", "proposed": "cyan", "kept": "yellow", "failed": "red"}
 _PASSED_OVER = {"in spec": "green", "fresh": "green", "skipped": "dim", "held back": "yellow"}

@@ -20,8 +20,8 @@ from tuneloop.commits.staleness import basis_paths, find_moved
 from tuneloop.commits.transaction import CommitRefused, lock_platform, write_commit
 from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration, Change
-from tuneloop.device.inspection import Inspector
 from tuneloop.device.limits import LimitExceeded, Limits, read_limits
+from tuneloop.device.playback.inspection import Inspector
 
 _OVERRULABLE: dict[Grounds, str] = {
     "unchecked": "it has not been played against the present values",

@@ -25,13 +25,13 @@ from qibolab import (
 
 from tuneloop import signals
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.cost import Cost
 from tuneloop.device.drivers import driver_named, recognize_controller
 from tuneloop.device.drivers.driver import Call, Driver, Setup
 from tuneloop.device.drivers.faults import as_refusal, refusal
 from tuneloop.device.drivers.qblox import Qblox
-from tuneloop.device.forecast import Forecast
-from tuneloop.device.inspection import Inspector
+from tuneloop.device.playback.cost import Cost
+from tuneloop.device.playback.forecast import Forecast
+from tuneloop.device.playback.inspection import Inspector
 from tuneloop.errors import BadInput, InstrumentError
 from tuneloop.qibolab_internals import Controller
 from tuneloop.twin.controller import Twin, find_twin

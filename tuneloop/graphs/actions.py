@@ -7,7 +7,7 @@ from typing import Any
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.protocols.loading import load_protocol
 from tuneloop.protocols.running import check_protocol, run_protocol
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.tuning.measure import check_measurement, run_measurement
 from tuneloop.tuning.objective import load_objective
@@ -96,8 +96,8 @@ def _measurement(source: Any, settings: Document, propose: bool) -> Action:
 
 
 def _qibocal(source: Any, settings: Document, propose: bool) -> Action:
-    from tuneloop.protocols.qibocal_bridge import check_qibocal, run_qibocal
-    from tuneloop.protocols.qibocal_protocol import load_qibocal
+    from tuneloop.protocols.qibocal.bridge import check_qibocal, run_qibocal
+    from tuneloop.protocols.qibocal.protocol import load_qibocal
 
     loaded = load_qibocal(str(source), settings)
     return Action(

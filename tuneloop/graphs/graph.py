@@ -9,7 +9,7 @@ from tuneloop.device.couplers import joined_pair
 from tuneloop.device.targets import cross_pairs, label, pairs
 from tuneloop.errors import BadInput
 from tuneloop.graphs.actions import Action
-from tuneloop.graphs.conditions import Condition
+from tuneloop.graphs.files.conditions import Condition
 
 Assignment = Mapping[str, Sequence[Target]]
 """Each step's targets, by the step's name."""

@@ -10,7 +10,7 @@ from tuneloop.commits.changes import changes_settings, old_values, settings_touc
 from tuneloop.device.calibration import Calibration, Change, Target
 from tuneloop.protocols.checks.comparing import Comparison, play_comparisons
 from tuneloop.protocols.checks.subjects import Subject, find_subjects
-from tuneloop.runs.results import TargetResult, compose
+from tuneloop.runs.records.results import TargetResult, compose
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step
 

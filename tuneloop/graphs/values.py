@@ -8,10 +8,10 @@ from pydantic import ValidationError
 from qibolab import Parameters
 
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.inspection import Inspector
+from tuneloop.device.playback.inspection import Inspector
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
 

@@ -11,12 +11,12 @@ from tuneloop.device.calibration import Target
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.graphs.actions import Action
-from tuneloop.graphs.conditions import breaches
+from tuneloop.graphs.files.conditions import breaches
 from tuneloop.graphs.freshness import Passes, read_passes
 from tuneloop.graphs.graph import Assignment, Criterion, Graph, Node, overlap
 from tuneloop.graphs.record import Cell, Logbook
 from tuneloop.runs.progress import WAITING, Progress
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
 
 Health = Literal["in spec", "out of spec", "bad data"]

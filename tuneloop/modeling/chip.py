@@ -11,9 +11,9 @@ from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.device.paths import CALIBRATION
 from tuneloop.errors import BadInput, unknown
-from tuneloop.twin.gates import bias_at, pulse_errors
+from tuneloop.twin.builders.rehearsal import infer_model
+from tuneloop.twin.gate_errors.pulse import bias_at, pulse_errors
 from tuneloop.twin.model import Model
-from tuneloop.twin.rehearsal import infer_model
 
 _MODELLED_SETTINGS = ("frequency", "offset", "iq_angle", "threshold")
 _ANOTHER_CHIP_HZ = 100e6

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from tuneloop.errors import BadInput
-from tuneloop.modeling.likelihood import Likelihood
+from tuneloop.modeling.learning.likelihood import Likelihood
+from tuneloop.modeling.learning.replay import Replay
 from tuneloop.modeling.minimizers import Minimizer
-from tuneloop.modeling.replay import Replay
 from tuneloop.own_functions import FunctionSpec, describe_function, load_function
-from tuneloop.twin.arrays import Array
+from tuneloop.twin.physics.arrays import Array
 
 _LINEARIZATIONS = 4
 _RESAMPLES = 40

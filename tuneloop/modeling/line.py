@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tuneloop.twin.arrays import Array
-from tuneloop.twin.chain import Awg, Compression, Own, Stage, spread
+from tuneloop.twin.physics.arrays import Array
+from tuneloop.twin.physics.chain import Awg, Compression, Own, Stage, spread
 
 _DIFFERENCE = 1e-6
 

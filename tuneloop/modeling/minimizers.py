@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from tuneloop.errors import BadInput, unknown
 from tuneloop.own_functions import FunctionSpec, describe_function, is_function, load_function
-from tuneloop.twin.arrays import Array
+from tuneloop.twin.physics.arrays import Array
 
 _FROM_SCIPY: Mapping[str, tuple[str, str]] = {
     "l-bfgs": ("L-BFGS-B", "maxfun"),

@@ -11,9 +11,9 @@ from typing import Any
 
 from tuneloop import plugins
 from tuneloop.errors import BadInput, unknown
+from tuneloop.graphs.files.graph_file import load_graph
+from tuneloop.graphs.files.sources import is_graph_file
 from tuneloop.graphs.graph import Node
-from tuneloop.graphs.graph_file import load_graph
-from tuneloop.graphs.sources import is_graph_file
 from tuneloop.optimizers import NAMES as OPTIMIZERS
 from tuneloop.options import as_json
 from tuneloop.overview.quotes import Quote
@@ -22,7 +22,7 @@ from tuneloop.protocols.protocol import Protocol
 from tuneloop.report.commands import show_setting
 from tuneloop.runs.folder import Request
 from tuneloop.tuning.objective import Objective, objective
-from tuneloop.tuning.space_file import KnobSpec
+from tuneloop.tuning.spaces.space_file import KnobSpec
 from tuneloop.tuning.study_file import Stage, load_study
 
 KINDS = ("graph", "study", "protocol", "objective")

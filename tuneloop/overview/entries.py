@@ -16,7 +16,7 @@ from tuneloop.report.names import name_result
 from tuneloop.report.wording import estimate
 from tuneloop.runs.folder import Run
 from tuneloop.runs.proposals import find_waiting
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 
 RUNS, UPLOADS = "runs", "uploads"
 """Folders of the data folder. Uploads stand apart, so that nothing resumes or commits them."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.paths import CALIBRATION
 from tuneloop.runs.folder import Run
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.step import Step
 
 _DAY_S = 86_400

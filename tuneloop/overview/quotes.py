@@ -11,15 +11,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tuneloop.device.cost import format_wait
 from tuneloop.device.paths import CALIBRATION
+from tuneloop.device.playback.cost import format_wait
 from tuneloop.device.site import Site
 from tuneloop.errors import PLUGIN_FAULTS, BadInput
 from tuneloop.report.commands import command_words
+from tuneloop.report.figures.sequences import spell_sequence
 from tuneloop.report.names import is_delay, name_parameter
-from tuneloop.report.sequences import spell_sequence
-from tuneloop.runs.diagrams import Diagram, load_diagrams
 from tuneloop.runs.folder import Request, Run
+from tuneloop.runs.records.diagrams import Diagram, load_diagrams
 from tuneloop.runs.step import Step
 
 TUNELOOP = (sys.executable, "-P", "-m", "tuneloop")

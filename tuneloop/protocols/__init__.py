@@ -1,18 +1,18 @@
 """Protocols: a sweep, a fit with a verdict, figures and a proposal. What a lab's own one needs."""
 
-from tuneloop.analysis.least_squares import Fit
-from tuneloop.analysis.oscillation import fit_oscillation
+from tuneloop.analysis.curves.least_squares import Fit
+from tuneloop.analysis.curves.oscillation import fit_oscillation
+from tuneloop.analysis.curves.relaxation import fit_exponential
+from tuneloop.analysis.curves.resonance import fit_lorentzian
 from tuneloop.analysis.refusals import Unresolved
-from tuneloop.analysis.relaxation import fit_exponential
-from tuneloop.analysis.resonance import fit_lorentzian
 from tuneloop.protocols.as_objective import protocol_results
 from tuneloop.protocols.drawing import lines
 from tuneloop.protocols.protocol import Acquisition, Protocol, QubitSettings, Settings
-from tuneloop.protocols.qibocal_bridge import qibocal_result
+from tuneloop.protocols.qibocal.bridge import qibocal_result
 from tuneloop.protocols.ranges import Plan, RangeSettings, Window, find_range
 from tuneloop.protocols.scan import Scan, then_measure
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.panels import Html, Table
+from tuneloop.runs.records.panels import Html, Table
 
 __all__ = [
     "Acquisition",

@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tuneloop.analysis.least_squares import Array, Fit
-from tuneloop.analysis.notch import CircleFit
-from tuneloop.protocols.calibration_points import ScaledFit
+from tuneloop.analysis.curves.least_squares import Array, Fit
+from tuneloop.analysis.readout.notch import CircleFit
+from tuneloop.protocols.readers.calibration_points import ScaledFit
 from tuneloop.protocols.sweep import POPULATION, POPULATION_ERROR, Sweep
-from tuneloop.runs.figures import Figure, Heatmap, Series
+from tuneloop.runs.records.figures import Figure, Heatmap, Series
 from tuneloop.units import format_quantity
 
 Figures = Callable[[Sweep, Fit | None], Sequence[Any]]

@@ -4,20 +4,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.least_squares import Fit
 from tuneloop.commits.changes import changes_settings
 from tuneloop.commits.grounds import Grounds
 from tuneloop.device.calibration import Change
 from tuneloop.device.faults import placeholder_faults
 from tuneloop.device.gates import Gates
-from tuneloop.device.inspection import Inspector
 from tuneloop.device.limits import LimitExceeded
+from tuneloop.device.playback.inspection import Inspector
 from tuneloop.errors import NoEstimate, PluginError
 from tuneloop.protocols.loading import Configured
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.panels import Panel, as_panels
-from tuneloop.runs.results import Outcome, TargetResult
+from tuneloop.runs.records.panels import Panel, as_panels
+from tuneloop.runs.records.results import Outcome, TargetResult
 
 
 def failure(target: str, error: Exception | str) -> TargetResult:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from qibolab import Acquisition, AcquisitionType, AveragingMode, PulseSequence, Readout
 
-from tuneloop.device import batching
-from tuneloop.device.batching import Answer
 from tuneloop.device.device import Device
 from tuneloop.device.drivers.driver import CannotCompile
 from tuneloop.device.gates import Element, Gates
-from tuneloop.device.inspection import Inspector
+from tuneloop.device.playback import batching
+from tuneloop.device.playback.batching import Answer
+from tuneloop.device.playback.inspection import Inspector
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols.protocol import Request
 from tuneloop.protocols.scan import Scan

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tuneloop.analysis.least_squares import Array
+from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.platform_values import record_path
+from tuneloop.protocols.parts.platform_values import record_path
 from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.sweep import Sweep
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from numpy.typing import NDArray
 from pydantic import Field
 
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.protocols.drawing import Figures

@@ -12,7 +12,7 @@ from typing import Annotated, Self, TypeVar
 import numpy as np
 from pydantic import Field
 
-from tuneloop.analysis.least_squares import Array, Fit
+from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.refusals import Unresolved
 from tuneloop.device.drivers.qblox import COUNTS
 from tuneloop.device.gates import Gates

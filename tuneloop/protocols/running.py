@@ -24,11 +24,11 @@ from tuneloop.protocols.loading import Configured, ProtocolSpec, SettingsSpec, l
 from tuneloop.protocols.protocol import Acquisition, Request
 from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs import diagrams
-from tuneloop.runs.panels import Panel, save_panels
 from tuneloop.runs.progress import Progress
+from tuneloop.runs.records import diagrams
+from tuneloop.runs.records.panels import Panel, save_panels
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.refusals import require_any
-from tuneloop.runs.results import TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
 

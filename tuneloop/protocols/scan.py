@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from qibolab import Delay, Parameter, Sweeper
 
-from tuneloop.analysis.least_squares import Array
+from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.drivers.qblox import COUNTS
 from tuneloop.device.gates import Element, Gates, idle, round_delay

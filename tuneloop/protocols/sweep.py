@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tuneloop.analysis.iq_plane import Complex, project
-from tuneloop.analysis.least_squares import Array
+from tuneloop.analysis.curves.least_squares import Array
+from tuneloop.analysis.readout.iq_plane import Complex, project
 from tuneloop.errors import BadInput, NoEstimate
 
 READINGS = {"probability": "", "i": "V", "q": "V", "signal": "V", "phase": "rad"}

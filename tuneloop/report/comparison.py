@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from tuneloop.report.plots import BLUE, ORANGE, Plot, draw, overlay
+from tuneloop.report.figures.plots import BLUE, ORANGE, Plot, draw, overlay
 from tuneloop.report.sections import WHOLE_RUN, Block, blocks_by_target
-from tuneloop.runs.figures import Figure, Series
 from tuneloop.runs.folder import Run
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.figures import Figure, Series
+from tuneloop.runs.records.results import TargetResult
 
 COLOURS = {"A": BLUE, "B": ORANGE}
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tuneloop.device.cost import DRIVER_TITLES, Cost, format_wait
+from tuneloop.device.playback.cost import DRIVER_TITLES, Cost, format_wait
 from tuneloop.report.wording import duration
 
 

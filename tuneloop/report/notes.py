@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from tuneloop.report.tables import knob_rows
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 
 _CLOSING = (
     "The *best trial* on this page is only the luckiest measurement. "

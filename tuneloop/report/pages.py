@@ -14,10 +14,10 @@ from tuneloop.report import wording
 from tuneloop.report.commands import command_line, target_flags
 from tuneloop.report.comparison import matchups
 from tuneloop.report.costs import cost_tile
+from tuneloop.report.figures.upkeep import graph_drawing, series_plots
 from tuneloop.report.names import name_result
 from tuneloop.report.sections import WHOLE_RUN, blocks_by_target
 from tuneloop.report.tables import knob_rows, tabulate_run
-from tuneloop.report.upkeep import graph_drawing, series_plots
 from tuneloop.runs.folder import Run, runs_folder
 from tuneloop.runs.listing import RunSummary
 from tuneloop.runs.outputs import write_output

@@ -3,20 +3,20 @@
 from dataclasses import dataclass, field
 
 from tuneloop.device.targets import label
-from tuneloop.report.convergence import convergence, stored_comparison, verification
-from tuneloop.report.counts import raw_figures
-from tuneloop.report.landscape import landscapes
-from tuneloop.report.plots import Plot, draw
-from tuneloop.report.pulses import changed_pulses
-from tuneloop.report.sequences import Drawing, draw_sequence
+from tuneloop.report.figures.convergence import convergence, stored_comparison, verification
+from tuneloop.report.figures.counts import raw_figures
+from tuneloop.report.figures.landscape import landscapes
+from tuneloop.report.figures.plots import Plot, draw
+from tuneloop.report.figures.pulses import changed_pulses
+from tuneloop.report.figures.sequences import Drawing, draw_sequence
 from tuneloop.report.tables import Values, tabulate
-from tuneloop.runs.diagrams import load_diagrams
-from tuneloop.runs.figures import Figure, load_figures
 from tuneloop.runs.folder import Run
-from tuneloop.runs.panels import Html, Panel, PlotlyFigure, Table, load_own_panels
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.diagrams import load_diagrams
+from tuneloop.runs.records.figures import Figure, load_figures
+from tuneloop.runs.records.panels import Html, Panel, PlotlyFigure, Table, load_own_panels
+from tuneloop.runs.records.results import TargetResult
+from tuneloop.runs.records.trials import StoredSearch, read_searches
 from tuneloop.runs.step import Step
-from tuneloop.runs.trials import StoredSearch, read_searches
 
 WHOLE_RUN = ""
 """Stands for the target of a figure that is about no single one."""

@@ -8,11 +8,11 @@ from typing import Any
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.device import paths
 from tuneloop.device.calibration import Change
-from tuneloop.report.convergence import stored_comparison
+from tuneloop.report.figures.convergence import stored_comparison
 from tuneloop.report.names import is_delay, name_parameter, name_result, unit_at
 from tuneloop.report.wording import estimate, quantity, target_name
 from tuneloop.runs.folder import Run
-from tuneloop.runs.results import KnobResult, TargetResult
+from tuneloop.runs.records.results import KnobResult, TargetResult
 from tuneloop.runs.step import Step
 
 _LONGEST_TEXT = 40

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.runs.folder import Run
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.units import format_quantity
 
 _LARGE_RATIO = 1.5

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import optuna
 
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.storage import name_shared_copy
 

@@ -16,10 +16,10 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from tuneloop import durable, editions
-from tuneloop.device.cost import Cost
+from tuneloop.device.playback.cost import Cost
 from tuneloop.device.site import PARAMETERS_FILE, data_home
 from tuneloop.errors import BadInput, unknown
-from tuneloop.runs.results import TargetResult, summarize
+from tuneloop.runs.records.results import TargetResult, summarize
 from tuneloop.runs.step import Step
 
 RUN_VERSION = 1

@@ -9,7 +9,7 @@ from pathlib import Path
 from tuneloop.commits import history
 from tuneloop.errors import BadInput
 from tuneloop.runs.folder import Run, all_runs
-from tuneloop.runs.results import outcome_word
+from tuneloop.runs.records.results import outcome_word
 
 _Undone = Callable[[Path], set[tuple[int, str]]]
 

@@ -6,7 +6,7 @@ from tuneloop.commits.changes import changes_settings
 from tuneloop.commits.gate import Proposal
 from tuneloop.commits.grounds import Grounds
 from tuneloop.commits.transaction import CommitRefused
-from tuneloop.runs.results import COMMIT_ANYWAY, NOT_COMMITTED, TargetResult, compose
+from tuneloop.runs.records.results import COMMIT_ANYWAY, NOT_COMMITTED, TargetResult, compose
 from tuneloop.runs.step import Step
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from tuneloop.device.calibration import Target
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.results import TargetResult
 
 Check = Callable[[Target], object]
 """Raises `BadInput` for what would stop the work on a target. It plays nothing."""

@@ -22,7 +22,7 @@ from tuneloop.errors import BadInput, PluginError
 from tuneloop.runs.folder import Run
 from tuneloop.runs.progress import Listener, Progress
 from tuneloop.runs.proposals import after_commit, make_proposal, own_paths
-from tuneloop.runs.results import TargetResult, compose
+from tuneloop.runs.records.results import TargetResult, compose
 from tuneloop.runs.step import Step, StepSpec
 from tuneloop.runs.upgrades import overlook_upgrade
 

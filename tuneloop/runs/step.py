@@ -13,10 +13,10 @@ from pydantic import BaseModel
 
 from tuneloop import durable
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.cost import Cost
+from tuneloop.device.playback.cost import Cost
 from tuneloop.device.targets import label
-from tuneloop.runs.raw import RawRecord, read_batch, write_batch
-from tuneloop.runs.results import TargetResult
+from tuneloop.runs.records.raw import RawRecord, read_batch, write_batch
+from tuneloop.runs.records.results import TargetResult
 
 STEP_VERSION = 1
 

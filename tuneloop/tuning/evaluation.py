@@ -10,21 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.device import batching
 from tuneloop.device.calibration import Changes, Target
-from tuneloop.device.cost import Cost
 from tuneloop.device.gates import Gates
-from tuneloop.device.inspection import Inspector
 from tuneloop.device.limits import LimitExceeded
+from tuneloop.device.playback import batching
+from tuneloop.device.playback.cost import Cost
+from tuneloop.device.playback.inspection import Inspector
 from tuneloop.errors import PLUGIN_FAULTS, NoEstimate, PluginError, TuneloopError
 from tuneloop.plugins import describe_fault
-from tuneloop.runs.raw import RawRecord
+from tuneloop.runs.records.raw import RawRecord
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step
 from tuneloop.sequences.experiment import Experiment
+from tuneloop.tuning.experiments.variants import spectators_of, split_variants
 from tuneloop.tuning.objective import Objective
 from tuneloop.tuning.trial import Trial
-from tuneloop.tuning.variants import spectators_of, split_variants
 
 _ROLES = ("trial", "measure", "pilot", "before", "after")
 

@@ -9,11 +9,11 @@ from qibolab import PulseSequence
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.faults import placeholder_faults, require_none
 from tuneloop.device.gates import Gates
-from tuneloop.device.inspection import Inspector
+from tuneloop.device.playback.inspection import Inspector
 from tuneloop.device.targets import label
 from tuneloop.options import as_json, source_hash
+from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.refusals import require_any, run_passing
-from tuneloop.runs.results import TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
 from tuneloop.sequences.program import rotate

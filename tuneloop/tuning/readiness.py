@@ -11,8 +11,8 @@ from tuneloop import plugins
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.faults import placeholder_faults, target_flag
 from tuneloop.device.gates import Element, Gates
-from tuneloop.device.inspection import Inspector
 from tuneloop.device.natives import ENTANGLERS
+from tuneloop.device.playback.inspection import Inspector
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.runs.refusals import find_refusal

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.errors import BadInput
 from tuneloop.optimizers import create_optimizer
-from tuneloop.tuning.space import bind_space
+from tuneloop.tuning.spaces.space import bind_space
 from tuneloop.tuning.study_file import Stage, Study
 
 _ROUNDS_OF_A_CHECK = 2

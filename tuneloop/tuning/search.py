@@ -12,9 +12,9 @@ from pydantic import TypeAdapter
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.optimizers import Observation, Optimizer
-from tuneloop.runs.results import KnobResult
+from tuneloop.runs.records.results import KnobResult
 from tuneloop.runs.storage import TrialLog
-from tuneloop.tuning.knobs import Knob
+from tuneloop.tuning.spaces.knobs import Knob
 
 Values = dict[str, float]
 """A value for each knob, by name."""

@@ -15,13 +15,13 @@ from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.optimizers import create_optimizer
 from tuneloop.runs.progress import Progress
-from tuneloop.runs.results import KnobResult
+from tuneloop.runs.records.results import KnobResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step
 from tuneloop.runs.storage import TrialLog
 from tuneloop.tuning.evaluation import Job, evaluate
 from tuneloop.tuning.search import Search, Values, describe_knobs
-from tuneloop.tuning.space import Space, bind_space
+from tuneloop.tuning.spaces.space import Space, bind_space
 from tuneloop.tuning.study_file import Stage
 from tuneloop.units import format_quantity
 

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration, Changes, Target
-from tuneloop.device.inspection import Inspector
+from tuneloop.device.playback.inspection import Inspector
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.runs.folder import Run

@@ -12,16 +12,16 @@ from tuneloop.device.paths import enclosing
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.optimizers import create_optimizer
+from tuneloop.runs.records.results import KnobResult, Outcome, TargetResult
 from tuneloop.runs.refusals import require_any, run_passing
-from tuneloop.runs.results import KnobResult, Outcome, TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
 from tuneloop.tuning.comparison import Comparison
 from tuneloop.tuning.measure import check_playable
 from tuneloop.tuning.objective import Objective
 from tuneloop.tuning.rounds import count_rounds
-from tuneloop.tuning.rx_bindings import RxRole
-from tuneloop.tuning.space import bind_space
+from tuneloop.tuning.spaces.rx_bindings import RxRole
+from tuneloop.tuning.spaces.space import bind_space
 from tuneloop.tuning.stages import Allowance, Candidate, StageRunner
 from tuneloop.tuning.start import Start, folded
 from tuneloop.tuning.study_file import Study

@@ -17,8 +17,8 @@ from tuneloop.optimizers.registry import split_spec
 from tuneloop.optimizers.settings import PREFIX
 from tuneloop.options import as_json, source_hash
 from tuneloop.tuning.objective import Objective, ObjectiveSpec, load_objective
-from tuneloop.tuning.rx_bindings import RxRole
-from tuneloop.tuning.space_file import SpaceFile, SpaceSource, load_space
+from tuneloop.tuning.spaces.rx_bindings import RxRole
+from tuneloop.tuning.spaces.space_file import SpaceFile, SpaceSource, load_space
 from tuneloop.units import parse_quantity
 from tuneloop.userfiles import Document, Place, Schema, read_yaml
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from tuneloop.twin.demo import DEMOS, install_demo
 
 if TYPE_CHECKING:
+    from tuneloop.twin.builders.rehearsal import write_rehearsal
     from tuneloop.twin.controller import Twin, load_platform
     from tuneloop.twin.model import CannotSimulate, Model, read_model, write_model
-    from tuneloop.twin.rehearsal import write_rehearsal
-    from tuneloop.twin.simulation import Simulation
+    from tuneloop.twin.playback.simulation import Simulation
 
 __all__ = [
     "DEMOS",
@@ -27,12 +27,12 @@ __all__ = [
 _MODULES = {
     "CannotSimulate": "model",
     "Model": "model",
-    "Simulation": "simulation",
+    "Simulation": "playback.simulation",
     "Twin": "controller",
     "load_platform": "controller",
     "read_model": "model",
     "write_model": "model",
-    "write_rehearsal": "rehearsal",
+    "write_rehearsal": "builders.rehearsal",
 }
 
 

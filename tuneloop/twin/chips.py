@@ -10,8 +10,7 @@ import numpy as np
 from qibolab import Drag, Gaussian, Parameters, Pulse, Rectangular, Snz
 
 from tuneloop.errors import BadInput
-from tuneloop.twin.bias import Bias
-from tuneloop.twin.fitting import (
+from tuneloop.twin.builders.fitting import (
     Probe,
     matched_resonator,
     noise_for,
@@ -19,9 +18,8 @@ from tuneloop.twin.fitting import (
     volts_for,
     with_resonator,
 )
-from tuneloop.twin.folder import write_platform
-from tuneloop.twin.gates import best_pulse, rotation_per_hertz
-from tuneloop.twin.layout import (
+from tuneloop.twin.builders.folder import write_platform
+from tuneloop.twin.builders.layout import (
     as_json,
     chip_calibration,
     chip_parameters,
@@ -29,8 +27,10 @@ from tuneloop.twin.layout import (
     qubit_configs,
     qubit_natives,
 )
+from tuneloop.twin.gate_errors.pair import Native, PairGate, stretched
+from tuneloop.twin.gate_errors.pulse import best_pulse, rotation_per_hertz
 from tuneloop.twin.model import Coupling, Drift, Model, Transmon
-from tuneloop.twin.pairs import Native, PairGate, stretched
+from tuneloop.twin.physics.bias import Bias
 
 PerQubit = float | Sequence[float] | None
 """One value for all qubits, one for each, or None for a random one."""

@@ -25,10 +25,10 @@ from qibolab import (
 
 from tuneloop.errors import BadInput
 from tuneloop.qibolab_internals import Controller
-from tuneloop.twin.arrays import Array
-from tuneloop.twin.drift import drifted
 from tuneloop.twin.model import MODEL_FILE, CannotSimulate, Model, read_model
-from tuneloop.twin.simulation import Simulation
+from tuneloop.twin.physics.arrays import Array
+from tuneloop.twin.physics.drift import drifted
+from tuneloop.twin.playback.simulation import Simulation
 
 MAX_SINGLE_SHOTS = 50_000_000
 

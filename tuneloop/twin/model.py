@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from tuneloop.errors import BadInput, describe_choices, unknown
 from tuneloop.own_functions import anchor_function
-from tuneloop.twin.chain import DriveStage, FluxStage
+from tuneloop.twin.physics.chain import DriveStage, FluxStage
 from tuneloop.twin.physics.terms import CouplingTerm, DriveTerm
 from tuneloop.units import Angle, Duration, Frequency, Number, format_quantity, parse_quantity
 from tuneloop.userfiles import Document, Schema, read_yaml

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from tuneloop.overview.status import Value
-from tuneloop.report.plots import BLUE, ORANGE, Plot, Scale, Spec, error_bars, text
+from tuneloop.report.figures.plots import BLUE, ORANGE, Plot, Scale, Spec, error_bars, text
 from tuneloop.web.chip_map import name_metric
 
 _MOST_LABELLED_COMMITS = 6

@@ -23,7 +23,7 @@ from tuneloop import plugins
 from tuneloop.device.device import Device
 from tuneloop.device.drivers.driver import Call, Setup
 from tuneloop.errors import BadInput
-from tuneloop.graphs.sources import is_graph_file
+from tuneloop.graphs.files.sources import is_graph_file
 from tuneloop.twin import DEMOS, install_demo
 from tuneloop.twin.builders.fixed_frequency import fixed_frequency_chip
 from tuneloop.twin.builders.flawed_pairs import flawed_pairs

@@ -6,11 +6,11 @@ from qibolab import AcquisitionType, AveragingMode, Parameter, Pulse, PulseSeque
 from support.twin import sweep
 
 from tuneloop import Experiment
-from tuneloop.device import batching
 from tuneloop.device.drivers import DRIVERS
 from tuneloop.device.drivers.driver import Call, Setup
 from tuneloop.device.drivers.timeline import tracks_of
 from tuneloop.device.gates import Gates
+from tuneloop.device.playback import batching
 from tuneloop.device.site import open_device
 from tuneloop.sequences import rotate
 

@@ -12,10 +12,10 @@ from support.twin import sweep
 
 import tuneloop
 from tuneloop import Experiment
-from tuneloop.device import batching
 from tuneloop.device.drivers.qblox.sequencer import COUNTS
 from tuneloop.device.drivers.qblox.sweeps import choose_gains
 from tuneloop.device.gates import Gates, idle
+from tuneloop.device.playback import batching
 from tuneloop.device.site import open_device
 from tuneloop.protocols.scan import offsets, then_measure
 from tuneloop.sequences import iswap, rotate, virtual_z

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tuneloop.analysis.curves.least_squares import Array, Fit, checked, every_combination, solve
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.least_squares import Array, Fit, checked, every_combination, solve
 from tuneloop.errors import NoEstimate
 
 PAIRS = (

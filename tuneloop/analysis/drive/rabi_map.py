@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tuneloop.analysis.least_squares import (
+from tuneloop.analysis.curves.least_squares import (
     Array,
     Fit,
     checked,

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import Array, checked, every_combination, solve
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.least_squares import Array, checked, every_combination, solve
 from tuneloop.errors import NoEstimate
 
 _SETTLING_ROUNDS = 4

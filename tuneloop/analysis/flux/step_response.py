@@ -6,8 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import (
+    Array,
+    Solution,
+    checked,
+    every_combination,
+    solve,
+)
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.least_squares import Array, Solution, checked, every_combination, solve
 from tuneloop.errors import NoEstimate
 
 MOST_TAILS = 2

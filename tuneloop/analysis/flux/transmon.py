@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.flux_maps import ArcFit
-from tuneloop.analysis.least_squares import (
+from tuneloop.analysis.curves.least_squares import (
     Array,
     Fit,
     Solution,
@@ -16,8 +14,10 @@ from tuneloop.analysis.least_squares import (
     solve,
     weighted_sum,
 )
+from tuneloop.analysis.curves.resonance import fit_lorentzian
+from tuneloop.analysis.estimate import Estimate
+from tuneloop.analysis.flux.flux_maps import ArcFit
 from tuneloop.analysis.refusals import Unresolved
-from tuneloop.analysis.resonance import fit_lorentzian
 from tuneloop.errors import NoEstimate
 
 _LEAST_BIASES = 9

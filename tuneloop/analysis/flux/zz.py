@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import Array, Fit, checked
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.flux.turning import fit_turning
-from tuneloop.analysis.least_squares import Array, Fit, checked
 from tuneloop.errors import NoEstimate
 
 _NEIGHBOURS = 7

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.analysis.tomography import from_samples, resample_corrected
 from tuneloop.errors import NoEstimate
 

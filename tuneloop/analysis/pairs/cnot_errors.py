@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.iq_plane import Complex
-from tuneloop.analysis.least_squares import Array
+from tuneloop.analysis.readout.iq_plane import Complex
 from tuneloop.analysis.tomography import observables, pauli_matrices, resample_corrected
 from tuneloop.errors import NoEstimate
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tuneloop.analysis.least_squares import (
+from tuneloop.analysis.curves.least_squares import (
     Array,
     Fit,
     Solution,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.iq_plane import rate_of
-from tuneloop.analysis.least_squares import Array, Fit
+from tuneloop.analysis.readout.iq_plane import rate_of
 from tuneloop.errors import NoEstimate
 
 _CONTRAST_SIGMAS = 5.0

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.iq_plane import Complex, fit_classifier, rotated, share_of
-from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.analysis.propagation import propagate
+from tuneloop.analysis.readout.iq_plane import Complex, fit_classifier, rotated, share_of
 from tuneloop.errors import NoEstimate
 
 _MEMORY_SIGMAS = 4.0

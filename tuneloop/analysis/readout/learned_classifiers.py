@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.iq_plane import Complex, assignment_errors, fit_classifier, rotated
-from tuneloop.analysis.least_squares import Array, Fit
+from tuneloop.analysis.readout.iq_plane import Complex, assignment_errors, fit_classifier, rotated
 
 LEARNED = ("logistic", "quadratic", "neighbours", "forest")
 _FOLDS = 5

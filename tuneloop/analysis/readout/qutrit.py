@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy import constants
 from scipy.special import stdtr
 
+from tuneloop.analysis.curves.least_squares import FALSE_ALARM, Array, Fit, checked
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.iq_plane import (
+from tuneloop.analysis.readout.iq_plane import (
     Complex,
     between_states,
     mean_point,
@@ -18,7 +19,6 @@ from tuneloop.analysis.iq_plane import (
     require_distinct,
     share_of,
 )
-from tuneloop.analysis.least_squares import FALSE_ALARM, Array, Fit, checked
 from tuneloop.errors import NoEstimate
 
 LEVEL_NAMES = ("ground", "excited", "second")

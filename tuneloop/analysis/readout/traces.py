@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import chdtrc
 
+from tuneloop.analysis.curves.least_squares import FALSE_ALARM, Array, Fit, checked
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.iq_plane import Complex
-from tuneloop.analysis.least_squares import FALSE_ALARM, Array, Fit, checked
 from tuneloop.analysis.propagation import propagate
+from tuneloop.analysis.readout.iq_plane import Complex
 from tuneloop.errors import NoEstimate
 
 _SLOWEST_CARRIER = 1.5

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from qibolab import AcquisitionType, AveragingMode, Parameter, PulseSequence, Sweeper
 
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.cost import DRIVER_TITLES, Prices
 from tuneloop.device.limits import LimitExceeded
+from tuneloop.device.playback.cost import DRIVER_TITLES, Prices
 
 Element = tuple[str, Any]
 Results = dict[Any, Any]

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from qibolab import Custom, Drag, Gaussian, Parameter, Pulse, Readout, Rectangular, Sweeper
 
 from tuneloop.device.calibration import Calibration, Changes
-from tuneloop.device.cost import Prices
 from tuneloop.device.drivers.driver import Call, Driver, Plan, Setup
 from tuneloop.device.drivers.sweeps import replace_items, then, unroll
+from tuneloop.device.playback.cost import Prices
 
 _SHAPES = (Rectangular, Gaussian, Drag, Custom)
 """The envelopes that the driver converts on every channel."""

@@ -22,7 +22,6 @@ from qibolab import (
     VirtualZ,
 )
 
-from tuneloop.device.cost import Prices
 from tuneloop.device.drivers.driver import Call, Driver, Element, KnownSequence, Plan, Setup
 from tuneloop.device.drivers.packing import Load, pack
 from tuneloop.device.drivers.sweeps import (
@@ -36,6 +35,7 @@ from tuneloop.device.drivers.sweeps import (
     with_values,
 )
 from tuneloop.device.drivers.timeline import SLACK_NS, Event, delay, tracks_of, virtual_z
+from tuneloop.device.playback.cost import Prices
 
 _TICK_NS = 4
 _SHORTEST_NS = 16

@@ -20,10 +20,10 @@ from qibolab import (
     Sweeper,
 )
 
-from tuneloop.device.cost import Prices
 from tuneloop.device.drivers.driver import Call, Driver, Element, Plan, Setup, is_even
 from tuneloop.device.drivers.sweeps import then, unroll
 from tuneloop.device.drivers.timeline import SLACK_NS, Track, delay, tracks_of
+from tuneloop.device.playback.cost import Prices
 
 _SHAPES_OF_THE_SERVER = {"rectangular", "gaussian", "drag", "exponential"}
 _STAGGER_NS = 1e-3

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from tuneloop.device.pair_natives import PairNative, Part
+from tuneloop.device.natives.flux_native import PairNative, Part
 from tuneloop.errors import BadInput
 
 _NET_ZERO = 0.05

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from tuneloop.device.gates import Gates
-from tuneloop.device.merging import merge
+from tuneloop.device.playback.merging import merge
 from tuneloop.modeling.chip import configs_of
 from tuneloop.sequences.program import Program
-from tuneloop.twin.arrays import Array
 from tuneloop.twin.model import Model
-from tuneloop.twin.simulation import Simulation
+from tuneloop.twin.physics.arrays import Array
+from tuneloop.twin.playback.simulation import Simulation
 
 
 def simulate(model: Model, gates: Gates, program: Program) -> tuple[Array, Array]:

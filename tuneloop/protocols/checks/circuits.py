@@ -12,8 +12,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tuneloop.analysis.iq_plane import Complex, fit_classifier, rotated
-from tuneloop.analysis.least_squares import Array
+from tuneloop.analysis.curves.least_squares import Array
+from tuneloop.analysis.readout.iq_plane import Complex, fit_classifier, rotated
 from tuneloop.protocols.checks.subjects import Subject
 from tuneloop.protocols.checks.trains import ANGLES, train_programs
 from tuneloop.sequences import Program, disturb, random_cliffords, rotate, wait

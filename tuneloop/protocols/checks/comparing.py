@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from tuneloop.analysis.iq_plane import fit_classifier
+from tuneloop.analysis.readout.iq_plane import fit_classifier
 from tuneloop.commits.changes import CLASSIFIER_FIELDS
-from tuneloop.device import batching
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.gates import Gates
+from tuneloop.device.playback import batching
 from tuneloop.errors import BadInput, NoEstimate
-from tuneloop.protocols.builtin import classify
+from tuneloop.protocols.builtin.readout import classify
 from tuneloop.protocols.checks.circuits import Look, Shots, draw_look
 from tuneloop.protocols.checks.figures import (
     Merit,

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tuneloop.device import batching
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.gates import Gates
-from tuneloop.device.pair_natives import PairNative
+from tuneloop.device.natives.flux_native import PairNative
+from tuneloop.device.playback import batching
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.protocols.checks.circuits import ZReader
 from tuneloop.protocols.checks.subjects import Subject, flux_configs

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.iq_plane import rotated
-from tuneloop.analysis.least_squares import Array
+from tuneloop.analysis.readout.iq_plane import rotated
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import label
 from tuneloop.errors import NoEstimate

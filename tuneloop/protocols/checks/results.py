@@ -15,7 +15,7 @@ from tuneloop.protocols.checks.comparing import Comparison, play_comparisons
 from tuneloop.protocols.checks.dependents import measure_phases, needs_new_phases
 from tuneloop.protocols.checks.subjects import Subject, find_subjects
 from tuneloop.runs.progress import Progress
-from tuneloop.runs.results import COMMIT_ANYWAY, TargetResult
+from tuneloop.runs.records.results import COMMIT_ANYWAY, TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step
 

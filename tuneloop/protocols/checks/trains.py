@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.least_squares import Array
 from tuneloop.sequences import Program, rotate
 
 Pulse = Literal["pi/2", "pi"]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tuneloop.analysis.least_squares import Array
+from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.errors import BadInput
 from tuneloop.protocols.sweep import READINGS, Sweep
 from tuneloop.units import scale_of

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tuneloop.analysis.least_squares import Array
+from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.errors import BadInput
 from tuneloop.protocols.readers.columns import (
     Choices,

@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from tuneloop.analysis.pair_phases import SHALLOW, Matrices, PhaseFit, fit_phases, sensitivities
+from tuneloop.analysis.pairs.phases import SHALLOW, Matrices, PhaseFit, fit_phases, sensitivities
 from tuneloop.sequences import Op, Program, rotate
 from tuneloop.sequences.clifford import QUARTER
 from tuneloop.sequences.entanglers import matrix_of

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tuneloop.analysis.drive.phase_estimation import angle_per_step
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.phase_estimation import angle_per_step
 from tuneloop.sequences import Entangler, Op, Program, rotate, wait
 from tuneloop.sequences.clifford import QUARTER
 from tuneloop.sequences.experiment import Measurement

@@ -5,20 +5,25 @@ import math
 
 import numpy as np
 
+from tuneloop.analysis.drive.phase_estimation import (
+    angle_per_step,
+    contrast_of,
+    phasors,
+    require_signal,
+)
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.mixing import chance_per_gate
-from tuneloop.analysis.phase_estimation import angle_per_step, contrast_of, phasors, require_signal
+from tuneloop.analysis.pairs.mixing import chance_per_gate
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import pairs
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.sequences import Op, Program, rotate, wait
 from tuneloop.sequences.clifford import QUARTER
-from tuneloop.tuning.experiments import Playing
+from tuneloop.tuning.experiments.decays_and_trains import Playing
+from tuneloop.tuning.experiments.variants import WithSpectators
 from tuneloop.tuning.measure import check_playable
 from tuneloop.tuning.pairs.probes import Counts, affordable_shots, split_groups
 from tuneloop.tuning.pairs.spacing import FELT_IN_CIRCUITS, SpacedTrains
 from tuneloop.tuning.trial import Trial
-from tuneloop.tuning.variants import WithSpectators
 
 PARKED_WEIGHT, COLLISION_WEIGHT = 1 / 6, 1.0
 """The average infidelity per rad^2 of a parked qubit's phase, and per unit of chance."""

@@ -7,13 +7,13 @@ from functools import partial
 from typing import Any
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.pair_phases import PhaseFit, phase_infidelity
+from tuneloop.analysis.pairs.phases import PhaseFit, phase_infidelity
 from tuneloop.device.limits import LIMITS_FILE
 from tuneloop.errors import NoEstimate
 from tuneloop.sequences import Entangler
 from tuneloop.sequences.experiment import Measurement
 from tuneloop.tuning.comparison import DEGREES_OF_FREEDOM
-from tuneloop.tuning.links import links, on_link
+from tuneloop.tuning.experiments.pairs.links import links, on_link
 from tuneloop.tuning.pairs.circuits import RandomCircuits
 from tuneloop.tuning.pairs.flux_errors import CONDITIONAL_WEIGHT
 from tuneloop.tuning.pairs.neighbours import COLLISION_WEIGHT, PARKED_WEIGHT, neighbour_errors

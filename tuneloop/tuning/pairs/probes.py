@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.sequences import Program
 from tuneloop.sequences.experiment import Experiment
-from tuneloop.tuning.experiments import Playing
+from tuneloop.tuning.experiments.decays_and_trains import Playing
 from tuneloop.tuning.trial import Trial
 
 Counts = NDArray[Any]

@@ -10,7 +10,7 @@ import numpy as np
 
 from tuneloop.device.gates import round_delay
 from tuneloop.device.natives import entangler
-from tuneloop.device.pair_natives import PairNative, drive_frequencies
+from tuneloop.device.natives.flux_native import PairNative, drive_frequencies
 from tuneloop.sequences import Entangler, Op, rotate, wait
 from tuneloop.sequences.clifford import QUARTER
 from tuneloop.tuning.trial import Trial

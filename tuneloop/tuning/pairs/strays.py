@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.mixing import chance_per_gate
+from tuneloop.analysis.pairs.mixing import chance_per_gate
 from tuneloop.sequences import Program, rotate
 from tuneloop.sequences.clifford import QUARTER
 from tuneloop.tuning.pairs.probes import Counts

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from tuneloop.twin.arrays import Array
-from tuneloop.twin.bias import Bias
-from tuneloop.twin.fitting import volts_for
-from tuneloop.twin.gates import wave_of
-from tuneloop.twin.hamiltonian import RAD_PER_NS, frequency_at
+from tuneloop.twin.builders.fitting import volts_for
+from tuneloop.twin.gate_errors.pulse import wave_of
 from tuneloop.twin.model import Coupling, Model, Transmon
+from tuneloop.twin.physics.arrays import Array
+from tuneloop.twin.physics.bias import Bias
+from tuneloop.twin.physics.hamiltonian import RAD_PER_NS, frequency_at
 
 # Typical of published tunable couplers, and as on the demo chip. All are in Hz.
 _COUPLER_HEADROOM = 2e9

@@ -10,15 +10,20 @@ from qibolab import Drag, Pulse
 from scipy.optimize import brentq
 
 from tuneloop.errors import BadInput, unknown
-from tuneloop.twin.bias import Bias
-from tuneloop.twin.chain import Compression, Echo
+from tuneloop.twin.builders.fitting import Probe
+from tuneloop.twin.builders.folder import write_platform
+from tuneloop.twin.builders.layout import (
+    chip_calibration,
+    chip_parameters,
+    qubit_configs,
+    qubit_natives,
+)
 from tuneloop.twin.chips import REL_SIGMA, add_readout, draw_transmon, drive_pulses
-from tuneloop.twin.fitting import Probe
-from tuneloop.twin.folder import write_platform
-from tuneloop.twin.gates import rotation_per_hertz, wave_of
-from tuneloop.twin.layout import chip_calibration, chip_parameters, qubit_configs, qubit_natives
+from tuneloop.twin.gate_errors.pulse import rotation_per_hertz, wave_of
+from tuneloop.twin.gate_errors.qubit_circuits import QubitGates, best_in_circuits
 from tuneloop.twin.model import Model, Transmon
-from tuneloop.twin.physics.gate_circuits import QubitGates, best_in_circuits
+from tuneloop.twin.physics.bias import Bias
+from tuneloop.twin.physics.chain import Compression, Echo
 
 
 class Family(NamedTuple):

@@ -11,16 +11,16 @@ from qibolab import GaussianSquare, Parameters, Pulse, Rectangular
 from scipy.optimize import brentq
 
 from tuneloop.errors import BadInput, unknown
-from tuneloop.twin.bias import Bias
+from tuneloop.twin.builders.fitting import volts_for
 from tuneloop.twin.builders.flawed import STARTS, DrawnChip, check_choices, draw_chip
-from tuneloop.twin.chain import Tail
+from tuneloop.twin.builders.layout import as_json, pair_native
 from tuneloop.twin.chips import first_cz
-from tuneloop.twin.fitting import volts_for
-from tuneloop.twin.layout import as_json, pair_native
+from tuneloop.twin.gate_errors.pair import Native, PairGate, stretched
+from tuneloop.twin.gate_errors.pair_circuits import GateInCircuits
+from tuneloop.twin.gate_errors.qubit_circuits import QubitGates
 from tuneloop.twin.model import Coupling, Model, Transmon
-from tuneloop.twin.pairs import Native, PairGate, stretched
-from tuneloop.twin.physics.gate_circuits import QubitGates
-from tuneloop.twin.physics.pair_circuits import GateInCircuits
+from tuneloop.twin.physics.bias import Bias
+from tuneloop.twin.physics.chain import Tail
 
 GATES = ("cz", "cz-snz", "iswap")
 

@@ -8,9 +8,9 @@ import cmath
 
 import numpy as np
 
-from tuneloop.twin.arrays import Array
-from tuneloop.twin.bias import Bias
-from tuneloop.twin.schedule import Schedule
+from tuneloop.twin.physics.arrays import Array
+from tuneloop.twin.physics.bias import Bias
+from tuneloop.twin.playback.schedule import Schedule
 
 # A neighbour turns at a few MHz at most, so further off it moves by about 1% or less.
 _REACH_HZ = 20e6

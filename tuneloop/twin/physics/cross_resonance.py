@@ -17,11 +17,11 @@ from tuneloop.analysis.pairs.process_tomography import stray_angles
 from tuneloop.analysis.tomography import observables, pauli_matrices
 from tuneloop.errors import BadInput
 from tuneloop.sequences.echoed_gate import EchoedGate, Lines
-from tuneloop.twin.arrays import Array
-from tuneloop.twin.gates import wave_of
-from tuneloop.twin.hamiltonian import drive_signal
-from tuneloop.twin.pairs import EXCITED, Native, PairGate
-from tuneloop.twin.propagators import Drive, drive_propagators
+from tuneloop.twin.gate_errors.pair import EXCITED, Native, PairGate
+from tuneloop.twin.gate_errors.pulse import wave_of
+from tuneloop.twin.physics.arrays import Array
+from tuneloop.twin.physics.hamiltonian import drive_signal
+from tuneloop.twin.physics.propagators import Drive, drive_propagators
 
 # Three phases cancel the first and the second harmonic, and there is no other to first order.
 _CONTROL_PHASES = (0.0, math.tau / 3, 2 * math.tau / 3)

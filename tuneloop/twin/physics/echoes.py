@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tuneloop.twin.arrays import Array, fingerprint
-from tuneloop.twin.blocks import Blocks
-from tuneloop.twin.propagators import Drive, Spill
-from tuneloop.twin.schedule import Schedule
+from tuneloop.twin.physics.arrays import Array, fingerprint
+from tuneloop.twin.physics.propagators import Drive, Spill
+from tuneloop.twin.playback.blocks import Blocks
+from tuneloop.twin.playback.schedule import Schedule
 
 _TURN = 2 * np.pi
 

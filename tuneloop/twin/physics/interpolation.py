@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from tuneloop.twin.arrays import Array
+from tuneloop.twin.physics.arrays import Array
 
 _FIRST_NODES = 4
 """Along each axis. They follow a flux tail of 0.1% to about 1e-6."""

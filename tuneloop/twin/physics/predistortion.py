@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from tuneloop.twin.chain import Fir, Tail
 from tuneloop.twin.model import CannotSimulate, Model
+from tuneloop.twin.physics.chain import Fir, Tail
 
 
 def with_filters(model: Model, configs: Mapping[str, Any]) -> Model:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tuneloop.twin.arrays import Array, ranks, run_starts
-from tuneloop.twin.chain import Tail
-from tuneloop.twin.hamiltonian import RAD_PER_NS, frequency_at
 from tuneloop.twin.model import Transmon
-from tuneloop.twin.schedule import Schedule
+from tuneloop.twin.physics.arrays import Array, ranks, run_starts
+from tuneloop.twin.physics.chain import Tail
+from tuneloop.twin.physics.hamiltonian import RAD_PER_NS, frequency_at
+from tuneloop.twin.playback.schedule import Schedule
 
 # What a tail leaves is so small that the frequency is a parabola over it.
 _PROBE_VOLTS = 1e-4

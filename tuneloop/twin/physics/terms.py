@@ -11,7 +11,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from tuneloop.twin.arrays import Array
+from tuneloop.twin.physics.arrays import Array
 from tuneloop.units import Frequency
 from tuneloop.userfiles import Schema
 

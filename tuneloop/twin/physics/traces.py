@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tuneloop.twin.arrays import Array
 from tuneloop.twin.model import Resonator
+from tuneloop.twin.physics.arrays import Array
 
 
 def transmitted_traces(

@@ -28,9 +28,9 @@ from qibolab import (
 )
 
 from tuneloop.qibolab_internals import neutral_mixer, qblox_cluster
-from tuneloop.twin.arrays import Array
 from tuneloop.twin.controller import Twin, twin_of
 from tuneloop.twin.model import CannotSimulate
+from tuneloop.twin.physics.arrays import Array
 from tuneloop.twin.racks.oscillators import missing_oscillators, oscillator_of
 from tuneloop.twin.racks.replay import Shot, replay
 from tuneloop.twin.racks.sequencer import Pass, SequencerFault, run_program

@@ -23,8 +23,8 @@ from qibolab import (
     VirtualZ,
 )
 
-from tuneloop.twin.arrays import Array
 from tuneloop.twin.controller import Twin
+from tuneloop.twin.physics.arrays import Array
 
 
 class Waveform:

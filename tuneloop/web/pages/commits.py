@@ -15,7 +15,7 @@ from tuneloop.report.names import is_delay, unit_at
 from tuneloop.report.tables import Row, change_row, show_value, tabulate
 from tuneloop.runs.folder import Run
 from tuneloop.runs.proposals import find_waiting
-from tuneloop.runs.results import TargetResult, compose
+from tuneloop.runs.records.results import TargetResult, compose
 from tuneloop.web.pages import context
 from tuneloop.web.pages.context import ROWS_PER_PAGE, get_workspace, go_to, show
 

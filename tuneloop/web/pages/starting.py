@@ -11,7 +11,7 @@ from tuneloop.errors import BadInput
 from tuneloop.overview.descriptions import Description, is_listed, list_names, read_description
 from tuneloop.overview.quotes import Quote, rehearse, spell_command
 from tuneloop.overview.settings import Setting
-from tuneloop.report.sequences import draw_sequence
+from tuneloop.report.figures.sequences import draw_sequence
 from tuneloop.web import forms
 from tuneloop.web.pages.context import get_workspace, go_to, show
 

@@ -15,7 +15,6 @@ from qibolab import (
     Readout,
 )
 
-from tuneloop.device.cost import Prices
 from tuneloop.device.drivers.driver import (
     Call,
     Driver,
@@ -47,6 +46,7 @@ from tuneloop.device.drivers.sweeps import (
     then,
     unroll,
 )
+from tuneloop.device.playback.cost import Prices
 
 _OFFSET_SCALE_ERROR = 0.01
 """How much rounding may stretch a sweep of offsets. Past that, each value takes a call."""

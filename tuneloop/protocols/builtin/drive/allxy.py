@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.drive.allxy import PAIRS, ROTATIONS, fit_allxy
-from tuneloop.analysis.least_squares import Fit
 from tuneloop.device.gates import Gates
 from tuneloop.protocols.drawing import lines
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure
+from tuneloop.runs.records.figures import Figure
 from tuneloop.sequences import rotate
 from tuneloop.sequences.experiment import Experiment
 

@@ -5,13 +5,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.readout.qutrit import fit_leakage_rate, fit_leaked_population
 from tuneloop.device.gates import Gates, idle
-from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.parts import platform_values as values
+from tuneloop.protocols.parts.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.protocol import Acquisition, Protocol, QubitSettings, Shots
-from tuneloop.protocols.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.sequences import random_cliffords

@@ -2,13 +2,14 @@
 
 import math
 
-from tuneloop.analysis.least_squares import Fit
-from tuneloop.analysis.oscillation import fit_rabi
+from tuneloop.analysis.curves.least_squares import Fit
+from tuneloop.analysis.curves.oscillation import fit_rabi
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import NoEstimate
-from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.parts import platform_values as values
+from tuneloop.protocols.parts.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.protocol import (
     Acquisition,
     Amplitude,
@@ -17,7 +18,6 @@ from tuneloop.protocols.protocol import (
     QubitSettings,
     Shots,
 )
-from tuneloop.protocols.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.ranges import Plan, RangeSettings, Window, find_range, unless_blank
 from tuneloop.protocols.scan import Scan, over_pulses
 from tuneloop.protocols.sweep import Sweep

@@ -7,15 +7,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.drive.rabi_map import fit_rabi_map
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols import platform_values as values
-from tuneloop.protocols.coherence import SHORTEST_DELAY
 from tuneloop.protocols.drawing import colour_map
-from tuneloop.protocols.drive_pulse import drive_pulses, new_pi_pulse, weak_tone
+from tuneloop.protocols.parts import platform_values as values
+from tuneloop.protocols.parts.coherence import SHORTEST_DELAY
+from tuneloop.protocols.parts.drive_pulse import drive_pulses, new_pi_pulse, weak_tone
 from tuneloop.protocols.protocol import (
     Acquisition,
     Amplitude,
@@ -36,7 +36,7 @@ from tuneloop.protocols.scan import (
     then_measure,
 )
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure
+from tuneloop.runs.records.figures import Figure
 
 _PERIODS = 2.0
 _WIDEST_REACH = 70e6

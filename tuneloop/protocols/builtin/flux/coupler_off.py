@@ -6,20 +6,20 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.flux.zz import bracket_zero, fit_zz_zero, zz_by_bias
-from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.device.calibration import Changes
 from tuneloop.device.couplers import coupler_between
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput, NoEstimate, unknown
-from tuneloop.protocols import platform_values as values
-from tuneloop.protocols.flux_line import pulses_on
-from tuneloop.protocols.fringes import echo_with_neighbour, in_sense, measure_detuning
+from tuneloop.protocols.parts import platform_values as values
+from tuneloop.protocols.parts.flux_line import pulses_on
+from tuneloop.protocols.parts.fringes import echo_with_neighbour, in_sense, measure_detuning
 from tuneloop.protocols.protocol import Acquisition, Amplitude, Protocol, QubitSettings, Shots, Time
 from tuneloop.protocols.scan import Scanning, offsets, over_channel
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure, Series
+from tuneloop.runs.records.figures import Figure, Series
 from tuneloop.units import Frequency, Number
 
 _FINE_BIASES = 6

@@ -8,23 +8,23 @@ import numpy as np
 from pydantic import Field
 from qibolab import Custom, Pulse, Rectangular
 
+from tuneloop.analysis.curves.least_squares import Array, Fit, checked
 from tuneloop.analysis.flux.step_response import (
     MOST_TAILS,
     StepResponse,
     fit_step_response,
     unwrap_phases,
 )
-from tuneloop.analysis.least_squares import Array, Fit, checked
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Element, Gates, idle, round_delay
 from tuneloop.device.targets import pairs
 from tuneloop.errors import BadInput, NoEstimate
-from tuneloop.protocols import platform_values as values
-from tuneloop.protocols.flux_line import exponential_filter, filtered, pulses_on
+from tuneloop.protocols.parts import platform_values as values
+from tuneloop.protocols.parts.flux_line import exponential_filter, filtered, pulses_on
 from tuneloop.protocols.protocol import Acquisition, Protocol, QubitSettings, Shots, Time
 from tuneloop.protocols.scan import Scan, Scanning, then_measure
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure, Series
+from tuneloop.runs.records.figures import Figure, Series
 from tuneloop.units import Number
 
 _PRESENT, _BARE, _CORRECTED = range(3)

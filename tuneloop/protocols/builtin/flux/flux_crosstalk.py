@@ -8,21 +8,21 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.flux.crosstalk import Crossings, fit_crossings, solve_row
 from tuneloop.analysis.flux.transmon import squid_factor
-from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput, NoEstimate, unknown
-from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import lines
-from tuneloop.protocols.drive_pulse import weak_tone
+from tuneloop.protocols.parts import platform_values as values
+from tuneloop.protocols.parts.drive_pulse import weak_tone
+from tuneloop.protocols.parts.stored_arrays import decode_array, encode_arrays
 from tuneloop.protocols.protocol import Acquisition, Amplitude, Protocol, QubitSettings, Shots, Span
 from tuneloop.protocols.scan import Scan, offsets, over_channel, then_measure
-from tuneloop.protocols.stored_arrays import decode_array, encode_arrays
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure, Heatmap
+from tuneloop.runs.records.figures import Figure, Heatmap
 from tuneloop.units import Number
 from tuneloop.userfiles import listed
 

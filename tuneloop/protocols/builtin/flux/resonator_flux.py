@@ -5,13 +5,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.flux.transmon import fit_resonator_arc
-from tuneloop.analysis.least_squares import Fit
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import along_curve, colour_map
-from tuneloop.protocols.probe_window import probe_window
+from tuneloop.protocols.parts import platform_values as values
+from tuneloop.protocols.parts.probe_window import probe_window
 from tuneloop.protocols.protocol import Acquisition, Points, Protocol, Shots, Span, Time
 from tuneloop.protocols.ranges import Plan, RangeSettings, Window, find_range, unless_blank
 from tuneloop.protocols.scan import Scan, offsets, over_channel

@@ -8,16 +8,16 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.flux.zz import fit_zz
-from tuneloop.analysis.least_squares import Array, Fit
 from tuneloop.device.gates import Gates
-from tuneloop.protocols import platform_values as values
-from tuneloop.protocols.coherence import UNKNOWN_LIFETIME
 from tuneloop.protocols.drawing import lines
-from tuneloop.protocols.fringes import echo_with_neighbour, in_sense, measure_detuning
+from tuneloop.protocols.parts import platform_values as values
+from tuneloop.protocols.parts.coherence import UNKNOWN_LIFETIME
+from tuneloop.protocols.parts.fringes import echo_with_neighbour, in_sense, measure_detuning
 from tuneloop.protocols.protocol import Acquisition, Protocol, QubitSettings, Shots, Time
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure
+from tuneloop.runs.records.figures import Figure
 
 
 class ZzSettings(QubitSettings):

@@ -7,13 +7,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.pairs.bell_angles import bell_axes, bell_curve, fit_bell_curve
 from tuneloop.device.gates import Gates
 from tuneloop.device.natives import native_op
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure, Series
+from tuneloop.runs.records.figures import Figure, Series
 from tuneloop.sequences import Entangler, rotate
 from tuneloop.sequences.experiment import Experiment
 from tuneloop.sequences.tomography import basis_states, bell_pair

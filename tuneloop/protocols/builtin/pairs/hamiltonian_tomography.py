@@ -7,14 +7,14 @@ from dataclasses import replace
 
 from qibolab import Pulse
 
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.pairs.cross_resonance import RATES, fit_hamiltonian
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Element, Gates, idle, round_delay
 from tuneloop.device.natives.cnot import CrossPair
 from tuneloop.errors import BadInput, NoEstimate
-from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.protocol import (
     Acquisition,
     Amplitude,
@@ -26,7 +26,7 @@ from tuneloop.protocols.protocol import (
 )
 from tuneloop.protocols.scan import Scan, Stretch, durations, then_measure
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure
+from tuneloop.runs.records.figures import Figure
 from tuneloop.sequences.echoed_gate import EchoedGate, flat_top
 from tuneloop.sequences.tomography import turn_onto_z
 

@@ -7,16 +7,16 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from tuneloop.analysis.iq_plane import Complex
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.pairs.process_tomography import Process, input_states, reconstruct_process
+from tuneloop.analysis.readout.iq_plane import Complex
 from tuneloop.analysis.tomography import observables, pauli_matrices
 from tuneloop.device.gates import Gates
 from tuneloop.device.natives import ENTANGLERS, native_op
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure, Heatmap, Series
+from tuneloop.runs.records.figures import Figure, Heatmap, Series
 from tuneloop.sequences import Entangler, Op, Program, rotate
 from tuneloop.sequences.entanglers import matrix_of
 from tuneloop.sequences.experiment import Experiment

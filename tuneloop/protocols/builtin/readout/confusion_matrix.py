@@ -7,17 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.readout.confusion import fit_confusion
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
 from tuneloop.protocols.drawing import confusion_figure
-from tuneloop.protocols.platform_values import recorded_qubits
+from tuneloop.protocols.parts.platform_values import recorded_qubits
+from tuneloop.protocols.parts.stored_arrays import encode_arrays
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
-from tuneloop.protocols.stored_arrays import encode_arrays
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure, Series
+from tuneloop.runs.records.figures import Figure, Series
 from tuneloop.sequences import rotate
 from tuneloop.sequences.experiment import Experiment
 

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.readout.qutrit import LEVEL_NAMES, assign_levels, fit_qutrit_classifier
 from tuneloop.device.gates import Gates
 from tuneloop.protocols.drawing import blobs, confusion_figure
+from tuneloop.protocols.parts.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
-from tuneloop.protocols.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure
+from tuneloop.runs.records.figures import Figure
 
 _LEVELS = range(len(LEVEL_NAMES))
 

@@ -8,19 +8,19 @@ import numpy as np
 from pydantic import Field
 from qibolab import Pulse, Readout
 
-from tuneloop.analysis.least_squares import Fit
-from tuneloop.analysis.readout_power import classifiers_by_amplitude, fit_readout_amplitude
+from tuneloop.analysis.curves.least_squares import Fit
+from tuneloop.analysis.readout.power import classifiers_by_amplitude, fit_readout_amplitude
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
-from tuneloop.protocols import platform_values as values
-from tuneloop.protocols.builtin import classify
+from tuneloop.protocols.builtin.readout import classify
 from tuneloop.protocols.drawing import blobs
+from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.protocol import Acquisition, Amplitude, Protocol, Shots
 from tuneloop.protocols.ranges import Outcome, Plan, RangeSettings, Window, find_range
 from tuneloop.protocols.scan import Scan, over_pulses, then_measure
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure, Series
+from tuneloop.runs.records.figures import Figure, Series
 
 _FIRST_REACH = 2.25
 """Times the present amplitude, which nine amplitudes then include."""

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 from qibolab import Pulse, Readout
 
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.readout.disturbance import BothStates, count_ones, fit_disturbance
 from tuneloop.device.gates import Element, Gates, idle, round_delay
 from tuneloop.errors import NoEstimate
@@ -16,7 +16,7 @@ from tuneloop.protocols.drawing import blobs
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots, Time
 from tuneloop.protocols.scan import Scan, then_measure
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.runs.figures import Figure, Series
+from tuneloop.runs.records.figures import Figure, Series
 
 _EXPERIMENTS = ("at once", "after waiting", "after the readouts")
 

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.readout.traces import fit_weights
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Element, Gates
 from tuneloop.errors import BadInput, NoEstimate
-from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.parts import platform_values as values
+from tuneloop.protocols.parts.stored_arrays import decode_array, encode_arrays
+from tuneloop.protocols.parts.traces import record_traces
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
 from tuneloop.protocols.scan import Scan, Scanning, then_measure
-from tuneloop.protocols.stored_arrays import decode_array, encode_arrays
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.protocols.traces import record_traces
-from tuneloop.runs.figures import Figure, Series
+from tuneloop.runs.records.figures import Figure, Series
 
 _SLICES = 8
 _STEP = 4.0

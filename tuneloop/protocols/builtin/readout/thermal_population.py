@@ -4,14 +4,14 @@ from typing import Literal
 
 import numpy as np
 
-from tuneloop.analysis.least_squares import Fit
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.readout.qutrit import effective_temperature, fit_thermal_population
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.parts import platform_values as values
+from tuneloop.protocols.parts.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.protocol import Acquisition, Protocol, QubitSettings, Shots
-from tuneloop.protocols.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.sweep import Sweep
 

@@ -6,16 +6,16 @@ from typing import Annotated
 from pydantic import Field
 from qibolab import Pulse, Readout, Rectangular
 
+from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.least_squares import Fit
 from tuneloop.analysis.readout.traces import fit_arrival
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols import platform_values as values
 from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.parts import platform_values as values
+from tuneloop.protocols.parts.traces import record_traces
 from tuneloop.protocols.protocol import Acquisition, Amplitude, Protocol, Settings, Shots, Time
 from tuneloop.protocols.sweep import Sweep
-from tuneloop.protocols.traces import record_traces
 
 _EARLIEST = 28.0
 """In ns: the shortest delay that Qibolab's Quantum Machines driver accepts."""

@@ -1,0 +1,1 @@
+"""Fits of general curves: lines, oscillations and decays."""

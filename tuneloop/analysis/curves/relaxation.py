@@ -1,0 +1,71 @@
+"""Decay to a level: T1, echo and decoupled coherence."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tuneloop.analysis.curves.least_squares import (
+    Array,
+    Fit,
+    Solution,
+    checked,
+    decayed,
+    solve,
+    weighted_sum,
+)
+from tuneloop.analysis.refusals import Unresolved
+from tuneloop.errors import NoEstimate
+
+
+def best_envelope(
+    solve_with: Callable[[float], Solution], *, sees_tail: bool = True
+) -> tuple[float, Solution]:
+    """The power p in exp(-(t / T)^p): 1, unless the data clearly shows slow noise's rounder top.
+
+    Unless the sweep `sees_tail`, T is extrapolated and hangs on p, so it takes more proof.
+    """
+    plain = solve_with(1.0)
+    power, rounder = min(((p, solve_with(p)) for p in (1.4, 2.0)), key=lambda pair: pair[1].cost)
+    sigmas = 2.5 if sees_tail else 4
+    return (power, rounder) if rounder.beats(plain, sigmas) else (1.0, plain)
+
+
+def fit_exponential(delay: ArrayLike, signal: ArrayLike, *, dephasing: bool = False) -> Fit:
+    """`decay_time`, in which the signal covers all but 1/e of the way to its final level.
+
+    With `dephasing` the decay may also be Gaussian, or between the two.
+    """
+    x, y = checked(delay, signal, least=8)
+    if x[0] < 0:
+        raise NoEstimate("a delay is negative")
+    longest = x[-1]
+
+    def shapes_at(x: Array, power: float, slowness: Any) -> list[Any]:
+        return [1, decayed((x / longest * decayed(slowness)) ** power)]
+
+    def solve_with(power: float) -> Solution:
+        return solve(lambda p: shapes_at(x, power, p), y, np.linspace(-5, 2, 15)[:, None])
+
+    power, solution = best_envelope(solve_with) if dephasing else (1.0, solve_with(1.0))
+    solution.require_signal("decay", 10)
+    time = solution.estimate(lambda slowness, *_: longest / decayed(slowness), "ns")
+    if time.value > 1.5 * longest:
+        raise Unresolved(
+            "the decay has barely begun at the longest delay; sweep longer delays", needs="wider"
+        )
+    if time.value < (np.unique(x)[2] - x[0]) / 2:
+        raise Unresolved(
+            "the decay is over within the first points; sweep shorter delays", needs="narrower"
+        )
+    if not time.stderr < 0.3 * time.value:
+        raise Unresolved(
+            "the decay time is too uncertain; take more shots or longer delays",
+            needs="shots",
+            near=time.value,
+        )
+    return Fit(
+        {"decay_time": time},
+        lambda x: weighted_sum(shapes_at(x, power, *solution.parameters), solution.weights),
+    )

@@ -1,0 +1,1 @@
+"""From gate-level programs to calls of the instruments."""

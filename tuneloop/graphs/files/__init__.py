@@ -1,0 +1,1 @@
+"""A graph's file: where it is found, its keys, and the steps that it makes."""

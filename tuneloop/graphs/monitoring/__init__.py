@@ -1,0 +1,1 @@
+"""Measures a chip in rounds, and recalibrates what has drifted."""

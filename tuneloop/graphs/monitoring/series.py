@@ -1,0 +1,71 @@
+"""The time series that a monitor's run keeps for its report."""
+
+from collections.abc import Sequence
+
+from pydantic import BaseModel
+
+from tuneloop.graphs.monitoring.health import METRICS
+from tuneloop.graphs.monitoring.metrics import COMMIT, Metrics
+from tuneloop.runs.folder import Run
+
+ROUNDS_SHOWN = 500
+"""The table keeps all; ten days of half hours are enough for one page."""
+
+
+class Curve(BaseModel, frozen=True):
+    metric: str
+    label: str
+    unit: str
+    target: str
+    time: list[float]
+    """Unix time in s."""
+    value: list[float]
+    stderr: list[float]
+
+
+class Mark(BaseModel, frozen=True):
+    """A commit that changed a target's parameters."""
+
+    id: int
+    time: float
+    target: str
+
+
+class TimeSeries(BaseModel, frozen=True):
+    curves: list[Curve]
+    commits: list[Mark]
+    simulated: bool
+
+
+def read_series(
+    metrics: Metrics, platform: str, targets: Sequence[str], *, simulated: bool
+) -> TimeSeries:
+    """The latest rounds on a platform, whichever runs they belong to."""
+    curves = [
+        Curve(
+            metric=name,
+            label=metric.label,
+            unit=metric.unit,
+            target=target,
+            time=[time for time, _, _ in points],
+            value=[value for _, value, _ in points],
+            stderr=[stderr or 0.0 for _, _, stderr in points],
+        )
+        for name, metric in METRICS.items()
+        for target in targets
+        if (points := metrics.latest(platform, name, target, ROUNDS_SHOWN))
+    ]
+    start = min((curve.time[0] for curve in curves), default=0.0)
+    commits = [
+        Mark(id=int(number), time=time, target=target)
+        for target in targets
+        for time, number, _ in metrics.latest(platform, COMMIT, target, 10 * ROUNDS_SHOWN)
+        if time >= start
+    ]
+    return TimeSeries(curves=curves, commits=commits, simulated=simulated)
+
+
+def load_series(run: Run) -> TimeSeries | None:
+    """The series as it stood after the run's latest round."""
+    step = run.step(1)
+    return TimeSeries.model_validate(step.load("series")) if step.has("series") else None

@@ -1,0 +1,1 @@
+"""Designs pulses on a model of the chip."""

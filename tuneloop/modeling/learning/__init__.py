@@ -1,0 +1,1 @@
+"""Fits a model of the chip to the counts of past runs."""

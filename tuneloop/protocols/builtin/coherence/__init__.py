@@ -1,0 +1,1 @@
+"""How long a qubit keeps its state and its phase."""

@@ -1,0 +1,1 @@
+"""Qibocal's protocols as steps of a run, and inside objectives."""

@@ -1,0 +1,1 @@
+"""What a step stores, as plain data."""

@@ -1,0 +1,1 @@
+"""The experiments that objectives are made of. `tuneloop.toolkit` exports them."""

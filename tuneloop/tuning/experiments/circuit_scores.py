@@ -1,0 +1,81 @@
+"""Qibo circuits and a function of their counts, as a measurement."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tuneloop.analysis.readout.mitigation import scored
+from tuneloop.device.natives import native_op
+from tuneloop.device.targets import label
+from tuneloop.errors import BadInput
+from tuneloop.sequences import Op, Program, from_circuit
+from tuneloop.sequences.experiment import Experiment, Measurement
+from tuneloop.sequences.tomography import basis_states
+from tuneloop.tuning.trial import Trial
+
+if TYPE_CHECKING:
+    from qibo import Circuit
+
+
+def circuit_score(
+    trial: Trial,
+    circuits: "Circuit | Sequence[Circuit]",
+    score: Callable[..., float],
+    shots: int,
+    *,
+    mitigate: bool = False,
+) -> Measurement:
+    """Play Qibo circuits on the target, and estimate `score` with its error.
+
+    `score` gets one argument per circuit: its counts by bit string, as in Qibo's `frequencies()`.
+    With `mitigate`, readout errors are measured alongside and undone, and the score of the
+    counts as they came is the detail `raw`.
+    """
+    listed = list(circuits) if isinstance(circuits, Sequence) else [circuits]
+    programs = [_program(trial, circuit) for circuit in listed]
+    size = len(trial.target)
+    states = [f"{state:0{size}b}" for state in range(2**size)]
+    counts = yield Experiment([*programs, *(basis_states(size) if mitigate else ())], shots)
+    counts, prepared = np.split(counts, [len(programs)])
+    outcomes = [["".join(bits[q] for q in _measured(c)) for bits in states] for c in listed]
+
+    def of_table(table: NDArray[Any]) -> float:
+        return score(*map(_frequencies, outcomes, table.tolist()))
+
+    raw = scored(of_table, counts, trial.rng)
+    if not mitigate:
+        return raw
+    return replace(scored(of_table, counts, trial.rng, prepared), details={"raw": raw})
+
+
+def correlation(counts: dict[str, float]) -> float:
+    """The mean product of all measured qubits' Z: 1 for even parity, -1 for odd."""
+    return sum((-1) ** bits.count("1") * n for bits, n in counts.items()) / sum(counts.values())
+
+
+def _program(trial: Trial, circuit: "Circuit") -> Program:
+    if circuit.nqubits > len(trial.target):
+        raise BadInput(
+            f"The circuit has {circuit.nqubits} qubits, more than the target "
+            f"{label(trial.target)}. Give --qubits with {circuit.nqubits} names."
+        )
+
+    def native(first: int, second: int) -> Op:
+        return native_op(trial.gates.calibration, trial.target, positions=(first, second))
+
+    return from_circuit(circuit, native)
+
+
+def _measured(circuit: "Circuit") -> list[int]:
+    named = [qubit for gate in circuit.measurements for qubit in gate.qubits]
+    return named or list(range(circuit.nqubits))
+
+
+def _frequencies(outcomes: list[str], row: list[float]) -> dict[str, float]:
+    summed: dict[str, float] = dict.fromkeys(outcomes, 0)
+    for bits, count in zip(outcomes, row, strict=True):
+        summed[bits] += count
+    return summed

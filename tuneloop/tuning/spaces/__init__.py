@@ -1,0 +1,1 @@
+"""Search spaces: knobs, and the platform values that they set."""

@@ -1,0 +1,1 @@
+"""The true errors of gates, and the least that their knobs allow. See `twin.truth`."""

@@ -1,0 +1,1 @@
+"""Plays Qibolab's sequences on a model."""
