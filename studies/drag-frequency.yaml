@@ -1,7 +1,7 @@
 version: 1
 description: Tune a qubit's pulse amplitude, DRAG beta and drive frequency
 objective: equator
-options: {detuning: true}
+options: {detuning: true, shots: 400}
 space: drag-frequency
 verify:
   objective: equator

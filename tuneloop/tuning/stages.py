@@ -28,7 +28,7 @@ from tuneloop.units import format_quantity
 _FAILURES_FROM_START = 4
 _FAILURES_IN_A_ROW = 20
 _REMEMBERED = 32
-_PRECISE_TRIALS_SHARE = 0.38
+_PRECISE_TRIALS_SHARE = 0.33
 """Optimizers' default trials suit a noisy cost. A sum of squared errors is sharp near its zero."""
 
 
