@@ -29,7 +29,10 @@ from tuneloop.twin.truth import best_circuit_error, circuit_error
 
 QIBOCAL_SWEEPS = [
     ("flipping", {"nflips_max": 40, "nflips_step": 2, "nshots": 250}),
-    ("drag_tuning", {"beta_start": -1.5, "beta_end": 1.5, "beta_step": 0.15, "nshots": 250}),
+    (
+        "drag_tuning",
+        {"beta_start": -1.5, "beta_end": 1.5, "beta_step": 0.15, "nflips": 4, "nshots": 250},
+    ),
 ]
 QIBOCAL_RB = ("standard_rb", {"depths": [1, 5, 12, 25, 50, 100], "niter": 20, "nshots": 100})
 
