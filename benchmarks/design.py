@@ -15,7 +15,7 @@ import numpy as np
 from qibolab import Gaussian, Parameters
 
 import tuneloop
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 from tuneloop.modeling.design.controls import DriveCost
 from tuneloop.modeling.design.shaping import Shape, descend
 from tuneloop.twin import Model, load_platform, truth

@@ -14,9 +14,9 @@ from qibolab import PulseSequence
 import tuneloop
 from benchmarks.chip_runs import FIRST_SEED, excess_error, print_header, print_row, scratch_chip
 from tuneloop.device.gates import Gates
+from tuneloop.device.platform_folder import open_device
 from tuneloop.device.playback.inspection import Inspector
 from tuneloop.device.playback.merging import merge
-from tuneloop.device.site import open_device
 from tuneloop.sequences import random_cliffords
 
 

@@ -22,7 +22,7 @@ import numpy as np
 
 import tuneloop
 from tuneloop.commits.history import entry_path
-from tuneloop.device.site import locate
+from tuneloop.device.platform_folder import find_platform
 from tuneloop.twin.chips import random_chip
 from tuneloop.web.access import load_tokens
 from tuneloop.web.app import create_app
@@ -109,7 +109,7 @@ def open_lab(folder: Path):
     """The application without its threads, so that this process's CPU time is the page's."""
     os.environ["TUNELOOP_HOME"] = str(folder / "data")
     began = time.process_time()
-    workspace = Workspace(locate(folder / "chip"))
+    workspace = Workspace(find_platform(folder / "chip"))
     opened = time.process_time()
     workspace.sync(fully=True)
     print(

@@ -15,7 +15,7 @@ from pathlib import Path
 import tuneloop
 from benchmarks.chip_runs import FIRST_SEED, print_header, print_row
 from tuneloop.device.natives.cnot import CrossPair
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 from tuneloop.twin import load_platform
 from tuneloop.twin.builders.fixed_frequency import fixed_frequency_chip
 from tuneloop.twin.racks import install_rack

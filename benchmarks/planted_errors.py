@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 
 from tuneloop.device import paths
 from tuneloop.device.gates import Gates
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 from tuneloop.protocols import then_measure
 from tuneloop.sequences import random_cliffords
 from tuneloop.twin import Simulation, install_demo, load_platform, read_model, write_model

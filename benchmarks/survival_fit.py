@@ -7,9 +7,9 @@ from scipy.optimize import least_squares
 
 from benchmarks.chip_runs import Outcome, excess_error_at
 from tuneloop.device.gates import Gates
+from tuneloop.device.platform_folder import open_device
 from tuneloop.device.playback import batching
 from tuneloop.device.playback.cost import Cost
-from tuneloop.device.site import open_device
 from tuneloop.sequences import random_cliffords
 from tuneloop.sequences.experiment import Experiment
 

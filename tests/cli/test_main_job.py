@@ -9,7 +9,7 @@ import pytest
 from support.processes import cli, cli_json, start
 
 import tuneloop
-from tuneloop.device.site import load_platform, locate
+from tuneloop.device.platform_folder import find_platform, load_platform
 from tuneloop.twin import install_demo, truth
 
 
@@ -72,12 +72,12 @@ def test_a_run_finishes_when_nobody_reads_its_output(chip, ending):
 def test_a_path_never_means_the_labs_platform_of_that_name(chip, lab, monkeypatch):
     shared = shutil.copytree(chip, lab / "platforms" / "chip")
     monkeypatch.setenv("QIBOLAB_PLATFORMS", str(shared.parent))
-    assert locate("./chip").folder == locate(Path("./chip")).folder == chip
-    assert locate("chip").folder == shared
+    assert find_platform("./chip").path == find_platform(Path("./chip")).path == chip
+    assert find_platform("chip").path == shared
     assert "write ./chip" in cli("history --platform chip").stderr
     monkeypatch.chdir(chip)
     monkeypatch.setenv("QIBOLAB_PLATFORMS", str(shared))
-    assert locate(".").folder == chip
+    assert find_platform(".").path == chip
 
 
 def test_platform_by_name_and_from_the_environment(chip, lab, monkeypatch):

@@ -8,8 +8,8 @@ from support.matrices import BACKEND
 from support.pairs import CZ, calibration_of, edit, line, swapping_line
 
 from tuneloop.device.gates import Gates
+from tuneloop.device.platform_folder import open_device
 from tuneloop.device.playback.merging import merge
-from tuneloop.device.site import open_device
 from tuneloop.sequences import cz, from_circuit, iswap, rotate, wait
 from tuneloop.twin import Simulation
 

@@ -8,8 +8,8 @@ import pytest
 from support.processes import cli, cli_json
 
 import tuneloop
+from tuneloop.device.platform_folder import open_device
 from tuneloop.device.playback.cost import Cost, format_wait
-from tuneloop.device.site import open_device
 from tuneloop.report.costs import cost_line, cost_tile
 
 

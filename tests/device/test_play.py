@@ -8,11 +8,11 @@ from qibolab import Delay, Parameter, Parameters, PulseSequence, Sweeper
 
 from tuneloop.device.gates import Gates
 from tuneloop.device.limits import LimitExceeded
+from tuneloop.device.platform_folder import open_device
 from tuneloop.device.playback import batching
 from tuneloop.device.playback.cost import Cost
 from tuneloop.device.playback.inspection import Inspector
 from tuneloop.device.playback.merging import merge
-from tuneloop.device.site import open_device
 from tuneloop.errors import NoEstimate
 from tuneloop.sequences import rotate, virtual_z, wait
 from tuneloop.sequences.experiment import Experiment

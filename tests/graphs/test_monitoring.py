@@ -14,8 +14,8 @@ from benchmarks.chip_runs import excess_error
 from tuneloop.device import device
 from tuneloop.graphs.monitoring import schedule as monitoring
 from tuneloop.graphs.monitoring.metrics import TABLE, Metrics, Row
-from tuneloop.graphs.monitoring.series import load_series
 from tuneloop.runs.folder import Run
+from tuneloop.runs.records.series import load_series
 from tuneloop.runs.storage import database_url
 from tuneloop.twin import Twin
 from tuneloop.twin.chips import random_chip

@@ -10,7 +10,7 @@ from support.processes import cli, cli_json
 
 import tuneloop
 from tuneloop.device.envelopes import samples_of
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 from tuneloop.tuning.spaces.space import bind_space
 from tuneloop.tuning.spaces.space_file import load_space
 from tuneloop.twin import load_platform, read_model, truth, write_model

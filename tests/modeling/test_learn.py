@@ -8,7 +8,7 @@ from support.modeling import trains, true_qubit, with_proposal
 from support.processes import cli
 
 import tuneloop
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 from tuneloop.modeling.chip import Part, configs_of
 from tuneloop.modeling.learning.observations import gather, informative, split
 from tuneloop.runs.folder import Run

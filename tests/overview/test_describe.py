@@ -2,7 +2,7 @@ import pytest
 from support.processes import cli, cli_json
 
 import tuneloop
-from tuneloop.device.site import data_home
+from tuneloop.device.platform_folder import data_home
 from tuneloop.overview.descriptions import list_names, read_description
 
 

@@ -8,7 +8,7 @@ from support.pages import stored_run
 from support.processes import cli, cli_json
 
 import tuneloop
-from tuneloop.device.site import data_home
+from tuneloop.device.platform_folder import data_home
 from tuneloop.errors import BadInput
 from tuneloop.runs.records.results import TargetResult
 

@@ -11,7 +11,7 @@ import tuneloop
 from tuneloop.device import paths
 from tuneloop.device.gates import Gates
 from tuneloop.device.natives.flux_native import PairNative
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 from tuneloop.protocols.parts.flux_gate import flux_pulse
 from tuneloop.twin import install_demo, load_platform, read_model, truth, write_model
 from tuneloop.twin.chips import random_chip

@@ -9,7 +9,7 @@ from support.processes import cli, cli_json, kill_at_write
 
 import tuneloop
 from tuneloop import plugins
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 from tuneloop.errors import PluginError
 from tuneloop.protocols import protocol_results
 from tuneloop.protocols.loading import load_protocol

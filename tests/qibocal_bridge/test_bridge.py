@@ -5,7 +5,7 @@ from support.processes import cli, cli_json
 
 import tuneloop
 from tuneloop.api.launch import launch
-from tuneloop.device.site import load_platform
+from tuneloop.device.platform_folder import load_platform
 from tuneloop.protocols.qibocal.bridge import load_qibocal, run_qibocal
 from tuneloop.runs.folder import Run
 from tuneloop.runs.records.figures import load_figures

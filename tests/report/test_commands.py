@@ -11,7 +11,7 @@ from support.pages import Page
 from support.processes import cli, cli_json
 
 import tuneloop
-from tuneloop.device.site import load_platform
+from tuneloop.device.platform_folder import load_platform
 from tuneloop.twin import truth
 
 

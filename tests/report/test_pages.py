@@ -123,7 +123,7 @@ def test_every_run_leaves_a_report_even_when_it_stops_short(chip, monkeypatch):
 
 def test_a_report_that_fails_costs_the_run_nothing(chip, monkeypatch, caplog):
     monkeypatch.delenv("TUNELOOP_REPORTS")
-    monkeypatch.setattr("tuneloop.report.write_report", lambda run: 1 / 0)
+    monkeypatch.setattr("tuneloop.report.pages.write_report", lambda run: 1 / 0)
     assert tuneloop.measure(lambda trial: (1.0, 0.1), 0, platform=chip).ok
     assert "its report is not" in caplog.text
 

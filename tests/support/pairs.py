@@ -8,7 +8,7 @@ from pathlib import Path
 
 from qibolab import Pulse, Rectangular
 
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 from tuneloop.twin import load_platform
 from tuneloop.twin.builders.fitting import volts_for
 from tuneloop.twin.builders.layout import as_json, pair_native

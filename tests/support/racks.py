@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from qibolab import AcquisitionType, AveragingMode, Pulse, PulseSequence
 
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 from tuneloop.twin import Simulation, read_model, write_model
 from tuneloop.twin.racks import install_rack
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from tuneloop import Estimate, NoEstimate
 from tuneloop.analysis.curves.least_squares import Fit
-from tuneloop.graphs.record import load_record
 from tuneloop.protocols.protocol import Protocol, Settings
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.runs.folder import Run
+from tuneloop.runs.records.graph import load_record
 
 KNOBS = {"a": "threshold", "b": "iq_angle"}
 

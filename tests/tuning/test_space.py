@@ -8,7 +8,7 @@ from support.processes import cli
 
 import tuneloop
 from tuneloop.device import paths
-from tuneloop.device.site import load_platform, open_device
+from tuneloop.device.platform_folder import load_platform, open_device
 from tuneloop.tuning.spaces.knobs import Knob
 from tuneloop.tuning.spaces.space import bind_space
 from tuneloop.tuning.spaces.space_file import load_space

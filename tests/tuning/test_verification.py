@@ -11,7 +11,7 @@ from support.costs import BOWL
 
 import tuneloop
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.tuning.comparison import MAX_LOOKS, MIN_LOOKS, Comparison
+from tuneloop.runs.records.comparison import MAX_LOOKS, MIN_LOOKS, Comparison
 
 
 def comparison(**fields):

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 pytest.importorskip("qblox_instruments")
 
 from tuneloop.cli import app
-from tuneloop.device.site import load_platform
+from tuneloop.device.platform_folder import load_platform
 from tuneloop.errors import BadInput
 from tuneloop.twin.controller import twin_of
 from tuneloop.twin.racks import count_usage, install_rack

@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.api.reports import leave_report
 from tuneloop.api.result import Result
 from tuneloop.device import paths
 from tuneloop.device.calibration import NO_PLATFORM
@@ -18,6 +17,7 @@ from tuneloop.errors import BadInput
 from tuneloop.optimizers import OptimizerSpec, create_optimizer, default_optimizer
 from tuneloop.optimizers.registry import split_spec
 from tuneloop.options import as_json
+from tuneloop.report import leave_report
 from tuneloop.runs.folder import Request, Run, check_name, runs_folder
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.step import StepSpec
@@ -110,7 +110,7 @@ class AskTell:
         self._run = earlier or Run.create(name, request)
         self._budget = trials or climber.default_trials * max(2, len(bound)) // 2
         self._method = method
-        with self._run.driving():
+        with self._run.lock():
             step = self._run.step(1)
             if not step.has("step"):
                 spec = StepSpec(kind="study", name=label, targets=[(_TARGET,)])
@@ -160,7 +160,7 @@ class AskTell:
         if not (failed or 0 <= stderr < math.inf) or shots < 0:
             raise BadInput(f"Got stderr={stderr} and shots={shots}. Give numbers of 0 or more.")
         outcome = f"The value was {value}." if failed or value is None else Estimate(value, stderr)
-        with self._run.driving():
+        with self._run.lock():
             self._require_current()
             step = self._run.step(1)
             if self._run.record.status == "finished":
@@ -194,7 +194,7 @@ class AskTell:
                 },
                 shots=step.cost.shots,
             )
-        with self._run.driving():
+        with self._run.lock():
             self._require_current()
             step.save_results([result], 0)
             self._run.update(status="finished")

@@ -11,7 +11,7 @@ from typing import Any
 from tuneloop.api.launch import opened, writing
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.limits import limits_file
-from tuneloop.device.site import Site, locate, open_device
+from tuneloop.device.platform_folder import PlatformFolder, find_platform, open_device
 from tuneloop.device.targets import Targets, as_labels, resolve
 from tuneloop.errors import BadInput
 from tuneloop.tuning.readiness import Readiness, assess_targets, listed_targets, stray_pairs
@@ -61,16 +61,16 @@ def check(
         >>> tuneloop.check(0, platform="demo").targets["0"].command
         'tuneloop optimize drag --qubit 0 --platform demo'
     """
-    site, notes = locate(platform), []
+    platform_folder, notes = find_platform(platform), []
     with writing():
         try:
-            calibration = None if simulate else _read_whole(site)
+            calibration = None if simulate else _read_whole(platform_folder)
         except BadInput as error:
             calibration = None
             notes.append(f"{error} Until then it can only be rehearsed.")
         flags = "" if platform is None else f" --platform {shlex.quote(str(platform))}"
         if calibration is None:
-            calibration, damage = _read_json_alone(site)
+            calibration, damage = _read_json_alone(platform_folder)
             notes += ["This is from the JSON files alone, with channels told by name.", *damage]
             flags += " --simulate"
     if stray := stray_pairs(calibration):
@@ -84,22 +84,22 @@ def check(
         each.target: dataclasses.replace(each, command=each.command and each.command + flags)
         for each in assess_targets(calibration, chosen)
     }
-    return PlatformCheck(str(site.folder), notes, found)
+    return PlatformCheck(str(platform_folder.path), notes, found)
 
 
-def _read_whole(site: Site) -> Calibration:
-    with opened(site, simulate=False) as (device, _, _):
+def _read_whole(platform_folder: PlatformFolder) -> Calibration:
+    with opened(platform_folder, simulate=False) as (device, _, _):
         return device.calibration
 
 
-def _read_json_alone(site: Site) -> tuple[Calibration, list[str]]:
+def _read_json_alone(platform_folder: PlatformFolder) -> tuple[Calibration, list[str]]:
     """The platform's values on a twin, and the notes on pulses that Qibolab cannot load."""
     from tuneloop.twin.builders.rehearsal import UNLOADABLE, write_rehearsal
 
     with tempfile.TemporaryDirectory() as scratch:
-        source, twin = site.folder, Path(scratch, "rehearsal")
-        if site.shipped and not source.exists():
-            site.install(source := Path(scratch, site.name))
+        source, twin = platform_folder.path, Path(scratch, "rehearsal")
+        if platform_folder.shipped and not source.exists():
+            platform_folder.install(source := Path(scratch, platform_folder.name))
         notes = write_rehearsal(source, twin, refit=False)
         if (limits := limits_file(source)).exists():
             shutil.copyfile(limits, twin / limits.name)

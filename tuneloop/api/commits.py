@@ -14,13 +14,13 @@ from tuneloop.commits import rollbacks
 from tuneloop.commits.history import Commit, read_history
 from tuneloop.commits.rollbacks import KnownRun, Which, left_standing
 from tuneloop.commits.transaction import finish_pending
-from tuneloop.device.site import data_home, locate, revisit
+from tuneloop.device.platform_folder import data_home, find_platform, reopen_platform
 from tuneloop.device.targets import ALL_QUBITS, Targets, as_labels
 from tuneloop.errors import BadInput, TuneloopError
 from tuneloop.runs.folder import Run, find_run
+from tuneloop.runs.proposals import commit_waiting, require_committable
 from tuneloop.runs.relocation import settle_platform
 from tuneloop.runs.session import Session
-from tuneloop.runs.waiting import commit_waiting, require_committable
 
 if TYPE_CHECKING:
     from tuneloop.overview.filters import Moment
@@ -56,7 +56,7 @@ def commit(
     found = find_run(run)
     require_committable(found, verify=verify)
     settle_platform(found, platform)
-    with found.driving():
+    with found.lock():
         if verify:
             _check_new_fits(found)
         commit_waiting(found, verify=verify)
@@ -76,7 +76,7 @@ def _check_new_fits(run: Run) -> None:
         with (
             signals.handling(signals.interrupt),
             writing(),
-            opened(revisit(run.platform_folder), simulate=False) as (device, _, _),
+            opened(reopen_platform(run.platform_folder), simulate=False) as (device, _, _),
             contextlib.closing(device),
         ):
             for step in steps:
@@ -116,7 +116,7 @@ def history(
     from tuneloop.overview.index import Index
 
     wanted = make_filter(targets, kind=kind, since=since, until=until)
-    folder = locate(platform).folder
+    folder = find_platform(platform).path
     finish_pending(folder)
     if wanted == Filter():
         return read_history(folder)
@@ -149,7 +149,7 @@ def undo(
     labels = [ALL_QUBITS] if targets is None else as_labels(targets)
     if not any(labels):
         raise BadInput("No target was given. Name some, or leave `targets` out to undo all.")
-    folder = locate(platform).folder
+    folder = find_platform(platform).path
     chosen = [] if ALL_QUBITS in labels else labels
     entry = rollbacks.rollback(folder, _subject(commit), chosen, announce=_announce)
     return entry, left_standing(read_history(folder), entry)

@@ -22,9 +22,15 @@ from tuneloop import signals
 from tuneloop.errors import BadInput, TuneloopError, missing_extra
 from tuneloop.report.figures.plots import Scale
 from tuneloop.report.notes import note_on, with_note
-from tuneloop.runs.annotations import RESULT_ATTRIBUTE
 from tuneloop.runs.folder import Run, all_runs, find_run
-from tuneloop.runs.storage import JOURNAL_FILE, Database, database_url, open_journal, title_study
+from tuneloop.runs.storage import (
+    JOURNAL_FILE,
+    RESULT_ATTRIBUTE,
+    Database,
+    database_url,
+    open_journal,
+    title_study,
+)
 
 HOST = "127.0.0.1"
 """The dashboard has no login, so it is never offered to a network."""

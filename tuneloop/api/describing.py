@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tuneloop.device.site import locate
+from tuneloop.device.platform_folder import find_platform
 from tuneloop.device.targets import Targets, as_labels
 from tuneloop.errors import BadInput, unknown
 from tuneloop.overview.chip import read_chip
@@ -53,10 +53,12 @@ def describe(
     described = [read_description(each, str(name), given) for each in kinds]
     if not rehearsal:
         return described
-    chip = read_chip(locate(platform))
+    chip = read_chip(find_platform(platform))
     quoted = []
     for description in described:
         labels = as_labels(targets) if targets is not None else chip.suggest(description.sizes)
         request = description.make_request(str(name), labels, given)
-        quoted.append(dataclasses.replace(description, quote=rehearse(request, chip.site)))
+        quoted.append(
+            dataclasses.replace(description, quote=rehearse(request, chip.platform_folder))
+        )
     return quoted

@@ -9,7 +9,7 @@ from tuneloop.api.launch import Work, launch, opened, writing
 from tuneloop.api.result import Result
 from tuneloop.api.studies import IN_MEMORY, reference, with_live
 from tuneloop.device.calibration import Calibration
-from tuneloop.device.site import locate
+from tuneloop.device.platform_folder import find_platform
 from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.graphs.actions import load_action
 from tuneloop.graphs.files.graph_file import load_graph
@@ -75,7 +75,7 @@ def describe_plan(
     else:
         action = load_action("protocol", source, Document(settings, "--set"))
         graph = Graph(action.subject, (Node(action.subject, action),))
-    with writing(), opened(locate(platform), simulate) as (device, _, _):
+    with writing(), opened(find_platform(platform), simulate) as (device, _, _):
         chosen = resolve(device.calibration, as_labels(targets))
         if not is_graph(source):
             action.inspect(device.calibration, chosen)

@@ -24,9 +24,15 @@ from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.device import Device
 from tuneloop.device.drivers import hand_limits_to_twin
-from tuneloop.device.site import Site, locate, open_device, revisit
+from tuneloop.device.platform_folder import (
+    PlatformFolder,
+    find_platform,
+    open_device,
+    reopen_platform,
+)
 from tuneloop.device.targets import Targets, as_labels
 from tuneloop.errors import BadInput, TuneloopError
+from tuneloop.report import leave_report
 from tuneloop.runs.folder import Request, Run, check_name, find_run, runs_folder
 from tuneloop.runs.progress import current_listener
 from tuneloop.runs.relocation import settle_platform
@@ -102,13 +108,13 @@ def launching(
         check_name(name)
     if seed is not None and seed < 0:
         raise BadInput(f"The seed is {seed}. Give a whole number of 0 or more.")
-    site = locate(platform)
+    platform_folder = find_platform(platform)
     request = Request(
         command=command,
         subject=subject,
         targets=as_labels(targets),
         arguments={key: value for key, value in arguments.items() if value is not None},
-        platform=str(site.folder),
+        platform=str(platform_folder.path),
         simulate=simulate,
         commit=commit,
         verify=verify,
@@ -119,30 +125,36 @@ def launching(
         with writing():
             if name is not None and (runs_folder() / name / "run.json").exists():
                 run = Run(runs_folder() / name)
-                if not run.record.request.simulate and _is_a_place_of(run, site):
-                    settle_platform(run, site.folder)
+                if not run.record.request.simulate and _is_a_place_of(run, platform_folder):
+                    settle_platform(run, platform_folder.path)
                 _require_same_request(run, request, compare_seed=seed is not None)
                 starting = _carrying_on(run, planner, storage)
             else:
                 held.enter_context(editions.using(editions.CURRENT))
-                starting = _beginning(name, request, site, planner, storage)
+                starting = _beginning(name, request, platform_folder, planner, storage)
             launched = held.enter_context(starting)
         yield launched
 
 
 @contextlib.contextmanager
 def _beginning(
-    name: str | None, request: Request, site: Site, planner: Planner, storage: str | None
+    name: str | None,
+    request: Request,
+    platform_folder: PlatformFolder,
+    planner: Planner,
+    storage: str | None,
 ) -> Iterator[Launched]:
-    with opened(site, request.simulate) as (device, rehearsal, notes):
+    with opened(platform_folder, request.simulate) as (device, rehearsal, notes):
         work = planner(request, device.calibration)
         database = _database(storage)
         address = database and database.address
         twin = device.twin is not None
         run = Run.create(name, request, rehearsal, twin=twin, storage=address, notes=notes)
     with (
-        run.driving(),
-        _driving(run, site, device, database, undo=lambda: shutil.rmtree(run.folder)) as session,
+        run.lock(),
+        _driving(
+            run, platform_folder, device, database, undo=lambda: shutil.rmtree(run.folder)
+        ) as session,
     ):
         yield Launched(run, session, work)
 
@@ -185,33 +197,39 @@ def resume(
 def _carrying_on(
     run: Run, planner: Planner, storage: str | None, trials: int | None = None
 ) -> Iterator[Launched]:
-    with run.driving(), editions.using(run.record.edition):
+    with run.lock(), editions.using(run.record.edition):
         record = run.record
         if record.status == "finished" and trials is None:
             _log.info("The run %s has finished already; this is its result.", run.name)
             yield Launched(run)
             return
-        site = revisit(run.platform_folder)
-        with opened(site, simulate=False) as (device, _, _):
+        platform_folder = reopen_platform(run.platform_folder)
+        with opened(platform_folder, simulate=False) as (device, _, _):
             work = planner(record.request, device.calibration)
         database = _database(storage)
         if trials is not None:
             _require_extensible(run, trials)
             run.update(status="unfinished", extension=[*record.extension, trials])
         _log.info("Resuming the run %s.", run.name)
-        with _driving(run, site, device, database, undo=lambda: run.save(record)) as session:
+        with _driving(
+            run, platform_folder, device, database, undo=lambda: run.save(record)
+        ) as session:
             yield Launched(run, session, work)
 
 
 @contextlib.contextmanager
 def _driving(
-    run: Run, site: Site, device: Device, database: "Database | None", undo: Callable[[], None]
+    run: Run,
+    platform_folder: PlatformFolder,
+    device: Device,
+    database: "Database | None",
+    undo: Callable[[], None],
 ) -> Iterator[Session]:
     """`undo` restores the data folder if it turns out that nothing could be played."""
     before = _traces(run)
     try:
         if not run.record.request.simulate:
-            site.ensure()
+            platform_folder.ensure()
         with contextlib.closing(device):
             yield Session(run, device, current_listener.get(), database)
     except (TuneloopError, KeyboardInterrupt) as error:
@@ -246,29 +264,31 @@ def _traces(run: Run) -> tuple[int, int]:
 
 def conclude(run: Run) -> Result:
     """The last thing that a command does with its run."""
-    from tuneloop.api.reports import leave_report
-
     leave_report(run)
     return Result(run)
 
 
 @contextlib.contextmanager
-def opened(site: Site, simulate: bool) -> Iterator[tuple[Device, Path | None, list[str]]]:
+def opened(
+    platform_folder: PlatformFolder, simulate: bool
+) -> Iterator[tuple[Device, Path | None, list[str]]]:
     """A device, and a rehearsal's folder and assumptions.
 
     Only scratch space is written to, except that a half-made commit is finished first.
     """
     with tempfile.TemporaryDirectory() as scratch:
-        folder, rehearsal, notes = site.folder, None, []
+        folder, rehearsal, notes = platform_folder.path, None, []
         finish_pending(folder, write=not simulate)
-        if site.shipped and not folder.exists():
-            site.install(folder := Path(scratch, site.name))
+        if platform_folder.shipped and not folder.exists():
+            platform_folder.install(folder := Path(scratch, platform_folder.name))
         if simulate:
             from tuneloop.twin import write_rehearsal
 
-            notes = write_rehearsal(folder, rehearsal := Path(scratch, "rehearsal", site.name))
+            notes = write_rehearsal(
+                folder, rehearsal := Path(scratch, "rehearsal", platform_folder.name)
+            )
             notes.append(hand_limits_to_twin(folder, rehearsal))
-            _log.info("Rehearsing on a twin; %s stays as it is. It assumes:", site.folder)
+            _log.info("Rehearsing on a twin; %s stays as it is. It assumes:", platform_folder.path)
             for note in notes:
                 _log.info("  %s", note)
         yield open_device(rehearsal or folder), rehearsal, notes
@@ -293,9 +313,9 @@ def _database(storage: str | None) -> "Database | None":
     return Database(storage)
 
 
-def _is_a_place_of(run: Run, site: Site) -> bool:
+def _is_a_place_of(run: Run, platform_folder: PlatformFolder) -> bool:
     places = run.platform_places() if run.record.request.platform else []
-    return site.folder.resolve() in (place.resolve() for place in places)
+    return platform_folder.path.resolve() in (place.resolve() for place in places)
 
 
 def _require_same_request(run: Run, request: Request, *, compare_seed: bool) -> None:

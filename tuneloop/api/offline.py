@@ -7,7 +7,7 @@ from tuneloop import signals
 from tuneloop.api.launch import conclude, opened, writing
 from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.site import locate
+from tuneloop.device.platform_folder import find_platform
 from tuneloop.errors import BadInput
 from tuneloop.runs.folder import Request, Run, check_name, runs_folder
 from tuneloop.runs.progress import Progress, current_listener
@@ -26,9 +26,9 @@ def check_unused(name: str | None) -> None:
 
 def read_platform(platform: str | Path | None, simulate: bool) -> tuple[str, Calibration]:
     """A platform's folder, and its values or its rehearsal's. No instrument is connected."""
-    site = locate(platform)
-    with opened(site, simulate) as (device, _, _):
-        return str(site.folder), device.calibration
+    platform_folder = find_platform(platform)
+    with opened(platform_folder, simulate) as (device, _, _):
+        return str(platform_folder.path), device.calibration
 
 
 def report(step: str, target: str, text: str, fraction: float) -> None:

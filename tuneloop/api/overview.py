@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tuneloop.device.site import data_home, locate
+from tuneloop.device.platform_folder import data_home, find_platform
 from tuneloop.device.targets import Targets
 from tuneloop.overview.chip import read_chip
 from tuneloop.overview.filters import Filter, Moment, make_filter
@@ -33,11 +33,11 @@ def status(targets: Targets | None = None, *, platform: str | Path | None = None
     Example:
         >>> print(tuneloop.status()[0]["t1"].value)
     """
-    chip = read_chip(locate(platform))
+    chip = read_chip(find_platform(platform))
     chosen = chip.select(targets)
     with Index(data_home()) as index:
         index.refresh()
-        index.refresh_history(chip.site.folder)
+        index.refresh_history(chip.platform_folder.path)
         return Gauge(index, chip).read_status(chosen)
 
 

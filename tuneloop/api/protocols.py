@@ -156,7 +156,7 @@ def fit(
 
 
 def _refit(source: Run, settings: Mapping[str, Any]) -> Result:
-    with source.driving():
+    with source.lock():
         steps = [step for step in source.steps() if step.spec.kind == running.STEP_KIND]
         if not steps:
             raise BadInput(f"The run {source.name} has no protocol's sweep. See `tuneloop runs`.")
@@ -178,7 +178,7 @@ def _refit(source: Run, settings: Mapping[str, Any]) -> Result:
                 home = step if in_place else _copy_step(step, chosen, record.step(number))
                 save_panels(home, figures)
                 counted = [r.model_copy(update={"shots": home.shots(r.target)}) for r in results]
-                home.save_results(counted, max(home.rounds(), default=0))
+                home.save_results(counted, max(home.results_by_extension(), default=0))
             record.update(status="finished")
         return conclude(record)
 

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from tuneloop.device.limits import limits_file
-from tuneloop.device.site import locate
+from tuneloop.device.platform_folder import find_platform
 from tuneloop.errors import BadInput
 from tuneloop.twin import write_rehearsal
 from tuneloop.twin.racks import install_rack
@@ -15,11 +15,11 @@ def write_rack(folder: Path, platform: str | Path | None, driver: str) -> list[s
     """Write a twin of `platform` behind a rack into a new `folder`; return what it assumes."""
     if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
         raise BadInput(f"{folder} exists already. Name a new folder for the rack.")
-    site = locate(platform)
+    platform_folder = find_platform(platform)
     with tempfile.TemporaryDirectory() as scratch:
-        source, rack = site.folder, Path(scratch, "rack")
-        if site.shipped and not source.exists():
-            site.install(source := Path(scratch, site.name))
+        source, rack = platform_folder.path, Path(scratch, "rack")
+        if platform_folder.shipped and not source.exists():
+            platform_folder.install(source := Path(scratch, platform_folder.name))
         assumptions = write_rehearsal(source, rack)
         if (limits := limits_file(source)).exists():
             shutil.copyfile(limits, rack / limits.name)

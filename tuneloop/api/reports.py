@@ -1,30 +1,15 @@
-"""`report`, `compare` and `runs`, and the report that every command leaves."""
+"""`report`, `compare` and `runs`."""
 
 import contextlib
-import logging
 import os
 from pathlib import Path
 
 from tuneloop.errors import BadInput
-from tuneloop.runs.folder import Run, find_run, runs_folder
+from tuneloop.runs.folder import find_run, runs_folder
 from tuneloop.runs.listing import RunSummary, list_runs
 
 RunSpec = str | os.PathLike[str]
 """A run's name, or its folder."""
-
-_log = logging.getLogger(__name__)
-
-
-def leave_report(run: Run) -> None:
-    """Write a run's report, unless `TUNELOOP_REPORTS` is 0. A failure only warns."""
-    if os.environ.get("TUNELOOP_REPORTS") == "0":
-        return
-    try:
-        from tuneloop.report import write_report
-
-        write_report(run)
-    except Exception as error:  # noqa: BLE001 - the run has done its work, and must say so
-        _log.warning("The run is saved, but its report is not. %s: %s", type(error).__name__, error)
 
 
 def report(run: RunSpec | None = None, output: RunSpec | None = None) -> Path:

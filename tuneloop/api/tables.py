@@ -11,9 +11,9 @@ from typing import Any
 
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, unknown
-from tuneloop.graphs.monitoring.series import load_series
+from tuneloop.report.outputs import write_output
 from tuneloop.runs.folder import Run
-from tuneloop.runs.outputs import write_output
+from tuneloop.runs.records.series import load_series
 from tuneloop.runs.records.trials import trial_table
 from tuneloop.runs.step import Step
 

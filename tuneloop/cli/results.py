@@ -11,7 +11,7 @@ from tuneloop.api.result import Result
 from tuneloop.cli.output import console
 from tuneloop.cli.progress import STYLES
 from tuneloop.cli.truth import true_errors
-from tuneloop.device.site import DEMO, data_home
+from tuneloop.device.platform_folder import DEMO, data_home
 from tuneloop.report.commands import target_flags
 from tuneloop.report.costs import cost_line
 from tuneloop.report.tables import Values, tabulate_run

@@ -15,7 +15,7 @@ def true_errors(run: Run) -> str | None:
         return None
     from qibolab import Parameters
 
-    from tuneloop.device.site import load_platform
+    from tuneloop.device.platform_folder import load_platform
     from tuneloop.twin import truth
 
     platform, began = load_platform(run.platform_folder), steps[0].calibration

@@ -11,7 +11,7 @@ from tuneloop import durable
 from tuneloop.commits import jsonedit
 from tuneloop.commits.history import Edit
 from tuneloop.device import paths
-from tuneloop.device.site import CALIBRATION_FILE, PARAMETERS_FILE
+from tuneloop.device.platform_folder import CALIBRATION_FILE, PARAMETERS_FILE
 
 EMPTY = "{}\n"
 """What a missing calibration.json reads as."""

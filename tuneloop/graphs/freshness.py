@@ -8,7 +8,7 @@ from typing import Any
 
 from tuneloop import durable
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.site import data_home
+from tuneloop.device.platform_folder import data_home
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, TuneloopError
 

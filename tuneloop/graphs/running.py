@@ -11,8 +11,8 @@ from tuneloop.errors import PLUGIN_FAULTS, BadInput, PluginError, TuneloopError
 from tuneloop.graphs.freshness import write_passes
 from tuneloop.graphs.graph import Assignment, Graph, Node
 from tuneloop.graphs.judging import judge_graph
-from tuneloop.graphs.record import Cell, GraphRecord, Logbook, NodeRecord
 from tuneloop.graphs.walk import Walk
+from tuneloop.runs.records.graph import Cell, GraphRecord, Logbook, NodeRecord
 from tuneloop.runs.records.results import Outcome, TargetResult, summarize
 from tuneloop.runs.session import GraphPass, Session
 from tuneloop.runs.step import Step, StepSpec

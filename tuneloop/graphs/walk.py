@@ -14,8 +14,8 @@ from tuneloop.graphs.actions import Action
 from tuneloop.graphs.files.conditions import breaches
 from tuneloop.graphs.freshness import Passes, read_passes
 from tuneloop.graphs.graph import Assignment, Criterion, Graph, Node, overlap
-from tuneloop.graphs.record import Cell, Logbook
 from tuneloop.runs.progress import WAITING, Progress
+from tuneloop.runs.records.graph import Cell, Logbook
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tuneloop.device import paths
-from tuneloop.device.site import CALIBRATION_FILE, PARAMETERS_FILE, Site
+from tuneloop.device.platform_folder import CALIBRATION_FILE, PARAMETERS_FILE, PlatformFolder
 from tuneloop.device.targets import ALL_PAIRS, ALL_QUBITS, Targets, as_labels
 from tuneloop.errors import BadInput, unknown
 from tuneloop.overview.metrics import METRICS, target_key
@@ -15,7 +15,7 @@ from tuneloop.overview.metrics import METRICS, target_key
 
 @dataclass(frozen=True)
 class Chip:
-    site: Site
+    platform_folder: PlatformFolder
     document: dict[str, Any]
     """parameters.json, with calibration.json under the key `calibration`."""
     qubits: list[str]
@@ -75,14 +75,14 @@ class Chip:
         return f"{paths.CALIBRATION}.two_qubits.{key}.{field}"
 
 
-def read_chip(site: Site) -> Chip:
+def read_chip(platform_folder: PlatformFolder) -> Chip:
     """Read a platform's files. A shipped one that has not been used yet is read as shipped."""
-    if site.shipped and not site.folder.exists():
+    if platform_folder.shipped and not platform_folder.path.exists():
         with tempfile.TemporaryDirectory() as scratch:
-            site.install(folder := Path(scratch, site.name))
+            platform_folder.install(folder := Path(scratch, platform_folder.name))
             document = _read_document(folder)
     else:
-        document = _read_document(site.folder)
+        document = _read_document(platform_folder.path)
     qubits = list(_section(document, "native_gates", "single_qubit"))
     known = set(qubits)
     pairs: dict[str, str] = {}
@@ -92,7 +92,7 @@ def read_chip(site: Site) -> Chip:
             if {key[:cut], key[cut + 1 :]} <= known:
                 pair = f"{key[:cut]},{key[cut + 1 :]}"
                 pairs.setdefault(target_key(pair), pair)
-    return Chip(site, document, qubits, list(pairs.values()))
+    return Chip(platform_folder, document, qubits, list(pairs.values()))
 
 
 def _read_document(folder: Path) -> dict[str, Any]:

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from tuneloop.device.paths import CALIBRATION
+from tuneloop.device.platform_folder import PlatformFolder
 from tuneloop.device.playback.cost import format_wait
-from tuneloop.device.site import Site
 from tuneloop.errors import PLUGIN_FAULTS, BadInput
 from tuneloop.report.commands import command_words
 from tuneloop.report.figures.sequences import spell_sequence
@@ -75,20 +75,20 @@ class Quote:
         return {key: getattr(self, key) for key in shown}
 
 
-def spell_command(request: Request, site: Site) -> list[str]:
+def spell_command(request: Request, platform_folder: PlatformFolder) -> list[str]:
     """The arguments of `tuneloop` that play a request on this platform."""
-    is_as_shipped = site.shipped and not site.folder.exists()
-    platform = site.name if is_as_shipped else str(site.folder)
+    is_as_shipped = platform_folder.shipped and not platform_folder.path.exists()
+    platform = platform_folder.name if is_as_shipped else str(platform_folder.path)
     words = command_words(request.model_copy(update={"platform": platform}))
     if words is None:
         raise BadInput("Only what has a name or a file can be rehearsed. Put it in a file.")
     return words
 
 
-def rehearse(request: Request, site: Site) -> Quote:
+def rehearse(request: Request, platform_folder: PlatformFolder) -> Quote:
     """Play a request on a twin, in a process and a data folder of its own that leave no trace."""
-    blank = Quote(site.name, request.targets)
-    words = spell_command(request.model_copy(update={"simulate": True}), site)
+    blank = Quote(platform_folder.name, request.targets)
+    words = spell_command(request.model_copy(update={"simulate": True}), platform_folder)
     with tempfile.TemporaryDirectory() as home:
         environment = {k: v for k, v in os.environ.items() if not k.startswith("TUNELOOP_")}
         try:

@@ -133,7 +133,7 @@ class Gauge:
     """Reads one chip's values out of an index that is up to date."""
 
     def __init__(self, index: Index, chip: Chip) -> None:
-        self._index, self._chip, self._folder = index, chip, chip.site.folder
+        self._index, self._chip, self._folder = index, chip, chip.platform_folder.path
 
     @cached_property
     def _undone(self) -> set[tuple[int, str]]:

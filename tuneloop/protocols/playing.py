@@ -15,7 +15,7 @@ from tuneloop.device.playback import batching
 from tuneloop.device.playback.batching import Answer
 from tuneloop.device.playback.inspection import Inspector
 from tuneloop.errors import NoEstimate
-from tuneloop.protocols.protocol import Request
+from tuneloop.protocols.protocol import Playable
 from tuneloop.protocols.scan import Scan
 from tuneloop.sequences.experiment import Experiment
 
@@ -39,7 +39,7 @@ def inspect(gates: Gates, request: object) -> None:
         inspector.check_sequence(PulseSequence(sequence))
 
 
-def play(device: Device, orders: Sequence[tuple[Gates, Request]]) -> list[Answer]:
+def play(device: Device, orders: Sequence[tuple[Gates, Playable]]) -> list[Answer]:
     """Each order's data, or the reason that it has none."""
     experiments = {
         n: (g, asked) for n, (g, asked) in enumerate(orders) if isinstance(asked, Experiment)

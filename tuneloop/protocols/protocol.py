@@ -23,8 +23,9 @@ Span = Annotated[Frequency, Field(gt=0)]
 Time = Annotated[Duration, Field(gt=0, le=1e8)]
 Amplitude = Annotated[Number, Field(gt=0, le=1)]
 
-Request = Scan | Experiment
-Acquisition = Generator[Request, NDArray[Any], Sweep]
+Playable = Scan | Experiment
+"""What a protocol can ask the instruments to play."""
+Acquisition = Generator[Playable, NDArray[Any], Sweep]
 """The return type of `acquire`: it yields what to play, is sent the data, and returns a sweep."""
 
 

@@ -21,7 +21,7 @@ from tuneloop.protocols.acquisition import under_settings
 from tuneloop.protocols.checks.results import check_results
 from tuneloop.protocols.judging import draw, failure, judge
 from tuneloop.protocols.loading import Configured, ProtocolSpec, SettingsSpec, load_protocol
-from tuneloop.protocols.protocol import Acquisition, Request
+from tuneloop.protocols.protocol import Acquisition, Playable
 from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.runs.progress import Progress
@@ -51,7 +51,7 @@ class Acquiring:
         steps = protocol.acquire(self.gates, settings)
         return (yield from under_settings(steps, self.gates, settings))
 
-    def advance(self, answer: Any = None) -> Request | Sweep:
+    def advance(self, answer: Any = None) -> Playable | Sweep:
         """Hand over the last request's data, for the next request or else the finished sweep."""
         if isinstance(answer, NoEstimate):
             raise answer
@@ -119,7 +119,7 @@ def _acquire(session: Session, step: Step, chosen: Configured, targets: Sequence
     ]
     failures: dict[str, str] = {}
     while answers:
-        waiting: list[tuple[Acquiring, Request]] = []
+        waiting: list[tuple[Acquiring, Playable]] = []
         for task, answer in answers:
             target = task.gates.target
             try:
@@ -139,7 +139,7 @@ def _acquire(session: Session, step: Step, chosen: Configured, targets: Sequence
     step.save("unacquired", failures)
 
 
-def _keep_diagram(step: Step, title: str, gates: Gates, request: Request) -> None:
+def _keep_diagram(step: Step, title: str, gates: Gates, request: Playable) -> None:
     """Store the first request as a pulse sequence for the report."""
     try:
         if isinstance(request, Scan):

@@ -2,10 +2,20 @@
 
 from tuneloop.report.pages import (
     REPORT_FILE,
+    leave_report,
     notebook_html,
+    report_if_stopped,
     write_comparison,
     write_index,
     write_report,
 )
 
-__all__ = ["REPORT_FILE", "notebook_html", "write_comparison", "write_index", "write_report"]
+__all__ = [
+    "REPORT_FILE",
+    "leave_report",
+    "notebook_html",
+    "report_if_stopped",
+    "write_comparison",
+    "write_index",
+    "write_report",
+]

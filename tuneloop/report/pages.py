@@ -1,30 +1,56 @@
 """Fills the templates, and writes the pages."""
 
+import contextlib
 import functools
 import importlib.util
 import json
-from collections.abc import Sequence
+import logging
+import os
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from tuneloop.errors import BadInput
+from tuneloop.errors import BadInput, TuneloopError
 from tuneloop.report import wording
 from tuneloop.report.commands import command_line, target_flags
 from tuneloop.report.comparison import matchups
 from tuneloop.report.costs import cost_tile
 from tuneloop.report.figures.upkeep import graph_drawing, series_plots
 from tuneloop.report.names import name_result
+from tuneloop.report.outputs import write_output
 from tuneloop.report.sections import WHOLE_RUN, blocks_by_target
 from tuneloop.report.tables import knob_rows, tabulate_run
 from tuneloop.runs.folder import Run, runs_folder
 from tuneloop.runs.listing import RunSummary
-from tuneloop.runs.outputs import write_output
 
 REPORT_FILE = "report.html"
 INDEX_FILE = "index.html"
 TEMPLATES = Path(__file__).with_name("templates")
+
+_log = logging.getLogger(__name__)
+
+
+def leave_report(run: Run) -> None:
+    """Write a run's report, unless `TUNELOOP_REPORTS` is 0. A failure only warns."""
+    if os.environ.get("TUNELOOP_REPORTS") == "0":
+        return
+    try:
+        write_report(run)
+    except Exception as error:  # noqa: BLE001 - the run has done its work, and must say so
+        _log.warning("The run is saved, but its report is not. %s: %s", type(error).__name__, error)
+
+
+@contextlib.contextmanager
+def report_if_stopped() -> Iterator[None]:
+    """If an error or a signal stops a run within the block, report what it has so far."""
+    try:
+        yield
+    except (TuneloopError, KeyboardInterrupt) as error:
+        if (folder := getattr(error, "run", None)) is not None:
+            leave_report(Run(folder))
+        raise
 
 
 def write_report(run: Run, output: Path | None = None) -> Path:

@@ -16,8 +16,8 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from tuneloop import durable, editions
+from tuneloop.device.platform_folder import PARAMETERS_FILE, data_home
 from tuneloop.device.playback.cost import Cost
-from tuneloop.device.site import PARAMETERS_FILE, data_home
 from tuneloop.errors import BadInput, unknown
 from tuneloop.runs.records.results import TargetResult, summarize
 from tuneloop.runs.step import Step
@@ -118,7 +118,7 @@ class Run:
         self.save(self.record.model_copy(update=fields))
 
     @contextlib.contextmanager
-    def driving(self) -> Iterator[None]:
+    def lock(self) -> Iterator[None]:
         """Be the only process that writes to this run."""
         busy = BadInput(f"Another process is driving the run {self.name}. Wait for it, or stop it.")
         with durable.locked(self.folder / "lock", 0, busy):

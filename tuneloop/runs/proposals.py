@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 
 from tuneloop.commits.changes import changes_settings
-from tuneloop.commits.gate import Proposal
+from tuneloop.commits.gate import Proposal, commit
 from tuneloop.commits.grounds import Grounds
 from tuneloop.commits.transaction import CommitRefused
+from tuneloop.errors import BadInput
+from tuneloop.runs.folder import Run
 from tuneloop.runs.records.results import COMMIT_ANYWAY, NOT_COMMITTED, TargetResult, compose
 from tuneloop.runs.step import Step
 
 
 def own_paths(step: Step) -> set[str]:
     """Every path that a step has proposed or committed."""
-    results = (result for results in step.rounds().values() for result in results)
+    results = (result for results in step.results_by_extension().values() for result in results)
     return {path for result in results for path in result.changes}
 
 
@@ -76,3 +78,45 @@ def after_commit(result: TargetResult, verdict: int | CommitRefused) -> TargetRe
     outcome = "committed" if result.outcome == "proposed" else result.outcome
     written = {"outcome": outcome, "reason": reason, "commit": verdict, "refused": False}
     return result.model_copy(update=written)
+
+
+def require_committable(run: Run, *, verify: bool) -> None:
+    """Raise `BadInput` unless the run has finished with a proposal for the gate."""
+    if run.record.status != "finished":
+        raise BadInput(f"The run {run.name} has not finished. Use `tuneloop resume {run.name}`.")
+    if run.record.request.command == "design":
+        raise BadInput(
+            f"The run {run.name} is a design, which only a model has judged. Calibrate it "
+            f"with `tuneloop optimize pulse-shape --start-from {run.name}`."
+        )
+    if not find_waiting(run.steps(), verify=verify):
+        outcomes = ", ".join(f"target {r.target} is {r.outcome}" for r in run.results())
+        raise BadInput(
+            f"The run {run.name} has no proposal waiting ({outcomes}). See `tuneloop runs`."
+        )
+
+
+def commit_waiting(run: Run, *, verify: bool) -> None:
+    """Take a run's waiting proposals through the gate, and record how each fared.
+
+    The caller holds the run's lock.
+    """
+    require_committable(run, verify=verify)
+    waiting = find_waiting(run.steps(), verify=verify)
+    verdicts = commit(
+        run.platform_folder,
+        [make_proposal(step, result, step.results()) for step, result in waiting],
+        run=run.name,
+        origin=f"{run.record.uid}/{len(run.record.extension)}",
+        verify=verify,
+    )
+    for step in run.steps():
+        offered = {result.target for other, result in waiting if other.number == step.number}
+        if offered:
+            settled = [
+                after_commit(result, verdicts[result.target])
+                if result.target in offered
+                else result
+                for result in step.results()
+            ]
+            step.save_results(settled, max(step.results_by_extension()))

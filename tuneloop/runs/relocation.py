@@ -3,7 +3,7 @@
 import shlex
 from pathlib import Path
 
-from tuneloop.device.site import locate
+from tuneloop.device.platform_folder import find_platform
 from tuneloop.errors import BadInput
 from tuneloop.runs.folder import Run
 
@@ -18,7 +18,7 @@ def settle_platform(run: Run, given: str | Path | None) -> None:
         BadInput: Two places hold the platform and none was given, or the one given is another's.
     """
     request = run.record.request
-    folder = None if given is None else locate(given).folder
+    folder = None if given is None else find_platform(given).path
     if request.simulate or request.platform is None:
         if folder is not None and str(folder) != request.platform:
             raise _belongs_elsewhere(run)
@@ -45,7 +45,7 @@ def settle_platform(run: Run, given: str | Path | None) -> None:
 
 
 def _record_place(run: Run, folder: Path) -> None:
-    with run.driving():
+    with run.lock():
         directory = Path(run.record.directory)
         # Plugins and the files that they read have moved with the project.
         if run.moved_along(directory).is_dir():

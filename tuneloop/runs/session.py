@@ -18,13 +18,13 @@ from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.device import Device
 from tuneloop.device.targets import label
+from tuneloop.editions.upgrades import overlook_upgrade
 from tuneloop.errors import BadInput, PluginError
 from tuneloop.runs.folder import Run
 from tuneloop.runs.progress import Listener, Progress
 from tuneloop.runs.proposals import after_commit, make_proposal, own_paths
 from tuneloop.runs.records.results import TargetResult, compose
 from tuneloop.runs.step import Step, StepSpec
-from tuneloop.runs.upgrades import overlook_upgrade
 
 if TYPE_CHECKING:
     from optuna.storages import JournalStorage
@@ -70,8 +70,8 @@ class Session:
         return open_journal(self.run.folder)
 
     @property
-    def round(self) -> int:
-        """How often the run has been extended."""
+    def extension(self) -> int:
+        """How often `resume --trials` has extended the run."""
         return len(self.run.record.extension)
 
     def seed(self, step: Step, *keys: int) -> list[int]:
@@ -90,12 +90,14 @@ class Session:
         """
         self.steps_begun += 1
         step = self.run.step(self.steps_begun)
-        results = step.rounds().get(self.round)
+        results = step.results_by_extension().get(self.extension)
         replayed = results is not None
         if results is None:
-            proposal = step.rounds("proposal").get(self.round) or self._perform(step, spec, body)
+            proposal = step.results_by_extension("proposal").get(self.extension) or self._perform(
+                step, spec, body
+            )
             results = self._settle(step, proposal)
-            step.save_results(results, self.round)
+            step.save_results(results, self.extension)
         else:
             self._require_same(step, spec, code=False)
         for result in results:
@@ -107,9 +109,9 @@ class Session:
                 self.graph.nothing_to_lose.add(result.target)
             self.report(Progress(spec.name, result.target, result.reason, 1.0, result.outcome))
         if self.database is not None:
-            from tuneloop.runs.annotations import share_results
+            from tuneloop.runs.storage import share_results
 
-            share_results(self, results, step.number)
+            share_results(self.journal, self.database, results, step.number)
         return results
 
     def _perform(self, step: Step, spec: StepSpec, body: Body) -> list[TargetResult]:
@@ -135,7 +137,7 @@ class Session:
             step.save("plugin-fault", str(error))
             raise
         results = [r.model_copy(update={"shots": step.shots(r.target)}) for r in found]
-        step.save_results(results, self.round, "proposal")
+        step.save_results(results, self.extension, "proposal")
         return results
 
     def _require_same(self, step: Step, spec: StepSpec, *, code: bool) -> None:
@@ -148,7 +150,9 @@ class Session:
                 raise self._changed(f"{what} has changed since step {step.number} began")
 
     def _require_same_platform(self, step: Step, spec: StepSpec) -> None:
-        earlier = (r for results in step.rounds().values() for r in results if r.commit)
+        earlier = (
+            r for results in step.results_by_extension().values() for r in results if r.commit
+        )
         own = new_values(compose(earlier))
         expected = (step.calibration.with_changes(own), step.calibration)
         for target in spec.targets:
@@ -187,7 +191,7 @@ class Session:
             self.run.platform_folder,
             [make_proposal(step, result, offered) for result in offered],
             run=self.run.name,
-            origin=f"{record.uid}/{step.number}.{self.round}",
+            origin=f"{record.uid}/{step.number}.{self.extension}",
             verify=record.request.verify,
             graph=self.graph.uid if self.graph else None,
         )

@@ -77,8 +77,8 @@ class Step:
         """The platform as it was when the step began."""
         return Calibration.model_validate(self.load("platform"))
 
-    def rounds(self, name: str = "results") -> dict[int, list[TargetResult]]:
-        """Results by round: 0, and one more for each extension of a finished study.
+    def results_by_extension(self, name: str = "results") -> dict[int, list[TargetResult]]:
+        """Results under 0 and, for each time that a finished study was extended, the next number.
 
         Before their commit they are saved under the name `proposal`.
         """
@@ -93,16 +93,18 @@ class Step:
         An extension that proves no gain leaves an earlier proposal standing.
         """
         latest: dict[str, TargetResult] = {}
-        for result in (result for results in self.rounds().values() for result in results):
+        for result in (
+            result for results in self.results_by_extension().values() for result in results
+        ):
             earlier = latest.get(result.target)
             if result.changes or earlier is None or not earlier.unwritten:
                 latest[result.target] = result
         return list(latest.values())
 
     def save_results(
-        self, results: Sequence[TargetResult], round_: int, name: str = "results"
+        self, results: Sequence[TargetResult], extension: int, name: str = "results"
     ) -> None:
-        self.save(f"{name}.{round_}", [result.model_dump() for result in results])
+        self.save(f"{name}.{extension}", [result.model_dump() for result in results])
 
     def add_raw(self, records: Sequence[RawRecord]) -> None:
         self._batches += 1

@@ -3,7 +3,7 @@
 import contextlib
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,10 @@ from sqlalchemy.exc import ArgumentError, OperationalError, SQLAlchemyError
 
 from tuneloop import durable
 from tuneloop.errors import BadInput, TuneloopError, missing_extra
+from tuneloop.runs.records.results import TargetResult
 
 JOURNAL_FILE = "studies.journal"
+RESULT_ATTRIBUTE = "result"
 _SCHEMA_TRIES = 6
 
 optuna.logging.set_verbosity(optuna.logging.WARNING)
@@ -202,3 +204,21 @@ def read_studies(run_folder: Path) -> list[optuna.Study]:
     journal = open_journal(run_folder)
     names = optuna.get_all_study_names(journal)
     return [optuna.load_study(study_name=name, storage=journal) for name in names]
+
+
+def share_results(
+    journal: JournalStorage, database: Database, results: Sequence[TargetResult], step: int
+) -> None:
+    """Leave a step's results on its studies in a lab's database, which has no run folders.
+
+    Repeating it does no harm.
+    """
+    by_target = {result.target: result for result in results}
+    shared = {"target", "outcome", "reason", "before", "after", "metric", "knobs"}
+    for study in journal.get_all_studies():
+        if study.user_attrs.get("step") == step and study.user_attrs["target"] in by_target:
+            result = by_target[study.user_attrs["target"]].model_dump(mode="json", include=shared)
+            with database.guarded():
+                name = name_shared_copy(database.storage, study.study_name, study.user_attrs)
+                copy = optuna.load_study(study_name=name, storage=database.storage)
+                copy.set_user_attr(RESULT_ATTRIBUTE, result)

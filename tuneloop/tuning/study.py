@@ -12,14 +12,14 @@ from tuneloop.device.paths import enclosing
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.optimizers import create_optimizer
+from tuneloop.runs.records.comparison import Comparison
 from tuneloop.runs.records.results import KnobResult, Outcome, TargetResult
 from tuneloop.runs.refusals import require_any, run_passing
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step, StepSpec
-from tuneloop.tuning.comparison import Comparison
+from tuneloop.tuning.forecast import count_rounds
 from tuneloop.tuning.measure import check_playable
 from tuneloop.tuning.objective import Objective
-from tuneloop.tuning.rounds import count_rounds
 from tuneloop.tuning.spaces.rx_bindings import RxRole
 from tuneloop.tuning.spaces.space import bind_space
 from tuneloop.tuning.stages import Allowance, Candidate, StageRunner
@@ -199,7 +199,7 @@ class _StudyRun:
             self.step,
             self.study.name,
             objective,
-            record=f"{'guard' if guard else 'verification'}.{self.session.round}",
+            record=f"{'guard' if guard else 'verification'}.{self.session.extension}",
             guard=guard,
             max_shots=self._max_shots(share),
             deadline=self._deadline(share),

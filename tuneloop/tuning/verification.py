@@ -12,9 +12,9 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.calibration import Changes, Target
 from tuneloop.device.targets import label
 from tuneloop.runs.progress import Progress
+from tuneloop.runs.records.comparison import FAILED_LOOKS, MAX_LOOKS, MIN_LOOKS, Comparison
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step
-from tuneloop.tuning.comparison import FAILED_LOOKS, MAX_LOOKS, MIN_LOOKS, Comparison
 from tuneloop.tuning.evaluation import Evaluation, Job, evaluate
 from tuneloop.tuning.objective import Objective
 from tuneloop.tuning.stages import target_key
@@ -92,7 +92,13 @@ class Verifier:
             if (completed + extra) % 2:
                 roles.reverse()  # Cancels a linear drift.
             look = first_look + extra
-            keys = (target_key(target), self.session.round, int(self.guard), int(is_pilot), look)
+            keys = (
+                target_key(target),
+                self.session.extension,
+                int(self.guard),
+                int(is_pilot),
+                look,
+            )
             for role, side in roles:
                 job = Job(
                     self.objective,
@@ -148,7 +154,7 @@ class Verifier:
                 if abs(after.value) >= 3 * after.stderr or time.monotonic() >= self.deadline:
                     continue
                 number = MAX_LOOKS + FAILED_LOOKS + look
-                keys = (target_key(target), self.session.round, 0, 0, number)
+                keys = (target_key(target), self.session.extension, 0, 0, number)
                 job = Job(
                     self.objective,
                     target,

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from tuneloop import signals
-from tuneloop.device.site import Site, data_home, locate
+from tuneloop.device.platform_folder import PlatformFolder, data_home, find_platform
 from tuneloop.errors import BadInput, missing_extra
 
 LOOPBACK = "127.0.0.1"
@@ -55,11 +55,11 @@ def serve(
         import waitress  # noqa: F401
     except ImportError:
         raise missing_extra("The server", "web") from None
-    site, words = locate(platform), _split_prefix(prefix)
+    platform_folder, words = find_platform(platform), _split_prefix(prefix)
     names = [allow_hosts] if isinstance(allow_hosts, str) else allow_hosts
     with contextlib.ExitStack() as unless_serving:
         listener = unless_serving.enter_context(_bind(host, port))
-        server = Server(site, listener, list_host_names(host, names), words)
+        server = Server(platform_folder, listener, list_host_names(host, names), words)
         unless_serving.pop_all()
     return server
 
@@ -68,7 +68,11 @@ class Server:
     """A running server. `serve` makes one."""
 
     def __init__(
-        self, site: Site, listener: socket.socket, hosts: Sequence[str], prefix: Sequence[str]
+        self,
+        platform_folder: PlatformFolder,
+        listener: socket.socket,
+        hosts: Sequence[str],
+        prefix: Sequence[str],
     ) -> None:
         from waitress.server import create_server
 
@@ -78,7 +82,7 @@ class Server:
         from tuneloop.web.workspace import Workspace
 
         self.tokens = load_tokens(data_home())
-        self.workspace = Workspace(site, prefix)
+        self.workspace = Workspace(platform_folder, prefix)
         self.port: int = listener.getsockname()[1]
         name = f"[{hosts[0]}]" if ":" in hosts[0] else hosts[0]
         self.address = f"http://{name}:{self.port}"

@@ -17,7 +17,12 @@ from typing import Any
 
 from markupsafe import Markup
 
-from tuneloop.device.site import CALIBRATION_FILE, PARAMETERS_FILE, Site, data_home
+from tuneloop.device.platform_folder import (
+    CALIBRATION_FILE,
+    PARAMETERS_FILE,
+    PlatformFolder,
+    data_home,
+)
 from tuneloop.errors import BadInput, TuneloopError
 from tuneloop.overview.chip import Chip, read_chip
 from tuneloop.overview.entries import RUNS
@@ -59,8 +64,8 @@ class Snapshot:
 class Workspace:
     """Threads may share one."""
 
-    def __init__(self, site: Site, prefix: Sequence[str] = ()) -> None:
-        self.site, self.prefix, self.home = site, prefix, data_home()
+    def __init__(self, platform_folder: PlatformFolder, prefix: Sequence[str] = ()) -> None:
+        self.platform_folder, self.prefix, self.home = platform_folder, prefix, data_home()
         self.queue = Queue(self.home / "jobs")
         self.index = Index(self.home)
         self.fault = ""
@@ -94,10 +99,13 @@ class Workspace:
                 self.index.refresh()
             else:
                 self.index.catch_up()
-            self.index.refresh_history(self.site.folder)
-            files = [_stamp_file(self.site.folder / n) for n in (PARAMETERS_FILE, CALIBRATION_FILE)]
+            self.index.refresh_history(self.platform_folder.path)
+            files = [
+                _stamp_file(self.platform_folder.path / n)
+                for n in (PARAMETERS_FILE, CALIBRATION_FILE)
+            ]
             if files != self._files:
-                self._chip, self._files = read_chip(self.site), files
+                self._chip, self._files = read_chip(self.platform_folder), files
             # A full look also brings the ages up to date.
             if fully or self._seen != (files, self.index.version):
                 seen = (files, self.index.version)
@@ -125,7 +133,7 @@ class Workspace:
             title=title,
             command_line=shlex.join([*prefix, "tuneloop", *words]),
             run=run,
-            platform="" if is_rehearsal else str(self.site.folder),
+            platform="" if is_rehearsal else str(self.platform_folder.path),
             created=time.time(),
         )
         environment = {key: value for key, value in os.environ.items() if key != "TUNELOOP_TOKEN"}
@@ -142,7 +150,7 @@ class Workspace:
         chip, gauge = self._chip, Gauge(self.index, self._chip)
         # One more than is shown tells that there are more.
         status = gauge.read_status(chip.targets, most_runs=RUNS_ON_FRONT_PAGE + 1)
-        metrics = dict.fromkeys([*METRICS, *self.index.list_metrics(self.site.folder)])
+        metrics = dict.fromkeys([*METRICS, *self.index.list_metrics(self.platform_folder.path)])
         layers: dict[str, dict[str, tuple[Markup, Markup]]] = {"qubits": {}, "pairs": {}}
         for group, targets in (("qubits", chip.qubits), ("pairs", chip.pairs)):
             draw = functools.partial(_draw_layer, chip, group)
@@ -152,9 +160,9 @@ class Workspace:
                     layers[group][metric] = draw(metric, values)
             if not layers[group]:
                 layers[group]["gate_error"] = draw("gate_error", dict.fromkeys(targets))
-        undone, rolled_back = self.index.find_undone(self.site.folder), {}
+        undone, rolled_back = self.index.find_undone(self.platform_folder.path), {}
         for number in {number for number, _ in undone}:
-            if commit := self.index.get_commit(self.site.folder, number):
+            if commit := self.index.get_commit(self.platform_folder.path, number):
                 rolled_back[number] = all((number, e.target) in undone for e in commit.targets)
         return Snapshot(
             stamp=str(time.time_ns()),

@@ -9,7 +9,7 @@ from support.racks import play_and_compare
 from support.requests import lengthened
 
 import tuneloop
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 
 PLATFORM = """
 from pathlib import Path

@@ -10,8 +10,8 @@ from tuneloop.device.drivers import DRIVERS
 from tuneloop.device.drivers.driver import Call, Setup
 from tuneloop.device.drivers.timeline import tracks_of
 from tuneloop.device.gates import Gates
+from tuneloop.device.platform_folder import open_device
 from tuneloop.device.playback import batching
-from tuneloop.device.site import open_device
 from tuneloop.sequences import rotate
 
 OPTIONS = {

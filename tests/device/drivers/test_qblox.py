@@ -15,8 +15,8 @@ from tuneloop import Experiment
 from tuneloop.device.drivers.qblox.sequencer import COUNTS
 from tuneloop.device.drivers.qblox.sweeps import choose_gains
 from tuneloop.device.gates import Gates, idle
+from tuneloop.device.platform_folder import open_device
 from tuneloop.device.playback import batching
-from tuneloop.device.site import open_device
 from tuneloop.protocols.scan import offsets, then_measure
 from tuneloop.sequences import iswap, rotate, virtual_z
 from tuneloop.twin import install_demo

@@ -12,7 +12,7 @@ from support.requests import HALF, PAIR, circuit, ladder, train
 
 import tuneloop
 from tuneloop.device.gates import Gates
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 from tuneloop.errors import BadInput
 from tuneloop.protocols.scan import then_measure
 from tuneloop.sequences import iswap, rotate

@@ -29,7 +29,8 @@ def serve(
             platform=platform, port=port, host=host, allow_hosts=allow_hosts or (), prefix=prefix
         )
     lines = [
-        f"Serving {server.workspace.site.folder}. Ctrl-C stops the server, and not its jobs.",
+        f"Serving {server.workspace.platform_folder.path}. "
+        "Ctrl-C stops the server, and not its jobs.",
         f"  Yours:      {server.url}",
         f"  Read-only:  {server.read_only_url}",
         f"  To upload:  TUNELOOP_TOKEN={server.tokens.upload} "

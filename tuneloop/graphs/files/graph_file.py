@@ -12,7 +12,7 @@ from tuneloop.errors import BadInput, describe_choices
 from tuneloop.graphs.actions import Action, load_action
 from tuneloop.graphs.files.conditions import Condition
 from tuneloop.graphs.files.parameters import fill_parameters
-from tuneloop.graphs.files.schema import MAX_STEPS, ActionSpec, CriterionSpec, GraphSpec, StepSpec
+from tuneloop.graphs.files.schema import MAX_STEPS, ActionSpec, CriterionSpec, GraphSpec, StepEntry
 from tuneloop.graphs.files.sources import GraphSource, expand_name, open_graph, relative_to
 from tuneloop.graphs.graph import Criterion, Graph, Node
 from tuneloop.userfiles import Document, Place
@@ -69,7 +69,7 @@ def _add_graph(document: Document, spec: GraphSpec, scope: _Scope) -> tuple[Node
     given = {key: value for key, value in scope.settings.items() if key in spec.parameters}
     filled = fill_parameters(document, root, spec.steps, spec.parameters, given)
     written = [document.section((*root, n), data) for n, data in enumerate(filled)]
-    steps = [replace(part, data=expand_name(part)).validate(StepSpec) for part in written]
+    steps = [replace(part, data=expand_name(part)).validate(StepEntry) for part in written]
     names = _names(written, steps)
     needs = _needs(written, steps, names)
     settings = _settings_by_step(scope.settings, names, list(spec.parameters))
@@ -116,7 +116,7 @@ def _subject(written: Document, spec: ActionSpec) -> tuple[str, Any]:
     return kind, relative_to(written, source) if isinstance(source, str) else source
 
 
-def _names(written: Sequence[Document], steps: Sequence[StepSpec]) -> list[str]:
+def _names(written: Sequence[Document], steps: Sequence[StepEntry]) -> list[str]:
     """A step is called after what it runs, with -2, -3, ... where that name is taken."""
     chosen = [step.name for step in steps]
     names: list[str] = []
@@ -133,7 +133,7 @@ def _names(written: Sequence[Document], steps: Sequence[StepSpec]) -> list[str]:
 
 
 def _needs(
-    written: Sequence[Document], steps: Sequence[StepSpec], names: list[str]
+    written: Sequence[Document], steps: Sequence[StepEntry], names: list[str]
 ) -> list[list[int]]:
     for part, step in zip(written, steps, strict=True):
         for name in step.needs or ():
@@ -190,7 +190,7 @@ def _settings_by_step(
     return by_step
 
 
-def _add_nested(written: Document, step: StepSpec, name: str, scope: _Scope) -> tuple[Node, ...]:
+def _add_nested(written: Document, step: StepEntry, name: str, scope: _Scope) -> tuple[Node, ...]:
     for key in sorted(step.model_fields_set - _FOR_NESTED):
         raise written.error((key,), f"a nested graph takes no `{key}`; give it to one of its steps")
     source = _subject(written, step)[1]
@@ -207,7 +207,7 @@ def _add_nested(written: Document, step: StepSpec, name: str, scope: _Scope) -> 
     return _add_graph(document, _graph_spec(document), inner)
 
 
-def _add_step(written: Document, step: StepSpec, name: str, scope: _Scope) -> tuple[Node, ...]:
+def _add_step(written: Document, step: StepEntry, name: str, scope: _Scope) -> tuple[Node, ...]:
     if len(scope.nodes) >= MAX_STEPS:
         raise written.error((), f"a graph has at most {MAX_STEPS} steps in all; split it")
     if "at_most" in step.model_fields_set and step.until is None:

@@ -50,7 +50,7 @@ _Criterion = Annotated[
 ]
 
 
-class StepSpec(ActionSpec):
+class StepEntry(ActionSpec):
     study: Any = None
     graph: Any = None
     name: Annotated[str, AfterValidator(_step_name)] | None = None

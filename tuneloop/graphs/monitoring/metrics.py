@@ -8,7 +8,7 @@ import sqlalchemy as sql
 from pydantic import BaseModel
 from sqlalchemy.exc import SQLAlchemyError
 
-from tuneloop.device.site import data_home
+from tuneloop.device.platform_folder import data_home
 from tuneloop.errors import BadInput, TuneloopError
 from tuneloop.runs.storage import database_url, describe_database_fault, without_password
 

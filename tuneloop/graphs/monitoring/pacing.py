@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from tuneloop import durable
-from tuneloop.device.site import data_home
+from tuneloop.device.platform_folder import data_home
 from tuneloop.errors import BadInput
 
 PACING_VERSION = 1

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from tuneloop.device.calibration import Target
-from tuneloop.device.site import open_device
+from tuneloop.device.platform_folder import open_device
 from tuneloop.device.targets import label
 from tuneloop.errors import TuneloopError
 from tuneloop.graphs.files.conditions import Condition, breaches

@@ -1,40 +1,13 @@
-"""The time series that a monitor's run keeps for its report."""
+"""Reads the time series for a monitor's report from the table of metrics."""
 
 from collections.abc import Sequence
 
-from pydantic import BaseModel
-
 from tuneloop.graphs.monitoring.health import METRICS
 from tuneloop.graphs.monitoring.metrics import COMMIT, Metrics
-from tuneloop.runs.folder import Run
+from tuneloop.runs.records.series import Curve, Mark, TimeSeries
 
 ROUNDS_SHOWN = 500
 """The table keeps all; ten days of half hours are enough for one page."""
-
-
-class Curve(BaseModel, frozen=True):
-    metric: str
-    label: str
-    unit: str
-    target: str
-    time: list[float]
-    """Unix time in s."""
-    value: list[float]
-    stderr: list[float]
-
-
-class Mark(BaseModel, frozen=True):
-    """A commit that changed a target's parameters."""
-
-    id: int
-    time: float
-    target: str
-
-
-class TimeSeries(BaseModel, frozen=True):
-    curves: list[Curve]
-    commits: list[Mark]
-    simulated: bool
 
 
 def read_series(
@@ -63,9 +36,3 @@ def read_series(
         if time >= start
     ]
     return TimeSeries(curves=curves, commits=commits, simulated=simulated)
-
-
-def load_series(run: Run) -> TimeSeries | None:
-    """The series as it stood after the run's latest round."""
-    step = run.step(1)
-    return TimeSeries.model_validate(step.load("series")) if step.has("series") else None

@@ -95,7 +95,7 @@ def check_stored_results(session: Session, step: Step) -> None:
     session.device.connect()
     checked = check_results(session, step, step.results(), verify=True)
     counted = [result.model_copy(update={"shots": step.shots(result.target)}) for result in checked]
-    step.save_results(counted, max(step.rounds()))
+    step.save_results(counted, max(step.results_by_extension()))
 
 
 def _without_playing(session: Session, candidate: _Candidate, verify: bool) -> TargetResult | None:

@@ -10,7 +10,7 @@ from tuneloop.runs.records.trials import StoredSearch
 from tuneloop.runs.step import Step
 
 if TYPE_CHECKING:
-    from tuneloop.tuning.comparison import Comparison
+    from tuneloop.runs.records.comparison import Comparison
 
 _MEDIAN_OF = 7
 _LOG_RATIO = 100
@@ -48,7 +48,7 @@ def stored_comparison(step: Step, target: str, record: str) -> "Comparison | Non
     stored = step.load(f"{record}.{max(rounds)}").get(target) if rounds else None
     if not stored or not stored["before"]:
         return None
-    from tuneloop.tuning.comparison import Comparison
+    from tuneloop.runs.records.comparison import Comparison
 
     return Comparison.model_validate(stored)
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 
-from tuneloop.graphs.record import GraphRecord, load_record
 from tuneloop.report.figures.plots import PALETTE, Plot, Scale, Spec, error_bars, text
 from tuneloop.runs.folder import Run
+from tuneloop.runs.records.graph import GraphRecord, load_record
 
 _ROW_PX = 36
 """The height of a row of the graph's table, as in style.css."""
@@ -51,7 +51,7 @@ def series_plots(run: Run) -> list[Plot]:
     """Each monitored quantity against time, with the commits marked."""
     if run.record.request.command != "monitor":
         return []
-    from tuneloop.graphs.monitoring.series import load_series
+    from tuneloop.runs.records.series import load_series
 
     if (series := load_series(run)) is None:
         return []

@@ -10,9 +10,9 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.pairs.phases import PhaseFit, phase_infidelity
 from tuneloop.device.limits import LIMITS_FILE
 from tuneloop.errors import NoEstimate
+from tuneloop.runs.records.comparison import DEGREES_OF_FREEDOM
 from tuneloop.sequences import Entangler
 from tuneloop.sequences.experiment import Measurement
-from tuneloop.tuning.comparison import DEGREES_OF_FREEDOM
 from tuneloop.tuning.experiments.pairs.links import links, on_link
 from tuneloop.tuning.pairs.circuits import RandomCircuits
 from tuneloop.tuning.pairs.flux_errors import CONDITIONAL_WEIGHT

@@ -41,7 +41,7 @@ def show_chip() -> Response:
 def show_target() -> Response:
     """The name is in the query, since a qubit's may hold a slash."""
     workspace = get_workspace()
-    snapshot, index, folder = workspace.snapshot, workspace.index, workspace.site.folder
+    snapshot, index, folder = workspace.snapshot, workspace.index, workspace.platform_folder.path
     target = snapshot.chip.find_target(request.args.get("name", ""))
     if target is None:
         abort(404, "The chip has no such qubit or pair. Choose one on its map.")

@@ -62,7 +62,7 @@ def list_commits() -> Response:
     commits, mistake = [], ""
     try:
         commits = workspace.index.find_commits(
-            workspace.site.folder,
+            workspace.platform_folder.path,
             context.read_filter(),
             limit=ROWS_PER_PAGE + 1,
             offset=(page - 1) * ROWS_PER_PAGE,
@@ -104,15 +104,19 @@ def roll_back_run(name: str) -> BaseResponse:
 
 def _roll_back(which: int | str, targets: list[str] | None) -> BaseResponse:
     workspace = get_workspace()
-    made = tuneloop.rollback(which, targets, platform=workspace.site.folder)
+    made = tuneloop.rollback(which, targets, platform=workspace.platform_folder.path)
     workspace.sync()
     return go_to(f"/commits/{made.id}")
 
 
 def _require_commit(number: int) -> Commit:
     workspace = get_workspace()
-    workspace.index.refresh_history(workspace.site.folder)
-    found = workspace.index.get_commit(workspace.site.folder, number) if number < 10**9 else None
+    workspace.index.refresh_history(workspace.platform_folder.path)
+    found = (
+        workspace.index.get_commit(workspace.platform_folder.path, number)
+        if number < 10**9
+        else None
+    )
     return found or abort(404, "The platform has no such commit. See its history.")
 
 

@@ -36,7 +36,7 @@ def show(template: str, *, stamp: str = "", code: int = 200, **content: Any) -> 
         section="runs" if request.path.startswith("/runs") else request.blueprint,
         query=request.args,
         may_control=g.role == "control",
-        site=workspace.site,
+        platform_folder=workspace.platform_folder,
         fault=workspace.fault,
         rolled_back=workspace.snapshot.rolled_back,
         **content,
@@ -70,7 +70,7 @@ def require_run(key: str) -> Found:
 
 def is_own(entry: Entry) -> bool:
     """Whether a run played on the served platform, or on a twin that it carries with it."""
-    here = str(get_workspace().site.folder)
+    here = str(get_workspace().platform_folder.path)
     return not entry.uploaded and (entry.rehearsal or entry.platform == here)
 
 

@@ -43,7 +43,7 @@ def quote_job(kind: str, name: str) -> Response:
     if not _rehearsing.acquire(blocking=False):
         return _show_form(description, mistake="Two rehearsals are under way. Try again shortly.")
     try:
-        quote = rehearse(asked, workspace.site)
+        quote = rehearse(asked, workspace.platform_folder)
     finally:
         _rehearsing.release()
     return _show_form(dataclasses.replace(description, quote=quote))
@@ -57,7 +57,7 @@ def start_job(kind: str, name: str) -> BaseResponse:
     targets = " ".join("all pairs" if target == ALL_PAIRS else target for target in asked.targets)
     job = workspace.submit(
         f"{name} on {targets}",
-        [*spell_command(asked, workspace.site), "--name", run],
+        [*spell_command(asked, workspace.platform_folder), "--name", run],
         run=run,
         is_rehearsal=asked.simulate,
     )

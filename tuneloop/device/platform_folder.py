@@ -41,11 +41,11 @@ def data_home() -> Path:
 
 
 @dataclass(frozen=True)
-class Site:
+class PlatformFolder:
     """A platform's folder. That of a shipped platform is made when it is first used."""
 
     name: str
-    folder: Path
+    path: Path
     shipped: bool = False
 
     def install(self, folder: Path) -> None:
@@ -64,23 +64,23 @@ class Site:
 
     def ensure(self) -> None:
         """Make the folder of a shipped platform, whole or not at all."""
-        if self.shipped and not self.folder.exists():
-            partial = self.folder.with_name(f".{self.name}-{os.getpid()}")
+        if self.shipped and not self.path.exists():
+            partial = self.path.with_name(f".{self.name}-{os.getpid()}")
             self.install(partial)
             try:
-                partial.rename(self.folder)
+                partial.rename(self.path)
             except OSError:
                 shutil.rmtree(partial)
-                if not self.folder.exists():
+                if not self.path.exists():
                     raise
 
 
-def locate(platform: str | Path | None) -> Site:
+def find_platform(platform: str | Path | None) -> PlatformFolder:
     """Resolve a name or a path; without one, `TUNELOOP_PLATFORM` and then the demo chip."""
     spec = str(platform or os.environ.get("TUNELOOP_PLATFORM") or "")
     if not spec:
         _log.info("No platform was given, so this is the simulated demo chip.")
-        return Site(DEMO, data_home() / "platforms" / DEMO, shipped=True)
+        return PlatformFolder(DEMO, data_home() / "platforms" / DEMO, shipped=True)
     roots = [
         Path(root) for root in os.environ.get("QIBOLAB_PLATFORMS", "").split(os.pathsep) if root
     ]
@@ -90,9 +90,9 @@ def locate(platform: str | Path | None) -> Site:
     if found := [place.resolve() for place in places if _holds_platform(place)]:
         if _holds_platform(places[-1]) and found[0] != found[-1]:
             _log.warning("%s means %s. For the folder here, write ./%s.", spec, found[0], spec)
-        return Site(found[0].name, found[0])
+        return PlatformFolder(found[0].name, found[0])
     if spec in _SHIPPED:
-        return Site(spec, data_home() / "platforms" / spec, shipped=True)
+        return PlatformFolder(spec, data_home() / "platforms" / spec, shipped=True)
     known = [path.parent.name for root in roots for path in sorted(root.glob("*/platform.py"))]
     raise BadInput(
         f"Unknown platform {spec!r}. {describe_choices(spec, [*known, *_SHIPPED])} "
@@ -104,15 +104,15 @@ def _holds_platform(folder: Path) -> bool:
     return any(os.path.isfile(folder / name) for name in (PARAMETERS_FILE, "platform.py"))  # noqa: PTH113 - never raises
 
 
-def revisit(folder: Path) -> Site:
-    """The site that a run was started on."""
+def reopen_platform(folder: Path) -> PlatformFolder:
+    """The platform folder that a run was started on."""
     if folder.parent.name == "platforms" and folder.name in _SHIPPED and not folder.exists():
-        return Site(folder.name, folder, shipped=True)
+        return PlatformFolder(folder.name, folder, shipped=True)
     if not folder.is_dir():
         raise BadInput(
             f"The run's platform, {folder}, is gone. Give its new place with --platform."
         )
-    return Site(folder.name, folder)
+    return PlatformFolder(folder.name, folder)
 
 
 def open_device(folder: Path) -> "Device":
