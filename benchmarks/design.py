@@ -17,7 +17,7 @@ from qibolab import Gaussian, Parameters
 import tuneloop
 from tuneloop.device.platform_folder import open_device
 from tuneloop.modeling.design.controls import DriveCost
-from tuneloop.modeling.design.shaping import Shape, descend
+from tuneloop.modeling.design.shaping import ShapeBasis, optimize_coefficients
 from tuneloop.twin import Model, load_platform, truth
 from tuneloop.twin.chips import random_chip
 from tuneloop.twin.physics.bias import Bias
@@ -79,8 +79,8 @@ def errors(chips: int) -> None:
 def _ours(bias: Bias, start: np.ndarray) -> tuple[float, np.ndarray]:
     began = time.process_time()
     steps = 0.1 * start.max() * np.eye(len(start))
-    shape = Shape(start, np.concatenate([steps, 1j * steps]), limit=1.0)
-    found = descend(DriveCost([bias], "0", _FREQUENCY, len(start)), shape, GOAL)
+    shape = ShapeBasis(start, np.concatenate([steps, 1j * steps]), limit=1.0)
+    found = optimize_coefficients(DriveCost([bias], "0", _FREQUENCY, len(start)), shape, GOAL)
     return time.process_time() - began, shape.samples(found)
 
 

@@ -14,8 +14,8 @@ from benchmarks.awkward_sweeps import AWKWARD
 from benchmarks.synthetic_routine import ROUTINE
 from benchmarks.synthetic_sweeps import Chance
 from tuneloop.errors import NoEstimate
-from tuneloop.protocols.judging import fit_sweep
-from tuneloop.protocols.loading import load_protocol
+from tuneloop.protocols.lookup import load_protocol
+from tuneloop.protocols.verdicts import fit_sweep
 
 CASES = synthetic_sweeps.CASES | ROUTINE
 

@@ -15,7 +15,7 @@ from benchmarks.chip_runs import scratch_folder
 from benchmarks.true_errors import true_errors
 from tuneloop import plugins
 from tuneloop.graphs.files.sources import is_graph_file
-from tuneloop.protocols.loading import load_protocol
+from tuneloop.protocols.lookup import load_protocol
 from tuneloop.twin.builders.fixed_frequency import fixed_frequency_chip
 from tuneloop.twin.builders.flawed import flawed_chip
 from tuneloop.twin.builders.flawed_pairs import flawed_pairs

@@ -13,10 +13,10 @@ import numpy as np
 
 from benchmarks import chip_runs
 from tuneloop.errors import NoEstimate
-from tuneloop.protocols.judging import fit_sweep
-from tuneloop.protocols.loading import load_protocol
+from tuneloop.protocols.lookup import load_protocol
 from tuneloop.protocols.readers.csv_file import read_sweep
 from tuneloop.protocols.sweep import READINGS, Sweep
+from tuneloop.protocols.verdicts import fit_sweep
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 VERDICTS = ("right", "within two errors", "refused", "wrong")

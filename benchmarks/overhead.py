@@ -16,7 +16,7 @@ from benchmarks.chip_runs import FIRST_SEED, excess_error, print_header, print_r
 from tuneloop.device.gates import Gates
 from tuneloop.device.platform_folder import open_device
 from tuneloop.device.playback.inspection import Inspector
-from tuneloop.device.playback.merging import merge
+from tuneloop.device.playback.joint_sequence import merge
 from tuneloop.sequences import random_cliffords
 
 

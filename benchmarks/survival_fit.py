@@ -52,7 +52,7 @@ def survival_fit(chip: Path, seed: int) -> list[Outcome]:
         widths = np.sqrt(0.6 / depth / np.exp(fit[4:6])).clip(max=1.5)
         points = fit[2:4] + widths * np.stack([np.cos(turns), np.sin(turns)], axis=1)
         points[::5] = fit[2:4]
-        answers = batching.play(device, [order(point, depth) for point in points])
+        answers = batching.play_experiments(device, [order(point, depth) for point in points])
         for point, counts in zip(points, answers, strict=True):
             survival = (counts[::2, 0].sum() + counts[1::2, 1].sum()) / counts.sum()
             rows.append((*point, depth, 2 * survival - 1))

@@ -5,6 +5,12 @@ from tuneloop.analysis.drive.phase_estimation import squared
 from tuneloop.analysis.survival import error_at_depth, fit_decay
 from tuneloop.tuning.experiments.circuit_scores import circuit_score, correlation
 from tuneloop.tuning.experiments.cliffords import deepest, random_programs
+from tuneloop.tuning.experiments.cnot.duration import choose_cnot_duration
+from tuneloop.tuning.experiments.cnot.errors import (
+    measure_cnot_error,
+    measure_cnot_strays,
+    stray_residuals,
+)
 from tuneloop.tuning.experiments.decays_and_trains import (
     decay_depth,
     polarizations,
@@ -12,18 +18,12 @@ from tuneloop.tuning.experiments.decays_and_trains import (
     train_angles,
 )
 from tuneloop.tuning.experiments.equator import equator_errors, played_beta
-from tuneloop.tuning.experiments.pairs.cnot_duration import choose_cnot_duration
-from tuneloop.tuning.experiments.pairs.cnot_errors import (
-    measure_cnot_error,
-    measure_cnot_strays,
-    stray_residuals,
-)
 from tuneloop.tuning.experiments.pairs.faults import gate_faults
+from tuneloop.tuning.experiments.pairs.flux_errors import flux_errors
 from tuneloop.tuning.experiments.pairs.links import links, on_link
+from tuneloop.tuning.experiments.pairs.pair_errors import circuit_phases, pair_errors
 from tuneloop.tuning.experiments.pairs.phases import local_phases
 from tuneloop.tuning.experiments.short_decay import short_decay
-from tuneloop.tuning.pairs.flux_errors import flux_errors
-from tuneloop.tuning.pairs.pair_errors import circuit_phases, pair_errors
 
 __all__ = [
     "choose_cnot_duration",

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from qibo import Circuit, gates
 from qibo.quantum_info import random_density_matrix
 
-from tuneloop.analysis.curves.oscillation import fit_oscillation, fit_rabi, fit_ramsey, wrapped
+from tuneloop.analysis.curves.oscillation import fit_oscillation, fit_rabi, fit_ramsey, wrap_angle
 from tuneloop.analysis.curves.relaxation import fit_exponential
 from tuneloop.analysis.curves.resonance import fit_lorentzian, fit_resonator
 from tuneloop.analysis.drive.pulse_trains import fit_common_centre
 from tuneloop.analysis.flux.flux_maps import fit_flux_arc
 from tuneloop.analysis.pairs.exchange import fit_chevron
-from tuneloop.analysis.readout.iq_plane import fit_classifier, project, rotated
+from tuneloop.analysis.readout.iq_plane import fit_classifier, project, rotate_shots
 from tuneloop.analysis.readout.notch import fit_notch
 from tuneloop.analysis.tomography import bases, reconstruct
 from tuneloop.errors import NoEstimate
@@ -35,7 +35,7 @@ def test_oscillation_of_any_period_phase_and_scale(periods, phase, exponent, une
     y = noisy(np.cos(2 * np.pi * periods * x + phase) * np.exp(-0.5 * x)) + 5
     found = fit_oscillation(x * 10**exponent, y * 10**-exponent)
     assert found["period"].value * periods == pytest.approx(10**exponent, rel=0.01)
-    assert abs(wrapped(found["phase"].value - phase)) < 0.05
+    assert abs(wrap_angle(found["phase"].value - phase)) < 0.05
 
 
 @given(st.floats(0.15, 0.85), st.floats(0.03, 0.2), st.sampled_from([-1, 1]), st.floats(-2, 2))
@@ -138,7 +138,7 @@ def test_classifier_follows_the_convention_of_a_real_platform(shared_data):
     found = fit_classifier(ground, excited)
     assert found["angle"].value == pytest.approx(config["iq_angle"], abs=0.03)
     assert found["threshold"].value == pytest.approx(config["threshold"], abs=2e-4)
-    assert np.mean(rotated(excited, found["angle"].value) > found["threshold"].value) > 0.95
+    assert np.mean(rotate_shots(excited, found["angle"].value) > found["threshold"].value) > 0.95
 
 
 @pytest.mark.parametrize("qubits", [1, 2])

@@ -9,10 +9,10 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.flux.step_response import fit_step_response, step_response, unwrap_phases
 from tuneloop.analysis.flux.zz import bracket_zero
 from tuneloop.analysis.readout.disturbance import BothStates, fit_disturbance
-from tuneloop.analysis.readout.iq_plane import rotated
+from tuneloop.analysis.readout.iq_plane import rotate_shots
 from tuneloop.analysis.readout.traces import fit_arrival, remove_carrier
 from tuneloop.errors import NoEstimate
-from tuneloop.protocols.parts.flux_line import exponential_filter, filtered
+from tuneloop.protocols.parts.flux_line import apply_filters, exponential_filter
 
 LENGTHS = np.unique([6, 7, *np.rint(np.geomspace(6, 1000, 26))[2:]])
 
@@ -30,7 +30,7 @@ def noise(rng, *shape):
 def test_qibolabs_filters_undo_a_line_with_the_same_two_tails(first, second, slow, fast):
     tails = [(first, slow), (second, fast)]
     step = step_response(np.arange(2000) + 0.5, tails)
-    step = filtered([exponential_filter(*tail, rate=1.0) for tail in tails], step)
+    step = apply_filters([exponential_filter(*tail, rate=1.0) for tail in tails], step)
     assert np.abs(step - 1).max() < 2e-4
 
 
@@ -90,5 +90,5 @@ def test_a_curved_classifier_is_reported_and_only_a_line_is_given(ring):
     lead = found["held_out_neighbours"].value - found["held_out_linear"].value
     assert (lead > 0.08, "can only set a line" in " ".join(found.notes)) == (ring, ring)
     angle, threshold = found["angle"].value, found["threshold"].value
-    right = [rotated(ground, angle) <= threshold, rotated(excited, angle) > threshold]
+    right = [rotate_shots(ground, angle) <= threshold, rotate_shots(excited, angle) > threshold]
     assert found["assignment_fidelity"].value == pytest.approx(np.mean(right))

@@ -8,7 +8,7 @@ import pytest
 from support.processes import cli, cli_json, fork, kill_at_write
 
 import tuneloop
-from tuneloop.commits.gate import Proposal, commit
+from tuneloop.commits.gate import Proposal, commit_proposals
 from tuneloop.commits.platform_files import PlatformFiles
 from tuneloop.commits.transaction import CommitRefused
 from tuneloop.device.calibration import NO_PLATFORM, Change
@@ -40,7 +40,7 @@ def proposal(folder, qubit, changes=None):
 
 
 def apply(folder, *proposals):
-    return commit(folder, proposals, run="a-run", origin=str(proposals))
+    return commit_proposals(folder, proposals, run="a-run", origin=str(proposals))
 
 
 def contents(folder):

@@ -11,7 +11,7 @@ from support.processes import cli, cli_json
 from support.proposing import AMPLITUDE, files, raising
 
 import tuneloop
-from tuneloop.commits.gate import Proposal, commit
+from tuneloop.commits.gate import Proposal, commit_proposals
 from tuneloop.commits.platform_files import PlatformFiles
 from tuneloop.runs.session import Session
 from tuneloop.twin import install_demo
@@ -26,7 +26,7 @@ def offer(chip, changes, *, target="0", grounds="verified"):
 
 
 def verdicts(chip, *proposals, **how):
-    found = commit(chip, proposals, run="a-run", origin="one/1", **how)
+    found = commit_proposals(chip, proposals, run="a-run", origin="one/1", **how)
     return [each if isinstance(each, int) else str(each) for each in found.values()]
 
 

@@ -9,7 +9,7 @@ from support.pairs import CZ, calibration_of, edit, line, swapping_line
 
 from tuneloop.device.gates import Gates
 from tuneloop.device.platform_folder import open_device
-from tuneloop.device.playback.merging import merge
+from tuneloop.device.playback.joint_sequence import merge
 from tuneloop.sequences import cz, from_circuit, iswap, rotate, wait
 from tuneloop.twin import Simulation
 

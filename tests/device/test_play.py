@@ -12,7 +12,7 @@ from tuneloop.device.platform_folder import open_device
 from tuneloop.device.playback import batching
 from tuneloop.device.playback.cost import Cost
 from tuneloop.device.playback.inspection import Inspector
-from tuneloop.device.playback.merging import merge
+from tuneloop.device.playback.joint_sequence import merge
 from tuneloop.errors import NoEstimate
 from tuneloop.sequences import rotate, virtual_z, wait
 from tuneloop.sequences.experiment import Experiment
@@ -42,7 +42,7 @@ def test_any_natives_and_names(lab, natives):
     )
     device, costs = metered(folder)
     programs = [[], [FLIP], [HALF], [HALF, virtual_z(math.pi), HALF], [HALF, wait(40), HALF]]
-    (counts,) = batching.play(device, [order(device, "D1", programs, shots=1000)])
+    (counts,) = batching.play_experiments(device, [order(device, "D1", programs, shots=1000)])
     assert counts[:, 1] / 1000 == pytest.approx([0, 1, 0.5, 0, 1], abs=0.06)
     assert costs[0].pulses == 6
 
@@ -61,7 +61,9 @@ def test_candidates_and_qubits_share_a_call_and_leave_the_platform_alone(chip):
     device, costs = metered(chip)
     before = device.platform.parameters.model_dump_json()
     orders = [order(device, "0", [[FLIP]], {AMPLITUDE: 0.0}), order(device, "0", [[FLIP]])]
-    silent, flipped, other = batching.play(device, [*orders, order(device, "1", [[FLIP], []])])
+    silent, flipped, other = batching.play_experiments(
+        device, [*orders, order(device, "1", [[FLIP], []])]
+    )
     assert silent[0, 1] < 25 < 175 < flipped[0, 1]
     assert other[1, 1] < 25 < 175 < other[0, 1]
     assert [(cost.calls, cost.shots) for cost in costs] == [(1, 400)]
@@ -76,7 +78,12 @@ def test_frequencies_share_a_call_as_a_sweep(chip):
         for path in [f"configs.{qubit}/drive.frequency"]
         for shift in shifts
     ]
-    assert [c[0, 1] > 100 for c in batching.play(device, orders)] == [True, False, False, True]
+    assert [c[0, 1] > 100 for c in batching.play_experiments(device, orders)] == [
+        True,
+        False,
+        False,
+        True,
+    ]
     assert len(costs) == 1
 
 
@@ -91,7 +98,9 @@ def test_a_grid_of_candidates_compiles_once_and_each_gets_its_own_counts(chip, f
         order(device, "0", [[FLIP], [HALF]], {AMPLITUDE: f * amplitude, frequency: resonant + s})
         for f, s in points
     ]
-    for (factor, shift), counts in zip(points, batching.play(device, orders), strict=True):
+    for (factor, shift), counts in zip(
+        points, batching.play_experiments(device, orders), strict=True
+    ):
         ideal = np.sin(1.05 * factor * np.array([np.pi, np.pi / 2]) / 2) ** 2 * (shift == 0)
         assert counts[:, 1] / 200 == pytest.approx(ideal, abs=0.16)
     assert len(costs) == 1
@@ -140,7 +149,7 @@ def test_cap_per_call_splits_and_cap_per_sequence_refuses(chip):
         "max_pulses_per_call: 50\nmax_pulses_per_sequence: 30"
     )
     device, costs = metered(chip)
-    good, long = batching.play(
+    good, long = batching.play_experiments(
         device, [order(device, "0", [[HALF] * 20] * 5), order(device, "1", [[HALF] * 31])]
     )
     assert good.shape == (5, 2)

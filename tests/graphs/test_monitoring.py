@@ -13,7 +13,7 @@ import tuneloop
 from benchmarks.chip_runs import excess_error
 from tuneloop.device import device
 from tuneloop.graphs.monitoring import schedule as monitoring
-from tuneloop.graphs.monitoring.metrics import TABLE, Metrics, Row
+from tuneloop.graphs.monitoring.metrics import TABLE, MetricRow, Metrics
 from tuneloop.runs.folder import Run
 from tuneloop.runs.records.series import load_series
 from tuneloop.runs.storage import database_url
@@ -169,7 +169,9 @@ def test_every_query_of_the_dashboard_finds_its_rows(healthy, backend, request, 
     chip = healthy.rename("it's; DROP TABLE x")
     watch(chip, count=1, metrics=url)
     common = {"time": 2e9, "target": "0", "value": 1, "run": "r", "simulated": True}
-    Metrics(url).add([Row(platform=chip.name, metric=m, **common) for m in ("commit", "failed")])
+    Metrics(url).add(
+        [MetricRow(platform=chip.name, metric=m, **common) for m in ("commit", "failed")]
+    )
     answers = dashboard_answers(url, chip.name)
     assert len(answers) == 11 and set(answers.values()) == {1}
     if password := database_url(url).password:

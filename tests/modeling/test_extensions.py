@@ -20,17 +20,17 @@ from support.twin import (
 )
 
 import tuneloop
-from tuneloop.device.envelopes import custom
+from tuneloop.device.envelopes import custom_envelope
 from tuneloop.errors import BadInput, PluginError
 from tuneloop.modeling.design.controls import CzCost, DriveCost, Slot
 from tuneloop.modeling.goals import design_goal
 from tuneloop.modeling.line import numerical_slope
 from tuneloop.modeling.minimizers import NAMES, Minimizer
 from tuneloop.twin import read_model, write_model
-from tuneloop.twin.builders.fitting import volts_for
+from tuneloop.twin.builders.inverse import volts_for
 from tuneloop.twin.chips import random_chip
 from tuneloop.twin.gate_errors.pulse import bias_at, pulse_errors
-from tuneloop.twin.physics.chain import transmit
+from tuneloop.twin.signals.chain import transmit
 
 STAGES = """
 import numpy as np
@@ -169,7 +169,7 @@ def test_gradients_pass_through_stages_terms_and_goals(stage, goal):
         expected = numerical_slope(lambda x, cost=cost: cost(x)[0], at)
         assert cost(at)[1] == pytest.approx(expected, rel=1e-4, abs=1e-6)
     if goal is None:
-        pulse = Pulse(duration=6, amplitude=1, envelope=custom(samples))
+        pulse = Pulse(duration=6, amplitude=1, envelope=custom_envelope(samples))
         assert drive(samples)[0] == pytest.approx(pulse_errors(bias, "0", [(pulse, FREQUENCY)])[0])
 
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from qibolab import Delay, Pulse
 from support.twin import FREQUENCY, configs_of, one_qubit, two_qubits
 
-from tuneloop.device.envelopes import custom
+from tuneloop.device.envelopes import custom_envelope
 from tuneloop.modeling.design.controls import CzCost, DriveCost, Slot
-from tuneloop.modeling.design.shaping import Shape, correction_basis
-from tuneloop.twin.builders.fitting import volts_for
+from tuneloop.modeling.design.shaping import ShapeBasis, correction_basis
+from tuneloop.twin.builders.inverse import volts_for
 from tuneloop.twin.gate_errors.pair import PairGate
 from tuneloop.twin.gate_errors.pulse import bias_at, pulse_errors
 
@@ -61,7 +61,7 @@ def test_drive_gradient_matches_finite_differences(chain, seed, leakage):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_drive_cost_is_the_twins_gate_error(chain, seed):
     _, bias, samples = drive_case(seed, chain)
-    pulse = Pulse(duration=8, amplitude=1, envelope=custom(samples))
+    pulse = Pulse(duration=8, amplitude=1, envelope=custom_envelope(samples))
     (error,) = pulse_errors(bias, "0", [(pulse, FREQUENCY + 2e6)])
     assert DriveCost([bias], "0", FREQUENCY + 2e6, 8)(samples)[0] == pytest.approx(error, rel=1e-6)
 
@@ -87,7 +87,7 @@ def test_cz_gradient_matches_finite_differences(chain, seed):
 @pytest.mark.parametrize("chain", FLUX_CHAINS)
 def test_cz_cost_is_the_twins_gate_error(chain):
     _, model, samples = flux_case(0, chain)
-    pulse = Pulse(duration=44, amplitude=1, envelope=custom(samples))
+    pulse = Pulse(duration=44, amplitude=1, envelope=custom_envelope(samples))
     native = [("1/flux", Delay(duration=2)), ("1/flux", pulse), ("1/flux", Delay(duration=2))]
     gate = PairGate(model, configs_of(model), ("0", "1"), "CZ")
     cost = CzCost([bias_at(model, configs_of(model))], "0-1", [Slot("1", 2, 44)], 48)
@@ -103,7 +103,7 @@ def test_a_couplers_pulse_is_shaped_with_the_qubits():
     cost = CzCost([bias_at(model, configs_of(model))], "0-1", slots, 44)
     assert_gradient(cost, both, rng)
     first, second = (
-        Pulse(duration=len(part), amplitude=1, envelope=custom(part))
+        Pulse(duration=len(part), amplitude=1, envelope=custom_envelope(part))
         for part in np.split(both, [44])
     )
     native = [("1/flux", first), ("c/flux", Delay(duration=2)), ("c/flux", second)]
@@ -113,7 +113,7 @@ def test_a_couplers_pulse_is_shaped_with_the_qubits():
 
 def test_the_amplitude_wall_has_an_exact_gradient():
     rng, bias, samples = drive_case(0, [])
-    shape = Shape(samples, rng.normal(size=(5, 8)) + 1j * rng.normal(size=(5, 8)), limit=0.3)
+    shape = ShapeBasis(samples, rng.normal(size=(5, 8)) + 1j * rng.normal(size=(5, 8)), limit=0.3)
     cost = DriveCost([bias], "0", FREQUENCY, 8)
     assert_gradient(lambda x: shape.objective(x, cost), 0.02 * rng.normal(size=5), rng)
 

@@ -9,8 +9,12 @@ from support.processes import cli
 
 import tuneloop
 from tuneloop.device.platform_folder import open_device
-from tuneloop.modeling.chip import Part, configs_of
-from tuneloop.modeling.learning.observations import gather, informative, split
+from tuneloop.modeling.chip import Subsystem, configs_of
+from tuneloop.modeling.learning.observations import (
+    gather_observations,
+    pick_informative,
+    split_held_out,
+)
 from tuneloop.runs.folder import Run
 from tuneloop.runs.records.figures import load_figures
 from tuneloop.twin import install_demo, read_model, truth, write_model
@@ -123,7 +127,7 @@ def test_a_qubit_cut_from_its_chip_keeps_its_dressed_values(lab):
         read_model(lab / "demo/model.yaml"),
         configs_of(open_device(lab / "demo").calibration),
     )
-    part = Part.of(whole, configs, ("1",))
+    part = Subsystem.of(whole, configs, ("1",))
     alone, within = (bias_at(model, configs).resting["1"] for model in (part.model, whole))
     assert abs(within.frequency - whole.qubits["1"].frequency) > 1e4
     assert alone.frequency == pytest.approx(within.frequency, abs=1)
@@ -135,13 +139,13 @@ def test_a_qubit_cut_from_its_chip_keeps_its_dressed_values(lab):
 
 def test_a_subset_keeps_every_length_and_whole_trials_are_held_out(chip):
     run = tuneloop.optimize("drag", 0, platform=chip, trials=10, seed=1, commit=False)
-    observations = gather(Run(run.folder).steps())[("0",)]
+    observations = gather_observations(Run(run.folder).steps())[("0",)]
     budget = sum(o.work for o in observations) // 4
-    chosen = informative(observations, budget)
+    chosen = pick_informative(observations, budget)
     assert 0.7 * budget < sum(o.work for o in chosen) < 1.1 * budget
     octaves = [{len(o.program).bit_length() for o in group} for group in (chosen, observations)]
     assert octaves[0] == octaves[1]
-    fitted, held = ({o.trial for o in group} for group in split(observations))
+    fitted, held = ({o.trial for o in group} for group in split_held_out(observations))
     assert held and len(fitted) > 2 * len(held) and not fitted & held
 
 

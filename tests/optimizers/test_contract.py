@@ -8,7 +8,7 @@ import pytest
 from support.landscapes import bowl, drive, noisy
 
 from tuneloop.optimizers import Axis, create_optimizer
-from tuneloop.optimizers.nevergrad_methods import WORKING
+from tuneloop.optimizers.adapters.nevergrad_methods import WORKING
 
 OWN = ["surface", "nelder-mead", "cma-es", "tpe"]
 ALL = [

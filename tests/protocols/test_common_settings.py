@@ -6,7 +6,7 @@ from support.processes import cli
 
 import tuneloop
 from tuneloop import plugins
-from tuneloop.protocols.loading import load_protocol
+from tuneloop.protocols.lookup import load_protocol
 from tuneloop.runs.folder import Run
 from tuneloop.runs.records.figures import load_figures
 from tuneloop.twin import read_model

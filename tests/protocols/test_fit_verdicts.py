@@ -8,8 +8,8 @@ from benchmarks.synthetic_sweeps import Chance
 from tuneloop import plugins
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols import Sweep
-from tuneloop.protocols.judging import fit_sweep, judge
-from tuneloop.protocols.loading import load_protocol
+from tuneloop.protocols.lookup import load_protocol
+from tuneloop.protocols.verdicts import fit_sweep, judge_sweep
 
 COUNTED = ("chsh-angles", "confusion-matrix", "process-tomography", "rb", "state-tomography")
 RESONATORS = ("resonator-flux", "resonator-spectroscopy", "punchout", "dispersive-shift")
@@ -61,7 +61,7 @@ def test_rotated_mirrored_and_swapped_blobs_give_the_same_answer(name):
 def test_flat_data_fails_with_a_reason(name, level):
     sweep = iq_case(name).sweep
     flat = with_iq(sweep, np.full(len(sweep.iq), level, dtype=complex))
-    result, figures = judge(load_protocol(name), "0", flat, None)
+    result, figures = judge_sweep(load_protocol(name), "0", flat, None)
     assert result.outcome == "failed"
     assert "flat" in result.reason or "same signal" in result.reason
     assert not result.results
@@ -82,7 +82,7 @@ def test_a_few_rows_are_refused(name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_figures_hold_finite_numbers(name):
-    result, figures = judge(load_protocol(name), "0", CASES[name](Chance(1)).sweep, None)
+    result, figures = judge_sweep(load_protocol(name), "0", CASES[name](Chance(1)).sweep, None)
     assert result.outcome == "measured"
     series = [series for figure in figures for series in figure.series]
     assert series

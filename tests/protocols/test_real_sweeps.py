@@ -14,8 +14,8 @@ from benchmarks.measured_sweeps import changed_forms, expectations, verdict
 from benchmarks.synthetic_sweeps import GHZ, MHZ, US, Chance, lorentzian
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols import Sweep, fit_lorentzian
-from tuneloop.protocols.judging import fit_sweep, judge
-from tuneloop.protocols.loading import load_protocol
+from tuneloop.protocols.lookup import load_protocol
+from tuneloop.protocols.verdicts import fit_sweep, judge_sweep
 
 UNDER_ONE_PERIOD = "ramsey-19.csv"
 PROBED = 7 * GHZ + np.linspace(-8, 8, 161) * MHZ
@@ -75,7 +75,7 @@ def test_calibration_points_are_named_and_set_the_scale():
     delay = 2 * US * np.arange(44)
     population = np.append(0.9 * np.exp(-delay[:40] / (20 * US)), [0, 0, 1, 1])
     iq = (3 - 2 * population + 0.01 * Chance(0).noise(44)) * np.exp(0.4j)
-    result, (figure,) = judge(load_protocol("t1"), "0", Sweep.on_grid(iq, delay=delay), None)
+    result, (figure,) = judge_sweep(load_protocol("t1"), "0", Sweep.on_grid(iq, delay=delay), None)
     assert "last 4 points" in result.reason
     assert result.results["t1"].value == pytest.approx(20 * US, rel=0.03)
     assert figure.series[0].y == pytest.approx(population[:40], abs=0.02)
@@ -108,7 +108,7 @@ def notch(mismatch, seed=0):
 
 def fit_as_notch(readings):
     protocol = load_protocol("resonator-spectroscopy", {"model": "notch"})
-    return judge(protocol, "0", Sweep.on_grid(readings, frequency=PROBED), None)
+    return judge_sweep(protocol, "0", Sweep.on_grid(readings, frequency=PROBED), None)
 
 
 @settings(max_examples=8)

@@ -12,8 +12,8 @@ from tuneloop import plugins
 from tuneloop.device.platform_folder import open_device
 from tuneloop.errors import PluginError
 from tuneloop.protocols import protocol_results
-from tuneloop.protocols.loading import load_protocol
-from tuneloop.protocols.running import check_protocol
+from tuneloop.protocols.lookup import load_protocol
+from tuneloop.protocols.step import check_protocol
 from tuneloop.twin.chips import random_chip
 
 AMPLITUDE = "native_gates.single_qubit.0.RX.0.1.amplitude"

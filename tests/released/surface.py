@@ -48,7 +48,7 @@ def options():
     """The flags of each command, and the options or steps of each built-in."""
     from tuneloop import plugins
     from tuneloop.cli import app
-    from tuneloop.protocols.loading import load_protocol
+    from tuneloop.protocols.lookup import load_protocol
     from tuneloop.tuning.objective import Objective
 
     described = {

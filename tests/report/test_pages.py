@@ -13,8 +13,8 @@ import tuneloop
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.report import wording, write_report
 from tuneloop.report.figures.counts import decay_curve
-from tuneloop.report.figures.landscape import fit_quadratic
-from tuneloop.report.figures.plots import draw, numbers
+from tuneloop.report.figures.landscape import fit_landscape
+from tuneloop.report.figures.plots import draw_figure, json_numbers
 from tuneloop.report.figures.pulses import changed_pulses
 from tuneloop.runs.records.figures import Figure, Series
 from tuneloop.runs.records.results import TargetResult
@@ -220,9 +220,9 @@ def test_the_drawn_fits_recover_what_was_planted_and_decline_noise():
     rng = np.random.default_rng(0)
     points, errors = rng.uniform(-1, 1, (40, 2)), np.full(40, 0.01)
     bowl = (points[:, 0] - 0.3) ** 2 + points.prod(axis=1)
-    model = fit_quadratic(points, bowl + rng.normal(0, errors), errors)
+    model = fit_landscape(points, bowl + rng.normal(0, errors), errors)
     assert model(points) == pytest.approx(bowl, abs=0.02)
-    assert fit_quadratic(points, rng.normal(0, errors), errors) is None
+    assert fit_landscape(points, rng.normal(0, errors), errors) is None
 
     lengths = np.arange(0, 500, 20.0)
     curve = decay_curve("fit", lengths, 0.5 + 0.4 * np.exp(-lengths / 200), floor=0.5)
@@ -232,9 +232,9 @@ def test_the_drawn_fits_recover_what_was_planted_and_decline_noise():
 @given(st.lists(st.floats(), max_size=6), st.sampled_from(["", "ns", "Hz"]))
 def test_any_numbers_make_valid_json(values, unit):
     series = Series(name="s", x=values, y=values, stderr=values)
-    plot = draw(Figure(title="t", x_label="x", y_label="y", x_unit=unit, series=[series]))
+    plot = draw_figure(Figure(title="t", x_label="x", y_label="y", x_unit=unit, series=[series]))
     assert len(json.loads(json.dumps(plot.data, allow_nan=False))[0]["x"]) == len(values)
 
 
 def test_a_frequency_keeps_its_hertz():
-    assert numbers([5.123456789e9]) == [5.123456789e9]
+    assert json_numbers([5.123456789e9]) == [5.123456789e9]

@@ -10,8 +10,8 @@ from qibolab import Pulse, Rectangular
 
 from tuneloop.device.platform_folder import open_device
 from tuneloop.twin import load_platform
-from tuneloop.twin.builders.fitting import volts_for
-from tuneloop.twin.builders.layout import as_json, pair_native
+from tuneloop.twin.builders.inverse import volts_for
+from tuneloop.twin.builders.layout import native_as_json, pair_native
 from tuneloop.twin.chips import random_chip
 from tuneloop.twin.controller import twin_of
 from tuneloop.twin.gate_errors.pair import PairGate
@@ -70,5 +70,5 @@ def swapping_line(folder, **options):
     )
     gate = PairGate(model, platform.parameters.configs, ("0", "1"), "iSWAP")
     native, _ = gate.best(pair_native(("0", "1"), {"0": pulse}))
-    edit(chip, {CZ: None, ISWAP: as_json(native)})
+    edit(chip, {CZ: None, ISWAP: native_as_json(native)})
     return chip

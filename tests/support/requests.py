@@ -6,7 +6,7 @@ import numpy as np
 from qibolab import Pulse
 
 from tuneloop.device.gates import Gates
-from tuneloop.device.playback.merging import merge
+from tuneloop.device.playback.joint_sequence import merge
 from tuneloop.protocols.scan import Stretch, then_measure
 from tuneloop.sequences import cz, rotate
 

@@ -22,7 +22,7 @@ from tuneloop.device.natives.cnot import CrossPair
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.sequences import Op
 from tuneloop.sequences.echoed_gate import EchoedGate, Lines, flat_top
-from tuneloop.tuning.experiments.pairs.cnot_errors import train_program
+from tuneloop.tuning.experiments.cnot.errors import train_program
 from tuneloop.twin import load_platform, truth
 from tuneloop.twin.controller import twin_of
 from tuneloop.twin.racks import count_usage, install_rack

@@ -9,7 +9,7 @@ from qibolab import PulseSequence
 from tuneloop import BadInput
 from tuneloop.device.calibration import Calibration, Channels
 from tuneloop.device.limits import Limits
-from tuneloop.tuning.spaces.bindings import named
+from tuneloop.tuning.spaces.bindings import bind_parameter
 from tuneloop.tuning.spaces.space import bind_space
 from tuneloop.tuning.spaces.space_file import load_space
 
@@ -33,7 +33,7 @@ def stored(shared_data, name, **limits):
 
 def setting(calibration, pair, parameter, value):
     """What a value changes, keyed from the native on."""
-    binding = named(parameter, calibration, tuple(pair.split(",")))
+    binding = bind_parameter(parameter, calibration, tuple(pair.split(",")))
     changes = binding.changes(value, calibration)
     return {path.removeprefix("native_gates.two_qubit."): new for path, new in changes.items()}
 
@@ -84,7 +84,7 @@ def test_parking_pulses_and_their_delays_follow_the_duration(shared_data):
     native = "native_gates.two_qubit.2-0.CZ"
     square = {f"{native}.0.1.envelope": {"kind": "rectangular"}, f"{native}.0.1.amplitude": 0.3}
     chip = stored(shared_data, "qw5q_platinum").with_changes(square)
-    changes = named("cz.duration", chip, ("0", "2")).changes(64, chip)
+    changes = bind_parameter("cz.duration", chip, ("0", "2")).changes(64, chip)
     played = PulseSequence.load(chip.with_changes(changes).get(native))
     assert {"1/flux", "1/drive"} < played.channels
     assert {played.channel_duration(channel) for channel in played.channels} == {64}

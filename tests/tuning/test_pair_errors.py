@@ -5,8 +5,8 @@ from support.pairs import CZ, calibration_of, edit, line, shift
 
 import tuneloop
 from tuneloop.twin import load_platform
-from tuneloop.twin.builders.fitting import volts_for
 from tuneloop.twin.builders.flawed_pairs import flawed_pairs
+from tuneloop.twin.builders.inverse import volts_for
 from tuneloop.twin.controller import twin_of
 from tuneloop.twin.truth import pair_circuit_error
 

@@ -13,9 +13,9 @@ from support.twin import (
     wait,
 )
 
-from tuneloop.twin.builders.fitting import volts_for
-from tuneloop.twin.physics.chain import Bandwidth, transmit
+from tuneloop.twin.builders.inverse import volts_for
 from tuneloop.twin.physics.hamiltonian import frequency_at
+from tuneloop.twin.signals.chain import Bandwidth, transmit
 
 HALF = np.pi / 2
 

@@ -5,7 +5,7 @@ from support.demo import flawless_demo
 
 from tuneloop.errors import BadInput
 from tuneloop.twin import DEMOS, Simulation, install_demo, load_platform, truth
-from tuneloop.twin.builders.layout import as_json
+from tuneloop.twin.builders.layout import native_as_json
 from tuneloop.twin.chips import random_chip
 from tuneloop.twin.controller import twin_of
 from tuneloop.twin.gate_errors.pair import PairGate
@@ -73,12 +73,12 @@ def tuned_demo(tmp_path_factory):
     for qubit, natives in chip.natives.single_qubit.items():
         channel, pulse = natives.R(np.pi / 2)[0]
         best = best_pulse(bias_at(model, configs), str(qubit), pulse, configs[channel].frequency)[0]
-        changes[f"native_gates.single_qubit.{qubit}.RX90"] = as_json([(channel, best)])
+        changes[f"native_gates.single_qubit.{qubit}.RX90"] = native_as_json([(channel, best)])
     for first, second in chip.pairs:
         gate = PairGate(model, configs, (str(first), str(second)), "CZ")
         best, error = gate.best(chip.natives.two_qubit[first, second].CZ)
         assert error < 0.003
-        changes[f"native_gates.two_qubit.{first}-{second}.CZ"] = as_json(best)
+        changes[f"native_gates.two_qubit.{first}-{second}.CZ"] = native_as_json(best)
     chip.update(changes)
     return chip
 

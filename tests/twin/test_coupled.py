@@ -17,7 +17,7 @@ from support.twin import (
 )
 
 from tuneloop.twin import CannotSimulate, Model, Simulation, install_demo, load_platform
-from tuneloop.twin.builders.fitting import volts_for
+from tuneloop.twin.builders.inverse import volts_for
 from tuneloop.twin.controller import twin_of
 from tuneloop.twin.gate_errors.pair import PairGate
 from tuneloop.twin.physics.hamiltonian import frequency_at

@@ -9,7 +9,7 @@ from qibolab import PulseSequence
 
 from tuneloop.device.gates import Gates
 from tuneloop.device.platform_folder import open_device
-from tuneloop.device.playback.merging import merge
+from tuneloop.device.playback.joint_sequence import merge
 from tuneloop.errors import BadInput
 from tuneloop.sequences import cz, rotate
 from tuneloop.twin import Simulation, load_platform, truth

@@ -13,7 +13,7 @@ from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.device.playback import batching
 from tuneloop.device.playback.inspection import Inspector
-from tuneloop.device.playback.merging import merge
+from tuneloop.device.playback.joint_sequence import merge
 from tuneloop.device.targets import label
 from tuneloop.errors import NoEstimate, TuneloopError
 from tuneloop.modeling.chip import require_target
@@ -28,7 +28,7 @@ from tuneloop.tuning.measure import check_playable
 from tuneloop.twin.model import Model
 
 if TYPE_CHECKING:
-    from tuneloop.modeling.circuits.from_qiskit import Translated, Translator
+    from tuneloop.modeling.circuits.from_qiskit import TranslatedCircuit, Translator
 
 Counts = Counter[int]
 """Shots by the value of the classical bits."""
@@ -68,7 +68,7 @@ class Batch:
         for qubits, gates in self.gates.items():
             group = {n: each for n, each in enumerate(self._circuits) if each.qubits == qubits}
             experiment = Experiment([circuit.program for circuit in group.values()], shots)
-            (answer,) = batching.play(session.device, [(gates, experiment)])
+            (answer,) = batching.play_experiments(session.device, [(gates, experiment)])
             if isinstance(answer, NoEstimate):
                 raise TuneloopError(f"The circuits on {label(qubits)} gave no data: {answer}")
             # A stored program is replayed from the platform's natives, which lack own pulses.
@@ -80,7 +80,7 @@ class Batch:
         return in_order
 
 
-def _by_register(circuit: "Translated", by_state: Any) -> Counts:
+def _by_register(circuit: "TranslatedCircuit", by_state: Any) -> Counts:
     counts: Counts = Counter()
     for state, shots in np.ndenumerate(by_state.reshape((2,) * len(circuit.qubits))):
         counts[circuit.register_value(state)] += int(shots)

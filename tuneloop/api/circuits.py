@@ -22,7 +22,7 @@ from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.modeling.chip import require_target
 from tuneloop.modeling.circuits import outcomes
-from tuneloop.modeling.circuits.transpiling import Transpiled, read_circuit, transpile
+from tuneloop.modeling.circuits.transpiler import TranspiledCircuit, read_circuit, transpile
 from tuneloop.modeling.stored import ModelSource, load_belief
 from tuneloop.runs.folder import Request, Run, find_run
 from tuneloop.runs.records.figures import Figure, Series, save_figures
@@ -124,7 +124,7 @@ def plan_circuit(
     def play(session: Session, step: Step) -> list[TargetResult]:
         qubits = transpiled.qubits
         gates = Gates(step.calibration.with_changes(changes), qubits)
-        (answer,) = batching.play(session.device, [(gates, experiment)])
+        (answer,) = batching.play_experiments(session.device, [(gates, experiment)])
         if isinstance(answer, NoEstimate):
             return [TargetResult(target=label(target), outcome="failed", reason=str(answer))]
         step.add_raw([RawRecord(qubits, spec.name, "measure", 0, changes, experiment, answer)])
@@ -139,7 +139,7 @@ def plan_circuit(
 
 def _prepare(
     request: Request, calibration: Calibration, live: dict[str, Any] | None
-) -> tuple[Target, dict[str, Any], Transpiled]:
+) -> tuple[Target, dict[str, Any], TranspiledCircuit]:
     arguments, targets = with_live(request, live), resolve(calibration, request.targets)
     if len(targets) > 1:
         raise BadInput("A circuit runs on one group of qubits. Give it as --qubits 0,1 or (0, 1).")

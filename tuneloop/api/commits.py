@@ -151,7 +151,7 @@ def undo(
         raise BadInput("No target was given. Name some, or leave `targets` out to undo all.")
     folder = find_platform(platform).path
     chosen = [] if ALL_QUBITS in labels else labels
-    entry = rollbacks.rollback(folder, _subject(commit), chosen, announce=_announce)
+    entry = rollbacks.undo_commits(folder, _subject(commit), chosen, announce=_announce)
     return entry, left_standing(read_history(folder), entry)
 
 

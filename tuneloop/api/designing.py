@@ -10,15 +10,15 @@ from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.errors import BadInput
-from tuneloop.modeling.chip import Part, configs_of, coupling_of, require_target
-from tuneloop.modeling.design.brief import Brief, Design
+from tuneloop.modeling.chip import Subsystem, configs_of, coupling_of, require_target
 from tuneloop.modeling.design.design_file import DesignSpec, load_design
 from tuneloop.modeling.design.drive import design_drive
-from tuneloop.modeling.design.ensemble import variants
+from tuneloop.modeling.design.ensemble import sigma_points
 from tuneloop.modeling.design.flux import design_cz
+from tuneloop.modeling.design.task import Design, DesignTask
 from tuneloop.modeling.goals import design_goal
 from tuneloop.modeling.minimizers import Minimizer
-from tuneloop.modeling.stored import Belief, ModelSource, load_belief
+from tuneloop.modeling.stored import ModelSource, StoredModel, load_belief
 from tuneloop.runs.folder import Request
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.tuning.study_file import StudySource, read_study
@@ -88,25 +88,27 @@ def _load(study: StudySource, settings: Mapping[str, Any]) -> tuple[str, DesignS
     return name, load_design(document.section(("design",), content.design or {}), settings)
 
 
-def _brief(spec: DesignSpec, belief: Belief, calibration: Calibration, target: Target) -> Brief:
+def _brief(
+    spec: DesignSpec, belief: StoredModel, calibration: Calibration, target: Target
+) -> DesignTask:
     if len(target) > 2:
         raise BadInput(f"A design is for a qubit or a pair, not for {label(target)}. Use --pair.")
     require_target(belief.model, calibration, target)
     if len(target) == 2:
         coupling_of(belief.model, target)
-    model = Part.of(belief.model, configs_of(calibration), target).model
-    return Brief(
+    model = Subsystem.of(belief.model, configs_of(calibration), target).model
+    return DesignTask(
         spec,
         calibration,
         target,
         model,
-        variants(model, spec, belief.uncertainty(target)),
+        sigma_points(model, spec, belief.uncertainty(target)),
         goal=design_goal(spec.goal),
         minimizer=None if spec.optimizer in (None, "l-bfgs") else Minimizer(spec.optimizer or ""),
     )
 
 
-def _doubts(belief: Belief, target: Target, found: Design) -> list[str]:
+def _doubts(belief: StoredModel, target: Target, found: Design) -> list[str]:
     uncertainty, doubts = belief.uncertainty(target), []
     unsigned = uncertainty is not None and any("q_sign" in n for n in uncertainty.open_signs)
     if uncertainty is None and belief.guessed:

@@ -10,12 +10,12 @@ from tuneloop.api.launch import conclude
 from tuneloop.api.result import Result
 from tuneloop.device.calibration import NO_PLATFORM
 from tuneloop.errors import BadInput
-from tuneloop.protocols import running
-from tuneloop.protocols.judging import judge
-from tuneloop.protocols.loading import Configured, ProtocolSpec, load_protocol
+from tuneloop.protocols.lookup import ConfiguredProtocol, ProtocolSpec, load_protocol
 from tuneloop.protocols.readers.columns import Choices
 from tuneloop.protocols.readers.sweep_files import choose_actions, read_sweeps, split_choices
+from tuneloop.protocols.step import save_sweep, step_spec
 from tuneloop.protocols.sweep import Sweep
+from tuneloop.protocols.verdicts import judge_sweep
 from tuneloop.runs.folder import Request, Run
 from tuneloop.runs.records.panels import save_panels
 from tuneloop.userfiles import Document
@@ -61,12 +61,12 @@ def fit_qibocal_output(folder: Path, settings: Mapping[str, Any]) -> Result:
 def _fit_and_record(
     subject: str,
     file: Path,
-    steps: Sequence[tuple[Configured, Mapping[str, Sweep]]],
+    steps: Sequence[tuple[ConfiguredProtocol, Mapping[str, Sweep]]],
     settings: Mapping[str, Any],
 ) -> Result:
     try:
         verdicts = [
-            {target: judge(chosen, target, sweep, None) for target, sweep in sweeps.items()}
+            {target: judge_sweep(chosen, target, sweep, None) for target, sweep in sweeps.items()}
             for chosen, sweeps in steps
         ]
     except BadInput as error:
@@ -81,9 +81,9 @@ def _fit_and_record(
         record = Run.create(None, request)
         for number, ((chosen, sweeps), judged) in enumerate(zip(steps, verdicts, strict=True), 1):
             step, targets = record.step(number), [tuple(name.split(",")) for name in sweeps]
-            step.begin(running.step_spec(chosen, targets, fit=True, propose=False), NO_PLATFORM)
+            step.begin(step_spec(chosen, targets, fit=True, propose=False), NO_PLATFORM)
             for target, sweep in zip(targets, sweeps.values(), strict=True):
-                running.save_sweep(step, target, sweep)
+                save_sweep(step, target, sweep)
             save_panels(step, {target: figures for target, (_, figures) in judged.items()})
             step.save_results([result for result, _ in judged.values()], 0)
         record.update(status="finished")

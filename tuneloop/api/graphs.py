@@ -15,7 +15,7 @@ from tuneloop.graphs.actions import load_action
 from tuneloop.graphs.files.graph_file import load_graph
 from tuneloop.graphs.files.sources import GraphSource, is_graph
 from tuneloop.graphs.graph import Graph, Node
-from tuneloop.graphs.running import Orchestrator, make_plan, run_plan
+from tuneloop.graphs.run import Orchestrator, make_plan, run_plan
 from tuneloop.options import as_json
 from tuneloop.runs.folder import Request
 from tuneloop.userfiles import Document

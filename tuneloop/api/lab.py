@@ -17,9 +17,9 @@ from tuneloop.errors import BadInput, describe_choices
 from tuneloop.graphs.actions import load_action
 from tuneloop.graphs.files.graph_file import load_graph
 from tuneloop.graphs.files.sources import GraphSource, is_graph, is_graph_file
-from tuneloop.graphs.running import Orchestrator, make_plan, run_plan
+from tuneloop.graphs.run import Orchestrator, make_plan, run_plan
 from tuneloop.graphs.values import check_values, run_values
-from tuneloop.protocols.loading import ProtocolSpec, load_protocol
+from tuneloop.protocols.lookup import ProtocolSpec, load_protocol
 from tuneloop.runs.folder import Run
 from tuneloop.runs.records.results import summarize
 from tuneloop.runs.session import Session

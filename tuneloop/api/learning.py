@@ -10,13 +10,18 @@ from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.errors import BadInput
-from tuneloop.modeling.chip import Part, configs_of, coupling_of, require_target
+from tuneloop.modeling.chip import Subsystem, configs_of, coupling_of, require_target
 from tuneloop.modeling.goals import fit_goal
 from tuneloop.modeling.learning import findings, line_flaws, unknowns
-from tuneloop.modeling.learning.learn import Learned, learn_target
-from tuneloop.modeling.learning.observations import HELD_OUT, Observation, gather, select
+from tuneloop.modeling.learning.learn import LearnedModel, learn_target
+from tuneloop.modeling.learning.observations import (
+    HELD_OUT,
+    ObservedProgram,
+    gather_observations,
+    select_observations,
+)
 from tuneloop.modeling.minimizers import Minimizer
-from tuneloop.modeling.stored import Belief, ModelSource, Uncertainty, load_belief, save_belief
+from tuneloop.modeling.stored import ModelSource, StoredModel, Uncertainty, load_belief, save_belief
 from tuneloop.own_functions import FunctionSpec, describe_function
 from tuneloop.runs.folder import Request, Run, find_run
 from tuneloop.runs.records.figures import Figure
@@ -47,7 +52,7 @@ def learn(
         model: A model file or an earlier `learn` run to start from, instead of the platform as
             the runs stored it.
         data: Fit only the counts of these objectives, studies or roles (such as `trial`), and
-            those that these functions keep. A function gets one program's `Observation`.
+            those that these functions keep. A function gets one program's `ObservedProgram`.
         goal: A function of any of `predicted`, `measured` and `shots`, to minimize in place of
             the likelihood. Any function here may also be given as `FILE.py:NAME`.
         optimizer: `cma-es`, `l-bfgs`, `slsqp`, `nelder-mead`, `powell`, or `function(cost, start)`.
@@ -65,8 +70,8 @@ def learn(
     steps = [step for run in sources for step in run.steps()]
     choices = [data] if isinstance(data, str) or callable(data) else list(data)
     own_goal, minimizer = fit_goal(goal), None if optimizer is None else Minimizer(optimizer)
-    stored = gather(steps)
-    kept = select(stored, choices) if stored else stored
+    stored = gather_observations(steps)
+    kept = select_observations(stored, choices) if stored else stored
     if choices and stored and max(map(len, kept.values())) < HELD_OUT:
         raise BadInput(f"That choice of data leaves fewer than {HELD_OUT} programs. Keep more.")
     observed = _chosen(kept, sources, targets)
@@ -99,8 +104,8 @@ def learn(
             if line_flaws.explains_better(rival, learned):
                 part, learned, remark = its_part, rival, line_flaws.ADDED
         shots = int(sum(observation.counts.sum() for observation in observations))
-        results.append(findings.judge(learned, configs_of(calibration), shots, remark))
-        figures[label(target)] = findings.draw(learned)
+        results.append(findings.judge_model(learned, configs_of(calibration), shots, remark))
+        figures[label(target)] = findings.draw_predictions(learned)
         if results[-1].outcome != "failed":
             belief = _updated(belief, part, learned)
     request = Request(
@@ -140,8 +145,8 @@ def _sources(names: Sequence[RunSource]) -> list[Run]:
 
 
 def _chosen(
-    stored: dict[Target, list[Observation]], runs: Sequence[Run], targets: Targets
-) -> dict[Target, list[Observation]]:
+    stored: dict[Target, list[ObservedProgram]], runs: Sequence[Run], targets: Targets
+) -> dict[Target, list[ObservedProgram]]:
     """The data of the targets to learn: qubits first, since a pair builds on them."""
     usable = {t: found for t, found in stored.items() if len(t) <= 2 and len(found) >= HELD_OUT}
     names = ", ".join(run.name for run in runs)
@@ -166,21 +171,21 @@ def _chosen(
 
 
 def _prepare(
-    belief: Belief, calibration: Calibration, target: Target, wanted: Sequence[str]
-) -> tuple[Part, list[unknowns.Unknown]]:
+    belief: StoredModel, calibration: Calibration, target: Target, wanted: Sequence[str]
+) -> tuple[Subsystem, list[unknowns.Unknown]]:
     require_target(belief.model, calibration, target)
     if len(target) == 2:
         coupling_of(belief.model, target)
-    part = Part.of(belief.model, configs_of(calibration), target)
-    part = dataclasses.replace(part, model=unknowns.learnable(part.model, calibration))
+    part = Subsystem.of(belief.model, configs_of(calibration), target)
+    part = dataclasses.replace(part, model=unknowns.with_starting_values(part.model, calibration))
     bounds = {
         name: (low + part.offsets.get(name, 0.0), high + part.offsets.get(name, 0.0))
         for name, (low, high) in belief.model.bounds.items()
     }
-    return part, unknowns.choose(part.model, calibration, wanted, bounds)
+    return part, unknowns.choose_unknowns(part.model, calibration, wanted, bounds)
 
 
-def _updated(belief: Belief, part: Part, learned: Learned) -> Belief:
+def _updated(belief: StoredModel, part: Subsystem, learned: LearnedModel) -> StoredModel:
     """The whole chip, with what was learned about a part of it."""
     best, fitted = learned.best, learned.best.model
     values = {name: value for name, value in fitted.parameters().items() if "." in name}

@@ -17,9 +17,9 @@ from tuneloop.graphs.files.graph_file import load_graph
 from tuneloop.graphs.files.sources import is_graph
 from tuneloop.graphs.monitoring.health import PROBES, parse_spec
 from tuneloop.graphs.monitoring.metrics import Metrics
-from tuneloop.graphs.monitoring.rounds import Upkeep
+from tuneloop.graphs.monitoring.rounds import RoundSpec
 from tuneloop.graphs.monitoring.schedule import Monitor
-from tuneloop.graphs.running import make_plan
+from tuneloop.graphs.run import make_plan
 from tuneloop.options import as_json
 from tuneloop.runs.folder import Request
 from tuneloop.runs.storage import without_password
@@ -97,7 +97,7 @@ def plan_monitor(request: Request, calibration: Calibration, url: str | None = N
             raise BadInput(f"{source} is a protocol. Give --recalibrate a graph that holds it.")
         repair = make_plan(load_graph(source), calibration, targets, arguments.get("orchestrator"))
     probes = make_plan(load_graph(PROBES, arguments["settings"]), calibration, targets)
-    upkeep = Upkeep(targets, probes, parse_spec(arguments["spec"]), repair)
+    upkeep = RoundSpec(targets, probes, parse_spec(arguments["spec"]), repair)
     metrics = Metrics(url or _with_password(arguments.get("metrics")))
     metrics.prepare()
     return lambda session: Monitor(session, upkeep, metrics).watch(schedule.every, schedule.count)

@@ -15,16 +15,24 @@ from tuneloop.device.targets import Targets, resolve
 from tuneloop.errors import BadInput
 from tuneloop.graphs.files.sources import GraphSource, is_graph
 from tuneloop.options import as_json
-from tuneloop.protocols import running
-from tuneloop.protocols.loading import Configured, ProtocolSpec, load_protocol
+from tuneloop.protocols.lookup import ConfiguredProtocol, ProtocolSpec, load_protocol
 from tuneloop.protocols.readers.qibocal_output import find_actions
+from tuneloop.protocols.step import (
+    STEP_KIND,
+    check_protocol,
+    judge_step,
+    load_sweep,
+    run_protocol,
+    save_sweep,
+    step_spec,
+)
 from tuneloop.runs.folder import Request, Run, find_run
 from tuneloop.runs.records.panels import save_panels
 from tuneloop.runs.step import Step
 from tuneloop.userfiles import Document
 
 if TYPE_CHECKING:
-    from tuneloop.graphs.running import Orchestrator
+    from tuneloop.graphs.run import Orchestrator
 
 
 def run(
@@ -106,10 +114,8 @@ def plan_protocol(
         live or request.subject, Document(request.arguments["settings"], "--set")
     )
     targets = resolve(calibration, request.targets)
-    running.check_protocol(chosen, calibration, targets)
-    return partial(
-        running.run_protocol, protocol=chosen, targets=targets, fit=request.arguments["fit"]
-    )
+    check_protocol(chosen, calibration, targets)
+    return partial(run_protocol, protocol=chosen, targets=targets, fit=request.arguments["fit"])
 
 
 def fit(
@@ -157,7 +163,7 @@ def fit(
 
 def _refit(source: Run, settings: Mapping[str, Any]) -> Result:
     with source.lock():
-        steps = [step for step in source.steps() if step.spec.kind == running.STEP_KIND]
+        steps = [step for step in source.steps() if step.spec.kind == STEP_KIND]
         if not steps:
             raise BadInput(f"The run {source.name} has no protocol's sweep. See `tuneloop runs`.")
         results = [result for step in source.steps() for result in step.results() or ()]
@@ -171,7 +177,7 @@ def _refit(source: Run, settings: Mapping[str, Any]) -> Result:
         for step in steps:
             chosen = _stored_protocol(step, settings)
             propose = in_place and step.spec.definition["propose"]
-            verdicts.append((step, chosen, *running.judge_step(step, chosen, propose=propose)))
+            verdicts.append((step, chosen, *judge_step(step, chosen, propose=propose)))
         with signals.deferred():
             record = source if in_place else _run_beside(source)
             for number, (step, chosen, results, figures) in enumerate(verdicts, start=1):
@@ -183,7 +189,7 @@ def _refit(source: Run, settings: Mapping[str, Any]) -> Result:
         return conclude(record)
 
 
-def _stored_protocol(step: Step, settings: Mapping[str, Any]) -> Configured:
+def _stored_protocol(step: Step, settings: Mapping[str, Any]) -> ConfiguredProtocol:
     definition = step.spec.definition
     if (source := definition["the protocol"]) is None:
         raise BadInput("This run's protocol was a Python object. Put it in a file to fit it again.")
@@ -202,10 +208,10 @@ def _run_beside(source: Run) -> Run:
     )
 
 
-def _copy_step(step: Step, chosen: Configured, copy: Step) -> Step:
+def _copy_step(step: Step, chosen: ConfiguredProtocol, copy: Step) -> Step:
     targets = step.spec.targets
-    copy.begin(running.step_spec(chosen, targets, fit=True, propose=False), step.calibration)
+    copy.begin(step_spec(chosen, targets, fit=True, propose=False), step.calibration)
     for target in targets:
-        if (sweep := running.load_sweep(step, target)) is not None:
-            running.save_sweep(copy, target, sweep)
+        if (sweep := load_sweep(step, target)) is not None:
+            save_sweep(copy, target, sweep)
     return copy

@@ -24,7 +24,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @dataclass(frozen=True)
-class Table:
+class ExportTable:
     kind: str
     """One of `KINDS`."""
     columns: list[str]
@@ -39,7 +39,7 @@ class Table:
         return buffer.getvalue()
 
 
-def data_tables(run: Run, kind: str | None = None, step: int | None = None) -> list[Table]:
+def data_tables(run: Run, kind: str | None = None, step: int | None = None) -> list[ExportTable]:
     """The run's tables that have rows, in the order of `KINDS`; or that of one `kind` or `step`.
 
     A run of one step, and a monitor's, gives only the first unless another is asked for.
@@ -50,7 +50,7 @@ def data_tables(run: Run, kind: str | None = None, step: int | None = None) -> l
     if kind not in (None, *KINDS):
         raise unknown("table", kind, KINDS)
     chosen = [*steps.values()] if step is None else [steps[step]]
-    trials = Table("trials", *trial_table(run, step))
+    trials = ExportTable("trials", *trial_table(run, step))
     readers = {
         "series": lambda: _series(run) if step is None else [],
         "points": lambda: _points(chosen),
@@ -60,13 +60,15 @@ def data_tables(run: Run, kind: str | None = None, step: int | None = None) -> l
     for name, read in readers.items():
         is_complete = tables and (len(chosen) == 1 or tables[-1].kind == "series")
         if kind in (None, name) and not is_complete and (rows := read()):
-            tables.append(Table(name, list(dict.fromkeys(k for row in rows for k in row)), rows))
+            tables.append(
+                ExportTable(name, list(dict.fromkeys(k for row in rows for k in row)), rows)
+            )
     if not tables and kind not in (None, "trials"):
         raise BadInput(f"The run {run.name} has no {kind} there. Leave out --table.")
     return tables or [trials]
 
 
-def tables_as_text(run: Run, tables: Sequence[Table], format: str) -> str:
+def tables_as_text(run: Run, tables: Sequence[ExportTable], format: str) -> str:
     """JSON holds every table, and CSV the first."""
     if format not in _FORMATS:
         raise unknown("format", format, _FORMATS)
@@ -79,7 +81,9 @@ def tables_as_text(run: Run, tables: Sequence[Table], format: str) -> str:
     return json.dumps({"version": EXPORT_VERSION, "run": run.name} | content) + "\n"
 
 
-def write_tables(run: Run, tables: Sequence[Table], path: Path, format: str | None) -> list[Path]:
+def write_tables(
+    run: Run, tables: Sequence[ExportTable], path: Path, format: str | None
+) -> list[Path]:
     """Without a `format`, the suffix decides. As CSV, each further table is a file beside it."""
     format = format or path.suffix.casefold().removeprefix(".") or "csv"
     texts = {path: tables_as_text(run, tables, format)}
@@ -107,7 +111,7 @@ def _points(steps: Sequence[Step]) -> list[dict[str, Any]]:
     """Where several protocols sweep an `amplitude`, say, each has its own: `rabi.amplitude`."""
     if not (steps := [step for step in steps if step.spec.kind == "protocol"]):
         return []  # Without the cost of importing the protocols.
-    from tuneloop.protocols.running import load_sweep
+    from tuneloop.protocols.step import load_sweep
     from tuneloop.protocols.sweep import POPULATION, POPULATION_ERROR, READINGS
 
     sweeps = [

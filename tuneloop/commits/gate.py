@@ -46,7 +46,7 @@ class Proposal:
     """The commits that `changes` take back. Their bytes are restored."""
 
 
-def commit(
+def commit_proposals(
     folder: Path,
     proposals: Sequence[Proposal],
     *,

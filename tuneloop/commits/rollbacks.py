@@ -27,7 +27,7 @@ Which = int | str | KnownRun | None
 """A commit's number, a run, text for either, or None for the latest commit that stands."""
 
 
-def rollback(
+def undo_commits(
     folder: Path,
     which: Which,
     targets: Sequence[str] = (),

@@ -24,7 +24,7 @@ class Binding:
 Binder = Callable[[Calibration, Target], Binding]
 
 
-def tied(calibration: Calibration, group: Sequence[str], tie: str = "same") -> Binding:
+def tie_paths(calibration: Calibration, group: Sequence[str], tie: str = "same") -> Binding:
     """The first path holds the value. The others take it too, or keep their ratio or offset."""
     olds = [paths.require(calibration.document, path) for path in group]
     for path, old in zip(group, olds, strict=True):

@@ -11,15 +11,15 @@ from qibolab import Custom, Envelope
 _ENVELOPE: TypeAdapter[Any] = TypeAdapter(Envelope)
 
 
-def custom(samples: NDArray[Any]) -> Custom:
+def custom_envelope(samples: NDArray[Any]) -> Custom:
     """The envelope with these samples (I + iQ)."""
     return Custom(i_=np.array(samples.real, float), q_=np.array(samples.imag, float))
 
 
-def sampled(samples: NDArray[Any], least_amplitude: float = 0.0) -> tuple[float, Custom]:
+def split_amplitude(samples: NDArray[Any], least_amplitude: float = 0.0) -> tuple[float, Custom]:
     """An amplitude, and an envelope that peaks at 1 or below, which together play these samples."""
     amplitude = max(round(float(np.abs(samples).max()), 9), least_amplitude) or 1.0
-    return amplitude, custom(samples / amplitude)
+    return amplitude, custom_envelope(samples / amplitude)
 
 
 def stored_form(envelope: Any) -> Any:

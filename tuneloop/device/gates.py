@@ -19,7 +19,7 @@ from tuneloop.errors import BadInput
 from tuneloop.sequences.program import Op, Program
 
 
-class Block(NamedTuple):
+class PulseBlock(NamedTuple):
     """Prebuilt elements. Reusing them is what makes long sequences cheap to build."""
 
     elements: list[Element]
@@ -28,7 +28,7 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Schedule:
+class GateSchedule:
     """A program's pulses, without the measurement."""
 
     elements: list[Element]
@@ -87,7 +87,7 @@ class Gates:
         self.target = target
         self._drives = [calibration.qubits[qubit].drive or "" for qubit in target]
         self._natives: dict[tuple[Target, str], list[Element]] = {}
-        self._blocks: dict[tuple[Op, float], Block] = {}
+        self._blocks: dict[tuple[Op, float], PulseBlock] = {}
         self._entanglers: dict[Op, _Entangler] = {}
 
     def native(self, gate: str, *qubits: int) -> list[Element]:
@@ -127,7 +127,7 @@ class Gates:
         rate = self.calibration.sampling_rate
         return item.model_copy(update={"duration": int(item.duration * rate + 1e-9) / rate})
 
-    def rotation(self, angle: float, axis: float = 0.0, qubit: int = 0) -> Block:
+    def rotation(self, angle: float, axis: float = 0.0, qubit: int = 0) -> PulseBlock:
         """New pulses for a rotation of 0 to pi rad, as Qibolab's `natives.R()` makes them.
 
         That is the first pulse of RX90, or else of RX, scaled and with `axis` (rad) as its phase.
@@ -150,7 +150,7 @@ class Gates:
             amplitude, repeats = (amplitude, 2) if too_strong else (2 * amplitude, 1)
         return _block([(self._drives[qubit], _turned(pulses[0], amplitude, axis))] * repeats)
 
-    def stored_flip(self, axis: float = 0.0, qubit: int = 0) -> Block:
+    def stored_flip(self, axis: float = 0.0, qubit: int = 0) -> PulseBlock:
         """The RX native, whole and as it is stored, with `axis` (rad) added to its phases."""
         elements = [
             (channel, _turned(item, item.amplitude, item.relative_phase + axis))
@@ -173,7 +173,7 @@ class Gates:
         """The measurement, with a new acquisition id."""
         return [(channel, _reacquired(item)) for channel, item in self.native("MZ", qubit)]
 
-    def schedule(self, program: Program) -> Schedule:
+    def schedule(self, program: Program) -> GateSchedule:
         """Lay a program out in time. Gates start as early as they can."""
         elements: list[Element] = []
         clocks = [0.0] * len(self.target)
@@ -215,7 +215,9 @@ class Gates:
                 pulses += gate.pulses
         elements += frames.restore()
         ends.update(zip(self._drives, clocks, strict=True))
-        return Schedule(elements, max(ends.values()), ends, pulses, frames.carriers, measurements)
+        return GateSchedule(
+            elements, max(ends.values()), ends, pulses, frames.carriers, measurements
+        )
 
     def _append_readout(
         self, qubit: int, elements: list[Element], ends: dict[str, float]
@@ -245,7 +247,7 @@ class Gates:
             ends[channel] += item.duration
         return sum(isinstance(item, Pulse) for _, item in own)
 
-    def _single(self, op: Op, frame: float) -> Block:
+    def _single(self, op: Op, frame: float) -> PulseBlock:
         qubit = op.qubits[0]
         if op.gate == "rotate":
             return self.rotation(op.amount, (op.axis + frame) % math.tau, qubit)
@@ -280,9 +282,9 @@ class Gates:
         return time
 
 
-def _block(elements: list[Element]) -> Block:
+def _block(elements: list[Element]) -> PulseBlock:
     duration = sum(item.duration for _, item in elements)
-    return Block(elements, duration, sum(isinstance(item, Pulse) for _, item in elements))
+    return PulseBlock(elements, duration, sum(isinstance(item, Pulse) for _, item in elements))
 
 
 def _turned(pulse: Any, amplitude: float, phase: float) -> Any:

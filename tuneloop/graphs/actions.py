@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.protocols.loading import load_protocol
-from tuneloop.protocols.running import check_protocol, run_protocol
+from tuneloop.protocols.lookup import load_protocol
+from tuneloop.protocols.step import check_protocol, run_protocol
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
 from tuneloop.tuning.forecast import count_rounds

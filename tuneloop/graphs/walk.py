@@ -11,7 +11,7 @@ from tuneloop.device.calibration import Target
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.graphs.actions import Action
-from tuneloop.graphs.files.conditions import breaches
+from tuneloop.graphs.files.conditions import describe_breaches
 from tuneloop.graphs.freshness import Passes, read_passes
 from tuneloop.graphs.graph import Assignment, Criterion, Graph, Node, overlap
 from tuneloop.runs.progress import WAITING, Progress
@@ -252,7 +252,7 @@ def _judge(criterion: Criterion, result: TargetResult) -> tuple[Health, str]:
     verified: dict[str, Estimate | None] = {"before": result.before, "after": result.after}
     named = {name: found for name, found in verified.items() if found} | result.results
     try:
-        broken = breaches(criterion.conditions, named)
+        broken = describe_breaches(criterion.conditions, named)
     except BadInput as error:
         return "bad data", str(error)
     return ("out of spec", f"{broken}.") if broken else ("in spec", "")

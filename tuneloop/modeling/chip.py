@@ -85,7 +85,7 @@ def coupling_of(model: Model, pair: Target) -> str:
 
 
 @dataclass(frozen=True)
-class Part:
+class Subsystem:
     """A target cut out of a chip. What its neighbours did to it at rest is built in."""
 
     model: Model
@@ -93,7 +93,7 @@ class Part:
     """By how much each parameter that absorbed a neighbour exceeds the whole chip's."""
 
     @classmethod
-    def of(cls, whole: Model, configs: Mapping[str, Any], target: Target) -> "Part":
+    def of(cls, whole: Model, configs: Mapping[str, Any], target: Target) -> "Subsystem":
         couplings = {
             pair: coupling
             for pair, coupling in whole.couplings.items()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tuneloop.twin.physics.arrays import Array
-from tuneloop.twin.physics.chain import Awg, Compression, Own, Stage, spread
+from tuneloop.twin.signals.chain import Awg, Compression, Own, Stage, spread
 
 _DIFFERENCE = 1e-6
 
@@ -13,7 +13,7 @@ Pullback = Callable[[Array], Array]
 """From a cost's gradient at an output to that at the input; complex for I + iQ."""
 
 
-class Line:
+class DifferentiableChain:
     """A chain for pulses of one length. Rounding has no gradient, so the AWG's is left out."""
 
     def __init__(self, chain: Sequence[Stage], length: int, rate: float) -> None:

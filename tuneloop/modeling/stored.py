@@ -28,7 +28,7 @@ class Uncertainty(BaseModel, frozen=True):
 
 
 @dataclass(frozen=True)
-class Belief:
+class StoredModel:
     """A model, where it came from, and how sure it is of each target that it has learned."""
 
     model: Model
@@ -42,19 +42,19 @@ class Belief:
         return next((u for name, u in known if set(name.split(",")) == set(target)), None)
 
 
-def load_belief(source: ModelSource | None, calibration: Calibration) -> Belief:
+def load_belief(source: ModelSource | None, calibration: Calibration) -> StoredModel:
     """The model that a user named, or else the one that the platform's files suggest."""
     if source is None:
-        return Belief(platform_model(calibration), "the platform's own values", guessed=True)
+        return StoredModel(platform_model(calibration), "the platform's own values", guessed=True)
     if Path(source).suffix.casefold() in (".yaml", ".yml"):
-        return Belief(read_model(Path(source).expanduser()), f"the model {source}")
+        return StoredModel(read_model(Path(source).expanduser()), f"the model {source}")
     run = find_run(source)
     if run.record.request.command != "learn":
         raise BadInput(f"The run {run.name} has no model. Make one: tuneloop learn {run.name}")
     if not (run.folder / MODEL_FILE).exists():
         raise BadInput(f"The run {run.name} learned nothing. See `tuneloop show {run.name}`.")
     stored = run.step(1).load(_RECORD)
-    return Belief(
+    return StoredModel(
         read_model(run.folder / MODEL_FILE),
         f"the model of {run.name}",
         {name: Uncertainty.model_validate(each) for name, each in stored["targets"].items()},
@@ -62,7 +62,7 @@ def load_belief(source: ModelSource | None, calibration: Calibration) -> Belief:
     )
 
 
-def save_belief(run: Run, belief: Belief) -> None:
+def save_belief(run: Run, belief: StoredModel) -> None:
     write_model(belief.model, run.folder / MODEL_FILE)
     targets = {name: each.model_dump() for name, each in belief.uncertainties.items()}
     run.step(1).save(_RECORD, {"targets": targets, "guessed": belief.guessed})

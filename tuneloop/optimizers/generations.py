@@ -102,7 +102,7 @@ class Generational(Optimizer):
         return int(self._rng().integers(2**31))
 
 
-def cost_of(observation: Observation) -> float:
+def ranking_cost(observation: Observation) -> float:
     """The value for ranking, in which a failed trial comes last."""
     return np.inf if observation.failed else observation.value
 
@@ -114,4 +114,6 @@ def stderr_of(observation: Observation) -> float:
 
 def clearly_above(one: Observation, other: Observation) -> bool:
     """Whether `one` costs more than `other` by over two standard errors."""
-    return bool(cost_of(one) > cost_of(other) + 2 * np.hypot(stderr_of(one), stderr_of(other)))
+    return bool(
+        ranking_cost(one) > ranking_cost(other) + 2 * np.hypot(stderr_of(one), stderr_of(other))
+    )

@@ -5,7 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from tuneloop.optimizers.base import Axis, Observation, Point
-from tuneloop.optimizers.generations import Generational, clearly_above, cost_of
+from tuneloop.optimizers.generations import Generational, clearly_above, ranking_cost
 
 _Search = Generator[list[Point], list[Observation], list[Observation]]
 """Yields generations, is sent their results, and returns a simplex."""
@@ -55,12 +55,12 @@ class NelderMead(Generational):
         return list(centre + vertices * np.maximum(scale * self.cube.steps, 1.5 * self.cube.grid))
 
     def _resolved(self, simplex: list[Observation]) -> bool:
-        return clearly_above(max(simplex, key=cost_of), min(simplex, key=cost_of))
+        return clearly_above(max(simplex, key=ranking_cost), min(simplex, key=ranking_cost))
 
     def _descend(self, simplex: list[Observation]) -> _Search:
         unresolved = 0
         while unresolved < _PATIENCE * self.cube.size:
-            simplex = sorted(simplex, key=cost_of)
+            simplex = sorted(simplex, key=ranking_cost)
             edges = self.cube.offsets(np.array([v.point for v in simplex]), simplex[0].point)
             if np.all(np.abs(edges) <= np.maximum(1.01 * self.cube.grid, 1e-5)):
                 break
@@ -81,13 +81,13 @@ class NelderMead(Generational):
         centroid = points[:-1].mean(axis=0)
         away = centroid - points[-1]
         (reflected,) = yield [centroid + away]
-        if cost_of(reflected) < cost_of(kept[0]):
+        if ranking_cost(reflected) < ranking_cost(kept[0]):
             (expanded,) = yield [centroid + expansion * away]
-            return [*kept, min(reflected, expanded, key=cost_of)]
-        if cost_of(reflected) < cost_of(kept[-1]):
+            return [*kept, min(reflected, expanded, key=ranking_cost)]
+        if ranking_cost(reflected) < ranking_cost(kept[-1]):
             return [*kept, reflected]
-        side = 1 if cost_of(reflected) < cost_of(worst) else -1
+        side = 1 if ranking_cost(reflected) < ranking_cost(worst) else -1
         (contracted,) = yield [centroid + side * contraction * away]
-        if cost_of(contracted) < min(cost_of(reflected), cost_of(worst)):
+        if ranking_cost(contracted) < min(ranking_cost(reflected), ranking_cost(worst)):
             return [*kept, contracted]
         return (yield list(points[0] + shrinkage * (points - points[0])))

@@ -76,7 +76,7 @@ def create_optimizer(
     method, options = split_spec(spec)
     method = default_optimizer(len(axes)) if method is None else method
     if not isinstance(method, str) or method == "tpe" or method.startswith("optuna:"):
-        from tuneloop.optimizers.optuna_samplers import from_sampler
+        from tuneloop.optimizers.adapters.optuna_samplers import from_sampler
 
         return from_sampler(method, axes, seed, tolerance, options)
     if method not in NAMES and not method.startswith("nevergrad:"):
@@ -93,15 +93,15 @@ def _by_name(
     name: str, axes: tuple[Axis, ...], seed: int, population: int | None
 ) -> "Generational":
     if name == "gauss-newton":
-        from tuneloop.optimizers.gauss_newton import GaussNewton
+        from tuneloop.optimizers.model_based.gauss_newton import GaussNewton
 
         return GaussNewton(axes, seed)
     if name == "profile":
-        from tuneloop.optimizers.profile import Profile
+        from tuneloop.optimizers.model_based.profile import Profile
 
         return Profile(axes, seed)
     if name == "surface":
-        from tuneloop.optimizers.surface import Surface
+        from tuneloop.optimizers.model_based.surface import Surface
 
         return Surface(axes, seed)
     if name == "nelder-mead":
@@ -109,9 +109,9 @@ def _by_name(
 
         return NelderMead(axes, seed)
     if name == "cma-es":
-        from tuneloop.optimizers.cma_es import CmaEs
+        from tuneloop.optimizers.adapters.cma_es import CmaEs
 
         return CmaEs(axes, seed, population)
-    from tuneloop.optimizers.nevergrad_methods import Nevergrad
+    from tuneloop.optimizers.adapters.nevergrad_methods import Nevergrad
 
     return Nevergrad(name.removeprefix("nevergrad:"), axes, seed, population)

@@ -10,7 +10,7 @@ from tuneloop.device import paths
 from tuneloop.device.platform_folder import CALIBRATION_FILE, PARAMETERS_FILE, PlatformFolder
 from tuneloop.device.targets import ALL_PAIRS, ALL_QUBITS, Targets, as_labels
 from tuneloop.errors import BadInput, unknown
-from tuneloop.overview.metrics import METRICS, target_key
+from tuneloop.overview.metrics import METRICS, unordered_target
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,9 @@ class Chip:
 
     def find_target(self, text: str) -> str | None:
         """The chip's own spelling of a qubit, or of a pair in either order."""
-        return next((own for own in self.targets if target_key(own) == target_key(text)), None)
+        return next(
+            (own for own in self.targets if unordered_target(own) == unordered_target(text)), None
+        )
 
     def select(self, targets: Targets | None) -> list[str]:
         """The chip's own names for some targets; by default all of them."""
@@ -91,7 +93,7 @@ def read_chip(platform_folder: PlatformFolder) -> Chip:
         for cut in (n for n, letter in enumerate(key) if letter == "-"):
             if {key[:cut], key[cut + 1 :]} <= known:
                 pair = f"{key[:cut]},{key[cut + 1 :]}"
-                pairs.setdefault(target_key(pair), pair)
+                pairs.setdefault(unordered_target(pair), pair)
     return Chip(platform_folder, document, qubits, list(pairs.values()))
 
 

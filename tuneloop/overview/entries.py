@@ -80,7 +80,7 @@ class Entry(BaseModel, frozen=True):
         return states | {"dismissed" if self.notes.dismissed else self.status}
 
 
-def read_entry(home: Path, key: str) -> tuple[Entry, list[Reading]]:
+def read_run_entry(home: Path, key: str) -> tuple[Entry, list[Reading]]:
     """A run's entry, and what it measured on a platform of this machine."""
     try:
         run = Run(home / key)

@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 
 from tuneloop.device.targets import ALL_PAIRS, ALL_QUBITS, Targets, as_labels
 from tuneloop.errors import BadInput
-from tuneloop.overview.metrics import target_key
+from tuneloop.overview.metrics import unordered_target
 from tuneloop.units import parse_quantity
 
 Moment = str | date
@@ -51,7 +51,7 @@ def make_filter(
     if first is not None and last is not None and first > last:
         raise BadInput(f"{since} is later than {until}. Swap --since and --until.")
     return Filter(
-        targets=tuple(target_key(label) for label in labels if label),
+        targets=tuple(unordered_target(label) for label in labels if label),
         kind=(kind or "").strip().casefold().replace("_", "-"),
         since=first,
         until=last,
@@ -60,7 +60,7 @@ def make_filter(
 
 def list_target_keys(targets: list[str]) -> set[str]:
     """The keys by which a run or commit of these targets is found, `all` and `all,all` included."""
-    keys = set(map(target_key, targets))
+    keys = set(map(unordered_target, targets))
     groups = {{0: ALL_QUBITS, 1: ALL_PAIRS}.get(key.count(","), key) for key in keys}
     return keys | groups
 

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, Self
 
 from tuneloop.commits import history
 from tuneloop.commits.history import Commit
-from tuneloop.overview.entries import RUNS, UPLOADS, Entry, read_entry
+from tuneloop.overview.entries import RUNS, UPLOADS, Entry, read_run_entry
 from tuneloop.overview.filters import Filter, split_words
 from tuneloop.overview.index_tables import open_database, store_commit, store_run
 from tuneloop.overview.metrics import Reading
@@ -127,7 +127,7 @@ class Index:
             _log.info("Reading %s runs into the index. This happens once.", f"{len(changed):,}")
         for start in range(0, len(changed), _RUNS_PER_TRANSACTION):
             batch = changed[start : start + _RUNS_PER_TRANSACTION]
-            read = {key: read_entry(self.home, key) for key in batch if stamps[key]}
+            read = {key: read_run_entry(self.home, key) for key in batch if stamps[key]}
             with self._writing() as database:
                 for key in batch:
                     for table in ("runs", "entries", "run_labels", "readings"):

@@ -68,7 +68,7 @@ class Reading(NamedTuple):
     """The commit without which it no longer holds."""
 
 
-def target_key(target: str) -> str:
+def unordered_target(target: str) -> str:
     """The same text for a pair in either order."""
     return ",".join(sorted(target.split(",")))
 
@@ -139,7 +139,7 @@ def _read_value(target: str, name: str, found: Estimate, time: float) -> Iterato
     if key in _READOUT_FIDELITIES:
         metric, value = "readout_error", 1 - value
     stderr = found.stderr if math.isfinite(found.stderr) else None
-    yield Reading(target_key(target), metric, time, value, stderr, found.unit)
+    yield Reading(unordered_target(target), metric, time, value, stderr, found.unit)
 
 
 def _read_monitor(run: Run) -> Iterator[Reading]:

@@ -148,9 +148,9 @@ def _list_possible_changes(step: Step) -> list[str]:
     This asks what it would propose if its fit had no error bars.
     """
     from tuneloop.device.gates import Gates
-    from tuneloop.protocols.judging import fit_sweep
-    from tuneloop.protocols.loading import load_protocol
-    from tuneloop.protocols.running import load_sweep
+    from tuneloop.protocols.lookup import load_protocol
+    from tuneloop.protocols.step import load_sweep
+    from tuneloop.protocols.verdicts import fit_sweep
 
     definition, target = step.spec.definition, step.spec.targets[0]
     with contextlib.suppress(*PLUGIN_FAULTS):

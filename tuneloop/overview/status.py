@@ -17,7 +17,7 @@ from tuneloop.overview.chip import Chip
 from tuneloop.overview.entries import Entry
 from tuneloop.overview.filters import Filter
 from tuneloop.overview.index import Index
-from tuneloop.overview.metrics import METRICS, PAIR_METRICS, QUBIT_METRICS, target_key
+from tuneloop.overview.metrics import METRICS, PAIR_METRICS, QUBIT_METRICS, unordered_target
 from tuneloop.report import wording
 
 _LOOK_BACK = 20
@@ -88,7 +88,7 @@ class Status:
     def __getitem__(self, target: TargetSpec) -> dict[str, Value | None]:
         (wanted,) = as_labels(target)
         for label, values in self.targets.items():
-            if target_key(label) == target_key(wanted):
+            if unordered_target(label) == unordered_target(wanted):
                 return values
         raise unknown("target", wanted, self.targets)
 
@@ -137,7 +137,9 @@ class Gauge:
 
     @cached_property
     def _undone(self) -> set[tuple[int, str]]:
-        return {(n, target_key(target)) for n, target in self._index.find_undone(self._folder)}
+        return {
+            (n, unordered_target(target)) for n, target in self._index.find_undone(self._folder)
+        }
 
     def read_status(self, targets: list[str], most_runs: int = -1) -> Status:
         def find_runs(state: str) -> list[Entry]:
@@ -155,7 +157,9 @@ class Gauge:
         value = self._read_latest(metric, target)
         if value is None or value.unit or "error" not in metric:
             return value
-        outdated = metric.endswith("gate_error") and self._is_retuned(target_key(target), value)
+        outdated = metric.endswith("gate_error") and self._is_retuned(
+            unordered_target(target), value
+        )
         return replace(value, outdated=outdated, is_error=True)
 
     def _is_retuned(self, key: str, value: Value) -> bool:
@@ -192,7 +196,7 @@ class Gauge:
 
     def read_series(self, metric: str, target: str, limit: int) -> list[Value]:
         """The latest values, oldest first: our runs' readings, and what other runs committed."""
-        readings = self._index.list_readings(self._folder, metric, target_key(target), limit)
+        readings = self._index.list_readings(self._folder, metric, unordered_target(target), limit)
         series = [Value(r.value, r.stderr, r.unit, r.time, run) for run, r in readings]
         own_runs = {run for run, _ in readings}
         oldest = readings[-1][1].time if len(readings) == limit else -math.inf
@@ -208,7 +212,7 @@ class Gauge:
         return sorted(series, key=lambda value: value.time or 0.0)
 
     def _read_measured(self, metric: str, target: str) -> Value | None:
-        key = target_key(target)
+        key = unordered_target(target)
         for limit in (1, _LOOK_BACK):
             readings = self._index.list_readings(self._folder, metric, key, limit)
             for run, reading in readings:

@@ -6,7 +6,7 @@ from tuneloop.analysis.curves.relaxation import fit_exponential
 from tuneloop.analysis.curves.resonance import fit_lorentzian
 from tuneloop.analysis.refusals import Unresolved
 from tuneloop.protocols.as_objective import protocol_results
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.protocol import Acquisition, Protocol, QubitSettings, Settings
 from tuneloop.protocols.qibocal.bridge import qibocal_result
 from tuneloop.protocols.ranges import Plan, RangeSettings, Window, find_range

@@ -13,12 +13,12 @@ from tuneloop.device import paths
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import NoEstimate
-from tuneloop.protocols.judging import fit_sweep
-from tuneloop.protocols.loading import ProtocolSpec, load_protocol
-from tuneloop.protocols.playing import execution_options, merged_sequences, read_scan
-from tuneloop.protocols.running import Acquiring
+from tuneloop.protocols.lookup import ProtocolSpec, load_protocol
+from tuneloop.protocols.playback import execution_options, merged_sequences, read_scan
 from tuneloop.protocols.scan import Scan
+from tuneloop.protocols.step import Acquiring
 from tuneloop.protocols.sweep import Sweep
+from tuneloop.protocols.verdicts import fit_sweep
 from tuneloop.sequences.experiment import Experiment
 
 

@@ -10,7 +10,7 @@ from pydantic import Field
 from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import Figures
+from tuneloop.protocols.figures import Figures
 from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.sequences.experiment import Experiment

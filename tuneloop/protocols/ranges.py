@@ -17,7 +17,7 @@ from tuneloop.analysis.refusals import Unresolved
 from tuneloop.device.drivers.qblox import COUNTS
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
-from tuneloop.protocols import playing
+from tuneloop.protocols import playback
 from tuneloop.protocols.protocol import Acquisition, Settings
 from tuneloop.protocols.scan import around, frequencies
 from tuneloop.protocols.sweep import Sweep
@@ -262,7 +262,7 @@ def find_range(
 
 def require_playable(gates: Gates, acquisition: Acquisition) -> None:
     """Raise `BadInput` if the first request of a sweep that has not begun breaks a limit."""
-    playing.inspect(gates, next(acquisition))
+    playback.check_request_limits(gates, next(acquisition))
 
 
 def _alike(first: Plan, second: Plan) -> bool:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from tuneloop.report.figures.plots import BLUE, ORANGE, Plot, draw, overlay
-from tuneloop.report.sections import WHOLE_RUN, Block, blocks_by_target
+from tuneloop.report.figures.plots import BLUE, ORANGE, Plot, draw_figure, overlay
+from tuneloop.report.sections import WHOLE_RUN, TargetSection, sections_by_target
 from tuneloop.runs.folder import Run
 from tuneloop.runs.records.figures import Figure, Series
 from tuneloop.runs.records.results import TargetResult
@@ -12,7 +12,7 @@ COLOURS = {"A": BLUE, "B": ORANGE}
 
 
 @dataclass(frozen=True)
-class Matchup:
+class ComparedTarget:
     """One target in both runs, or in the one that has it. The keys are those of `COLOURS`."""
 
     targets: dict[str, str]
@@ -20,8 +20,8 @@ class Matchup:
     plots: list[Plot]
 
 
-def matchups(runs: dict[str, Run]) -> list[Matchup]:
-    blocks = {side: blocks_by_target(run) for side, run in runs.items()}
+def compare_targets(runs: dict[str, Run]) -> list[ComparedTarget]:
+    blocks = {side: sections_by_target(run) for side, run in runs.items()}
     results = {side: {r.target: r for r in run.results()} for side, run in runs.items()}
     targets = {side: [t for t in found if t != WHOLE_RUN] for side, found in blocks.items()}
     if all(len(names) == 1 for names in targets.values()):
@@ -33,7 +33,7 @@ def matchups(runs: dict[str, Run]) -> list[Matchup]:
             for target in dict.fromkeys(name for names in targets.values() for name in names)
         ]
     return [
-        Matchup(
+        ComparedTarget(
             pairing,
             {side: results[side][t] for side, t in pairing.items() if t in results[side]},
             _plots({side: blocks[side][target] for side, target in pairing.items()}),
@@ -42,7 +42,7 @@ def matchups(runs: dict[str, Run]) -> list[Matchup]:
     ]
 
 
-def _plots(sides: dict[str, list[Block]]) -> list[Plot]:
+def _plots(sides: dict[str, list[TargetSection]]) -> list[Plot]:
     several = all(len(blocks) > 1 for blocks in sides.values())
     paired: dict[tuple[str, str, str], dict[str, Figure]] = {}
     for side, blocks in sides.items():
@@ -56,13 +56,13 @@ def _plots(sides: dict[str, list[Block]]) -> list[Plot]:
     for (title, _, _), figures in paired.items():
         if any(figure.heatmap for figure in figures.values()):
             apart = (f.model_copy(update={"title": f"{s}: {title}"}) for s, f in figures.items())
-            plots += map(draw, apart)
+            plots += map(draw_figure, apart)
         else:
             plots.append(overlay(figures, COLOURS, title))
     return plots
 
 
-def _paths(block: Block) -> list[Figure]:
+def _paths(block: TargetSection) -> list[Figure]:
     """Where the last search went, for each of its first knobs."""
     return [
         Figure(

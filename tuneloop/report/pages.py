@@ -15,12 +15,12 @@ import jinja2
 from tuneloop.errors import BadInput, TuneloopError
 from tuneloop.report import wording
 from tuneloop.report.commands import command_line, target_flags
-from tuneloop.report.comparison import matchups
+from tuneloop.report.comparison import compare_targets
 from tuneloop.report.costs import cost_tile
-from tuneloop.report.figures.upkeep import graph_drawing, series_plots
+from tuneloop.report.figures.graphs import graph_drawing, series_plots
 from tuneloop.report.names import name_result
 from tuneloop.report.outputs import write_output
-from tuneloop.report.sections import WHOLE_RUN, blocks_by_target
+from tuneloop.report.sections import WHOLE_RUN, sections_by_target
 from tuneloop.report.tables import knob_rows, tabulate_run
 from tuneloop.runs.folder import Run, runs_folder
 from tuneloop.runs.listing import RunSummary
@@ -60,7 +60,7 @@ def write_report(run: Run, output: Path | None = None) -> Path:
 
 def gather_report(run: Run) -> dict[str, Any]:
     """What the template `report.html` needs."""
-    blocks, results = blocks_by_target(run), {result.target: result for result in run.results()}
+    blocks, results = sections_by_target(run), {result.target: result for result in run.results()}
     shared = [plot for block in blocks.pop(WHOLE_RUN, []) for plot in block.plots()]
     definitions = {
         f"{step.number}. {spec.name}": json.dumps(spec.definition, ensure_ascii=False)
@@ -85,7 +85,9 @@ def write_comparison(first: Run, second: Run, output: Path | None = None) -> Pat
     """Lay two runs over each other, by default on a page beside the index."""
     runs = {"A": first, "B": second}
     default = runs_folder() / f"{first.name:.50}-vs-{second.name:.50}.html"
-    return _write(output or default, _render("compare.html", runs=runs, matchups=matchups(runs)))
+    return _write(
+        output or default, _render("compare.html", runs=runs, matchups=compare_targets(runs))
+    )
 
 
 def write_index(summaries: Sequence[RunSummary]) -> Path:

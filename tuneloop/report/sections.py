@@ -3,10 +3,14 @@
 from dataclasses import dataclass, field
 
 from tuneloop.device.targets import label
-from tuneloop.report.figures.convergence import convergence, stored_comparison, verification
+from tuneloop.report.figures.convergence import (
+    draw_convergence,
+    draw_verification,
+    stored_comparison,
+)
 from tuneloop.report.figures.counts import raw_figures
-from tuneloop.report.figures.landscape import landscapes
-from tuneloop.report.figures.plots import Plot, draw
+from tuneloop.report.figures.landscape import draw_landscapes
+from tuneloop.report.figures.plots import Plot, draw_figure
 from tuneloop.report.figures.pulses import changed_pulses
 from tuneloop.report.figures.sequences import Drawing, draw_sequence
 from tuneloop.report.tables import Values, tabulate
@@ -24,7 +28,7 @@ _COMPARISONS = {"verification": "Verification", "guard": "Guard"}
 
 
 @dataclass
-class Block:
+class TargetSection:
     """One target in one step."""
 
     number: int
@@ -51,12 +55,12 @@ class Block:
 def _shown(panel: Panel | Plot) -> Plot | Table | Html:
     if isinstance(panel, PlotlyFigure):
         return Plot(panel.title, panel.data, panel.layout)
-    return draw(panel) if isinstance(panel, Figure) else panel
+    return draw_figure(panel) if isinstance(panel, Figure) else panel
 
 
-def blocks_by_target(run: Run) -> dict[str, list[Block]]:
+def sections_by_target(run: Run) -> dict[str, list[TargetSection]]:
     searches = read_searches(run)
-    blocks: dict[str, list[Block]] = {}
+    blocks: dict[str, list[TargetSection]] = {}
     for step in run.steps():
         if step.spec.kind != "verdict":
             own = [search for search in searches if search.step == step.number]
@@ -65,10 +69,10 @@ def blocks_by_target(run: Run) -> dict[str, list[Block]]:
     return blocks
 
 
-def _blocks(step: Step, searches: list[StoredSearch]) -> dict[str, Block]:
+def _blocks(step: Step, searches: list[StoredSearch]) -> dict[str, TargetSection]:
     spec, results = step.spec, {result.target: result for result in step.results()}
     blocks = {
-        target: Block(step.number, spec.name, results.get(target))
+        target: TargetSection(step.number, spec.name, results.get(target))
         for target in [*map(label, spec.targets), *results]
     }
     stored, own = load_figures(step), load_own_panels(step)
@@ -83,16 +87,18 @@ def _blocks(step: Step, searches: list[StoredSearch]) -> dict[str, Block]:
         block.searches = [search for search in searches if search.target == target]
         for search in block.searches:
             suffix = f" of stage {search.stage}" if len(block.searches) > 1 else ""
-            block.panels += filter(None, [convergence(search, f"Convergence{suffix}")])
-            block.panels += landscapes(search, block.result.knobs if block.result else {}, suffix)
+            block.panels += filter(None, [draw_convergence(search, f"Convergence{suffix}")])
+            block.panels += draw_landscapes(
+                search, block.result.knobs if block.result else {}, suffix
+            )
         block.panels += [*stored.pop(target, []), *own.get(target, [])]
         if block.result and any(path.startswith("native_gates.") for path in block.result.changes):
             block.panels += changed_pulses(step.calibration, block.result)
         for record, title in _COMPARISONS.items():
             if comparison := stored_comparison(step, target, record):
-                block.panels.append(verification(comparison, title))
+                block.panels.append(draw_verification(comparison, title))
                 block.sigmas = comparison.sigmas() if block.sigmas is None else block.sigmas
         block.panels += raw.get(target, [])
     if shared := [figure for figures in stored.values() for figure in figures]:
-        blocks[WHOLE_RUN] = Block(step.number, spec.name, panels=[*shared])
+        blocks[WHOLE_RUN] = TargetSection(step.number, spec.name, panels=[*shared])
     return blocks

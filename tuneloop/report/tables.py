@@ -19,7 +19,7 @@ _LONGEST_TEXT = 40
 
 
 @dataclass(frozen=True)
-class Row:
+class ValueRow:
     """One value before and after. One that was only measured has no `old`."""
 
     name: str
@@ -33,12 +33,12 @@ class Row:
 class Values:
     """All that one target's result says in numbers, each thing once."""
 
-    changed: list[Row] = field(default_factory=list)
+    changed: list[ValueRow] = field(default_factory=list)
     """The knobs, and the parameters that moved without one."""
-    checks: list[Row] = field(default_factory=list)
+    checks: list[ValueRow] = field(default_factory=list)
     """The verification and the guard."""
-    found: list[Row] = field(default_factory=list)
-    parameters: list[Row] = field(default_factory=list)
+    found: list[ValueRow] = field(default_factory=list)
+    parameters: list[ValueRow] = field(default_factory=list)
     """Every change to the platform's files, for those who want the paths."""
 
 
@@ -72,7 +72,7 @@ def tabulate(result: TargetResult, step: Step) -> Values:
     return Values(
         changed=changed,
         checks=_check_rows(result, step),
-        found=[Row(name_result(name), "", estimate(value)) for name, value in found.items()],
+        found=[ValueRow(name_result(name), "", estimate(value)) for name, value in found.items()],
         parameters=change_rows(result.changes, document, result.target),
     )
 
@@ -89,9 +89,9 @@ def summarize_in_text(run: Run, results: list[TargetResult]) -> list[str]:
     return lines
 
 
-def knob_rows(result: TargetResult) -> list[Row]:
+def knob_rows(result: TargetResult) -> list[ValueRow]:
     return [
-        Row(
+        ValueRow(
             name,
             quantity(knob.old, knob.unit),
             quantity(knob.new, knob.unit, knob.stderr),
@@ -101,16 +101,16 @@ def knob_rows(result: TargetResult) -> list[Row]:
     ]
 
 
-def change_rows(changes: Mapping[str, Change], document: Any, target: str = "") -> list[Row]:
+def change_rows(changes: Mapping[str, Change], document: Any, target: str = "") -> list[ValueRow]:
     """A row for each changed path of the platform whose content is `document`."""
     return [change_row(path, change, document, target=target) for path, change in changes.items()]
 
 
 def change_row(
     path: str, change: Change, document: Any, *, target: str = "", stderr: float | None = None
-) -> Row:
+) -> ValueRow:
     unit = unit_at(path)
-    return Row(
+    return ValueRow(
         name=name_parameter(path, document).beside(target),
         old=show_value(change.old, unit),
         new=show_value(change.new, unit, stderr),
@@ -165,13 +165,13 @@ def _document_after(result: TargetResult, step: Step) -> Any:
     return step.calibration.with_changes(natives).document
 
 
-def _check_rows(result: TargetResult, step: Step) -> list[Row]:
+def _check_rows(result: TargetResult, step: Step) -> list[ValueRow]:
     if not (result.before and result.after):
         return []
-    rows = [Row(result.metric, estimate(result.before), estimate(result.after))]
+    rows = [ValueRow(result.metric, estimate(result.before), estimate(result.after))]
     if guard := stored_comparison(step, result.target, "guard"):
         before, after = guard.means()
-        rows.append(Row(f"{guard.metric} (guard)", estimate(before), estimate(after)))
+        rows.append(ValueRow(f"{guard.metric} (guard)", estimate(before), estimate(after)))
     return rows
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from tuneloop.commits.changes import changes_settings
-from tuneloop.commits.gate import Proposal, commit
+from tuneloop.commits.gate import Proposal, commit_proposals
 from tuneloop.commits.grounds import Grounds
 from tuneloop.commits.transaction import CommitRefused
 from tuneloop.errors import BadInput
@@ -103,7 +103,7 @@ def commit_waiting(run: Run, *, verify: bool) -> None:
     """
     require_committable(run, verify=verify)
     waiting = find_waiting(run.steps(), verify=verify)
-    verdicts = commit(
+    verdicts = commit_proposals(
         run.platform_folder,
         [make_proposal(step, result, step.results()) for step, result in waiting],
         run=run.name,

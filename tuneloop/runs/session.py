@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from tuneloop import durable
 from tuneloop.commits.changes import new_values
-from tuneloop.commits.gate import commit
+from tuneloop.commits.gate import commit_proposals
 from tuneloop.commits.staleness import neighbour_biases
 from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration
@@ -187,7 +187,7 @@ class Session:
         offered = [result for result in results if result.unwritten and not result.held_back]
         if not (offered and record.request.commit):
             return results
-        verdicts = commit(
+        verdicts = commit_proposals(
             self.run.platform_folder,
             [make_proposal(step, result, offered) for result in offered],
             run=self.run.name,

@@ -135,7 +135,7 @@ def pair_group(gate: Entangler | Op) -> PairGroup:
     return _built_once(as_op(gate))
 
 
-def random_program(
+def random_pair_program(
     rng: np.random.Generator,
     depth: int,
     outcome: int,

@@ -24,7 +24,8 @@ def random_cliffords(
     """
     if gate is not None:
         return [
-            pair_clifford.random_program(rng, depth, n % 4, gate, interleaved) for n in range(count)
+            pair_clifford.random_pair_program(rng, depth, n % 4, gate, interleaved)
+            for n in range(count)
         ]
     if interleaved:
         raise ValueError("`interleaved` needs the two-qubit `gate` to interleave")

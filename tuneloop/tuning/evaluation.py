@@ -98,7 +98,7 @@ class _Lockstep:
     def play(self, waiting: Sequence[tuple["_Task", Experiment]]) -> list[batching.Answer]:
         parts = [(task, *part) for task, asked in waiting for part in split_variants(asked)]
         orders = [(task.gates_for(asked, changes), asked) for task, changes, asked in parts]
-        answers = batching.play(self.session.device, orders)
+        answers = batching.play_experiments(self.session.device, orders)
         self._promised.clear()
         self._broke.clear()
         records = []

@@ -10,7 +10,8 @@ import numpy as np
 from qibolab import Drag, Gaussian, Parameters, Pulse, Rectangular, Snz
 
 from tuneloop.errors import BadInput
-from tuneloop.twin.builders.fitting import (
+from tuneloop.twin.builders.folder import write_platform
+from tuneloop.twin.builders.inverse import (
     Probe,
     matched_resonator,
     noise_for,
@@ -18,16 +19,15 @@ from tuneloop.twin.builders.fitting import (
     volts_for,
     with_resonator,
 )
-from tuneloop.twin.builders.folder import write_platform
 from tuneloop.twin.builders.layout import (
-    as_json,
     chip_calibration,
     chip_parameters,
+    native_as_json,
     pair_native,
     qubit_configs,
     qubit_natives,
 )
-from tuneloop.twin.gate_errors.pair import Native, PairGate, stretched
+from tuneloop.twin.gate_errors.pair import Native, PairGate, stretch_native
 from tuneloop.twin.gate_errors.pulse import best_pulse, rotation_per_hertz
 from tuneloop.twin.model import Coupling, Drift, Model, Transmon
 from tuneloop.twin.physics.bias import Bias
@@ -119,13 +119,13 @@ def random_chip(
         if envelope == "gaussian":
             half = half.model_copy(update={"envelope": shape.envelope})
         kinds = natives if isinstance(natives, str) else natives[n]
-        pulses = drive_pulses(half, kinds, None if bringup else transmons[name])
+        pulses = make_drive_natives(half, kinds, None if bringup else transmons[name])
         gates["single_qubit"][name] = qubit_natives(name, pulses, probes[name])
     for pair, rng in zip(couplings, streams, strict=False):
         gate, native = _best_cz(bias, Parameters.model_validate(parameters), pair, cz == "snz")
         if bringup or not cz_tuned:
             native = _spoil(gate, native, rng, rng.uniform(1e7, 4e7) if bringup else 2e6)
-        stored = {"CZ": as_json(native), "CNOT": None, "iSWAP": None}
+        stored = {"CZ": native_as_json(native), "CNOT": None, "iSWAP": None}
         gates["two_qubit"][pair] = stored
     for name, rng in zip(names if bringup else (), streams, strict=False):
         _forget(configs, name, rng)
@@ -168,7 +168,7 @@ def add_readout(
     return with_resonator(transmon, noise=noise_for(transmon, probe, error)), probe
 
 
-def drive_pulses(half: Pulse, natives: str, transmon: Transmon | None) -> dict[str, Pulse]:
+def make_drive_natives(half: Pulse, natives: str, transmon: Transmon | None) -> dict[str, Pulse]:
     """The natives made from a pi/2 pulse. Without the transmon, RX12 is a placeholder."""
     if natives not in ("RX", "RX90", "both"):
         raise BadInput(f"natives is {natives!r}; give 'RX', 'RX90' or 'both'.")
@@ -203,7 +203,9 @@ def _best_cz(bias: Bias, parameters: Parameters, pair: str, snz: bool) -> tuple[
 
 def _spoil(gate: PairGate, native: Native, rng: np.random.Generator, detuning: float) -> Native:
     """The gate as a chevron leaves it: off in amplitude and duration, with no phases."""
-    (channel, pulse), *rest = stretched(gate.with_phases(native, (0, 0)), rng.choice([-2.0, 2.0]))
+    (channel, pulse), *rest = stretch_native(
+        gate.with_phases(native, (0, 0)), rng.choice([-2.0, 2.0])
+    )
     shift = detuning * rng.uniform(0.75, 1.25) * rng.choice([-1, 1])
     amplitude = pulse.amplitude + shift * gate.amplitude_per_hertz(channel, pulse)
     return [(channel, pulse.model_copy(update={"amplitude": round(float(amplitude), 6)})), *rest]

@@ -27,7 +27,7 @@ from tuneloop.errors import BadInput
 from tuneloop.qibolab_internals import Controller
 from tuneloop.twin.model import MODEL_FILE, CannotSimulate, Model, read_model
 from tuneloop.twin.physics.arrays import Array
-from tuneloop.twin.physics.drift import drifted
+from tuneloop.twin.physics.drift import apply_drift
 from tuneloop.twin.playback.simulation import Simulation
 
 MAX_SINGLE_SHOTS = 50_000_000
@@ -49,7 +49,7 @@ class Twin(Controller):
     @property
     def present(self) -> Model:
         """The chip as it has drifted by now."""
-        return drifted(self.model, self.now)
+        return apply_drift(self.model, self.now)
 
     def connect(self) -> None:
         """There is nothing to connect to."""

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 
 from tuneloop.errors import BadInput, describe_choices, unknown
 from tuneloop.own_functions import anchor_function
-from tuneloop.twin.physics.chain import DriveStage, FluxStage
 from tuneloop.twin.physics.terms import CouplingTerm, DriveTerm
+from tuneloop.twin.signals.chain import DriveStage, FluxStage
 from tuneloop.units import Angle, Duration, Frequency, Number, format_quantity, parse_quantity
 from tuneloop.userfiles import Document, Schema, read_yaml
 
@@ -150,7 +150,7 @@ class Model(Schema):
         if not (isinstance(data, dict) and isinstance(data.get("bounds"), dict)):
             return data
         bounds = {
-            name: [parse_quantity(end, unit_of(name)) for end in ends]
+            name: [parse_quantity(end, parameter_unit(name)) for end in ends]
             if isinstance(ends, list | tuple)
             else ends
             for name, ends in data["bounds"].items()
@@ -255,7 +255,7 @@ class Model(Schema):
         return Document(data, "The model").validate(Model)
 
 
-def unit_of(name: str) -> str:
+def parameter_unit(name: str) -> str:
     """The unit of the parameter with this name; empty for a pure number."""
     if ".parameters." in name:  # An own stage's are plain numbers, whatever they are called.
         return ""
@@ -292,7 +292,7 @@ def write_model(model: Model, path: Path) -> None:
                         stage.model_dump(exclude={"digest"}) for stage in stages
                     ]
     for name, holder, key in _leaves(data):
-        unit = unit_of(name.rpartition(".")[0] if name.startswith("bounds.") else name)
+        unit = parameter_unit(name.rpartition(".")[0] if name.startswith("bounds.") else name)
         if unit and isinstance(holder[key], float):
             short = format_quantity(holder[key], unit)
             exact = parse_quantity(short, unit) == holder[key]

@@ -13,12 +13,12 @@ from qibolab import Platform, Pulse
 from tuneloop.errors import BadInput, unknown
 from tuneloop.sequences.entanglers import IDEAL_GATES
 from tuneloop.twin.controller import twin_of
+from tuneloop.twin.gate_errors.cnot import CrossResonanceGate
 from tuneloop.twin.gate_errors.pair import Native, PairGate
 from tuneloop.twin.gate_errors.pair_circuits import GateInCircuits
 from tuneloop.twin.gate_errors.pulse import best_pulse, bias_at, pulse_errors
 from tuneloop.twin.gate_errors.qubit_circuits import QubitGates, best_in_circuits, error_in_circuits
 from tuneloop.twin.physics.bias import Bias
-from tuneloop.twin.physics.cross_resonance import CrossResonanceGate
 
 
 def _half_turn(platform: Platform, qubit: int | str) -> tuple[Bias, Pulse, float]:

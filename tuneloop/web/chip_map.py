@@ -21,7 +21,7 @@ _LIGHT_FROM = 0.62
 
 
 @dataclass(frozen=True)
-class Mark:
+class MapMark:
     """A qubit at `start`, or a pair from `start` to `end`. Positions are x + iy, in px."""
 
     target: str
@@ -35,7 +35,7 @@ class Mark:
 @dataclass(frozen=True)
 class Layer:
     metric: str
-    marks: list[Mark]
+    marks: list[MapMark]
     darkest: Value | None
     lightest: Value | None
 
@@ -67,11 +67,11 @@ def colour_layer(chip: Chip, metric: str, values: Mapping[str, Value | None]) ->
         qubits = target.split(",")
         start, end = places[qubits[0]], places[qubits[-1]]
         if value is None:
-            marks.append(Mark(target, start, end, None))
+            marks.append(MapMark(target, start, end, None))
             continue
         dark, light = scale(known[0].value), scale(known[-1].value)
         fraction = (scale(value.value) - dark) / (light - dark) if light != dark else 0.5
-        marks.append(Mark(target, start, end, value, _blend(fraction), fraction > _LIGHT_FROM))
+        marks.append(MapMark(target, start, end, value, _blend(fraction), fraction > _LIGHT_FROM))
     return Layer(metric, marks, known[0] if known else None, known[-1] if known else None)
 
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from tuneloop.overview.status import Value
-from tuneloop.report.figures.plots import BLUE, ORANGE, Plot, Scale, Spec, error_bars, text
+from tuneloop.report.figures.plots import BLUE, ORANGE, Plot, Scale, Spec, error_bars, escape_label
 from tuneloop.web.chip_map import name_metric
 
 _MOST_LABELLED_COMMITS = 6
@@ -14,11 +14,11 @@ def plot_trend(metric: str, series: list[Value], commits: list[tuple[int, float]
     values = [point.value for point in series]
     y = Scale.fitting(name_metric(metric), series[-1].unit, [values])
     points: Spec = {
-        "name": text(name_metric(metric)),
+        "name": escape_label(name_metric(metric)),
         "x": [_clock(point.time or 0.0) for point in series],
         "y": y(values),
         "error_y": error_bars(y([point.stderr or 0.0 for point in series]), BLUE),
-        "text": [text(point.run or "") for point in series],
+        "text": [escape_label(point.run or "") for point in series],
         "hovertemplate": "%{y}<br>%{x}<br>%{text}<extra></extra>",
         "mode": "lines+markers",
         "line": {"color": BLUE, "width": 1.2},

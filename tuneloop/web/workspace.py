@@ -31,7 +31,7 @@ from tuneloop.overview.metrics import METRICS
 from tuneloop.overview.quotes import TUNELOOP
 from tuneloop.overview.status import Gauge, Status, Value
 from tuneloop.web.chip_map import colour_layer, measure_map
-from tuneloop.web.jobs.queue import Job, JobRecord, Queue
+from tuneloop.web.jobs.queue import JobRecord, Queue, QueuedJob
 from tuneloop.web.rendering import render_fragment
 
 RUNS_ON_FRONT_PAGE = 5
@@ -126,7 +126,9 @@ class Workspace:
                 return name
         raise BadInput(f"Too many runs are named {base}. Try again in a second.")
 
-    def submit(self, title: str, words: Sequence[str], *, run: str, is_rehearsal: bool) -> Job:
+    def submit(
+        self, title: str, words: Sequence[str], *, run: str, is_rehearsal: bool
+    ) -> QueuedJob:
         """Queue `tuneloop WORDS`. A rehearsal needs neither the prefix nor the platform's turn."""
         prefix = () if is_rehearsal else self.prefix
         record = JobRecord(

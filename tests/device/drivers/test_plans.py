@@ -49,6 +49,6 @@ def test_candidates_become_a_sweep_where_the_driver_can_run_it(pair, monkeypatch
     amplitudes = device.calibration.get(path) * np.array([0.0, 0.5, 1.0]) + 1e-3
     candidates = [device.calibration.with_changes({path: each}) for each in amplitudes]
     flip = Experiment([[rotate(np.pi)]], 1000)
-    counts = batching.play(device, [(Gates(each, ("0",)), flip) for each in candidates])
+    counts = batching.play_experiments(device, [(Gates(each, ("0",)), flip) for each in candidates])
     assert [each[0, 1] for each in counts] == pytest.approx([0, 500, 1000], abs=100)
     assert [loop[0].parameter for loop in asked] == [Parameter.amplitude] * swept

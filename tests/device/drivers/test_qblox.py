@@ -160,7 +160,7 @@ def test_what_fits_no_sequencer_fails_its_own_target_before_anything_plays(devic
     calibration = device.calibration.with_changes(lengths)
     with count_usage() as usage:
         orders = [(Gates(calibration, target), Experiment([[]], 10)) for target in BOTH]
-        refused, counts = batching.play(device, orders)
+        refused, counts = batching.play_experiments(device, orders)
     assert "18,000 samples of I and Q on 0/acquisition" in str(refused)
     assert counts.sum() == 10 and usage.calls == 1
 

@@ -40,7 +40,7 @@ class Fit:
         return self.results[name]
 
 
-def checked(*columns: ArrayLike, least: int) -> list[Array]:
+def check_columns(*columns: ArrayLike, least: int) -> list[Array]:
     """The swept columns and, last, the signal, if there is enough there to fit."""
     arrays = [np.asarray(column, dtype=float) for column in columns]
     if not all(np.isfinite(array).all() for array in arrays):
@@ -54,7 +54,7 @@ def checked(*columns: ArrayLike, least: int) -> list[Array]:
     return [array[order] for array in arrays]
 
 
-def decayed(exponent: Any) -> Any:
+def clipped_decay(exponent: Any) -> Any:
     """exp(-exponent), kept finite wherever the search strays."""
     return np.exp(-np.clip(exponent, -20, 200))
 
@@ -76,7 +76,7 @@ def residuals_of(matrix: Array, y: Array) -> Array:
     return y - matrix @ _weights(matrix, y)
 
 
-def cost_of(matrix: Array, y: Array) -> float:
+def squared_residuals(matrix: Array, y: Array) -> float:
     """The sum of the squares of `residuals_of`."""
     return float(np.sum(residuals_of(matrix, y) ** 2))
 
@@ -180,7 +180,7 @@ class Solution:
     def gain_over(self, background: Array | None = None) -> float:
         """How much lower `cost` is than that of a mere `background`, by default a constant."""
         plain = np.ones((len(self._y), 1)) if background is None else background
-        return cost_of(plain, self._y) - self.cost
+        return squared_residuals(plain, self._y) - self.cost
 
     def require_signal(self, what: str, places: float, background: Array | None = None) -> None:
         """Refuse unless the curve beats a mere `background` by more than luck in so many `places`.

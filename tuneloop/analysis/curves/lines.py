@@ -16,11 +16,11 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from tuneloop.analysis.curves.least_squares import (
     Array,
     Solution,
-    cost_of,
-    decayed,
+    clipped_decay,
     require_inside,
     residuals_of,
     solve,
+    squared_residuals,
     weighted_sum,
 )
 from tuneloop.analysis.estimate import Estimate
@@ -53,13 +53,13 @@ def background_at(u: Array, terms: int) -> Array:
 
 def _line_shapes(u: Array, parameters: Any, *, lopsided: bool) -> list[Any]:
     centre, sharpness = parameters
-    detuning = 2 * (u - centre) / decayed(sharpness)
+    detuning = 2 * (u - centre) / clipped_decay(sharpness)
     upright = 1 / (1 + detuning**2)
     return [upright, detuning * upright] if lopsided else [upright]
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class SpectralLine:
     """A Lorentzian fitted to `y` against the sorted frequencies `x`, on a background."""
 
     x: Array
@@ -80,7 +80,7 @@ class Line:
         lopsided: bool,
         start: Any = None,
         noise: Array | None = None,
-    ) -> "Line":
+    ) -> "SpectralLine":
         """The best line, or the best one near the parameters `start`.
 
         `noise` is that of each point, up to a factor, where it is not the same at all.
@@ -120,7 +120,7 @@ class Line:
     @cached_property
     def width(self) -> Estimate:
         """In full, at half height, in Hz."""
-        return self.estimate(lambda _, sharpness, *__: self.span * decayed(sharpness), "Hz")
+        return self.estimate(lambda _, sharpness, *__: self.span * clipped_decay(sharpness), "Hz")
 
     def estimate(self, quantity: Any, unit: str = "") -> Estimate:
         return self.solution.cautious_estimate(quantity, unit)
@@ -150,7 +150,9 @@ class Line:
             centre: float, sharpness: float, upright: float, leaning: float, *_: float
         ) -> Any:
             lean = np.arctan2(sign * leaning, sign * upright) if self.lopsided else 0.0
-            return self.x[0] + self.span * (centre + np.tan(lean / 2) * decayed(sharpness) / 2)
+            return self.x[0] + self.span * (
+                centre + np.tan(lean / 2) * clipped_decay(sharpness) / 2
+            )
 
         return self.estimate(place, "Hz")
 
@@ -163,7 +165,7 @@ class Line:
     @cached_property
     def strength(self) -> Estimate:
         """The square of the line's height times its width, negative for a dip."""
-        return self.estimate(lambda _, sharpness, h, *__: h * abs(h) * decayed(sharpness))
+        return self.estimate(lambda _, sharpness, h, *__: h * abs(h) * clipped_decay(sharpness))
 
     @property
     def step(self) -> float:
@@ -179,13 +181,13 @@ class Line:
     @property
     def is_sharper_than_background(self) -> bool:
         bends = self.terms - 2
-        return bool(bends * decayed(self.solution.parameters[1]) < _WIDEST_PER_BEND)
+        return bool(bends * clipped_decay(self.solution.parameters[1]) < _WIDEST_PER_BEND)
 
     @property
     def lead_over_smooth_curve(self) -> float:
         """By how many variances this fits better than a background with as many parameters."""
         smooth = background_at((self.x - self.x[0]) / self.span, self.terms + _RIVAL_TERMS)
-        return (cost_of(smooth, self.y) - self.solution.cost) / self.solution.variance
+        return (squared_residuals(smooth, self.y) - self.solution.cost) / self.solution.variance
 
     def require_signal(self) -> None:
         """Refuse what noise, one stray point or a bend in the background explains as well."""
@@ -215,7 +217,7 @@ class Line:
             )
 
 
-def find_line(x: Array, y: Array, *, lopsided: bool, sharpest: bool = False) -> Line:
+def find_line(x: Array, y: Array, *, lopsided: bool, sharpest: bool = False) -> SpectralLine:
     """The line in `y` against the sorted frequencies `x`, on the background that suits it best.
 
     Args:
@@ -228,11 +230,11 @@ def find_line(x: Array, y: Array, *, lopsided: bool, sharpest: bool = False) -> 
     Raises:
         NoEstimate: No line stands out, or several do.
     """
-    found: list[Line] = []
+    found: list[SpectralLine] = []
     refusals: list[NoEstimate] = []
     for terms in _stiffnesses(x):
         try:
-            line = Line.fitted(x, y, terms=terms, lopsided=lopsided)
+            line = SpectralLine.fitted(x, y, terms=terms, lopsided=lopsided)
             if not line.is_sharper_than_background:
                 continue
             line.require_signal()
@@ -251,15 +253,17 @@ def find_line(x: Array, y: Array, *, lopsided: bool, sharpest: bool = False) -> 
     return _on_best_background(next(line for line in tall if line.width.value < 2 * narrowest))
 
 
-def find_resolved_line(x: Array, y: Array, *, lopsided: bool, sharpest: bool = False) -> Line:
+def find_resolved_line(
+    x: Array, y: Array, *, lopsided: bool, sharpest: bool = False
+) -> SpectralLine:
     """As `find_line`, if the sweep resolves it. The line's `x` lacks a spike that would hide it."""
 
-    def resolved(kept: Any) -> Line:
+    def resolved(kept: Any) -> SpectralLine:
         line = find_line(x[kept], y[kept], lopsided=lopsided, sharpest=sharpest)
         line.require_resolved()
         return line
 
-    def beside_spike() -> Line | None:
+    def beside_spike() -> SpectralLine | None:
         outlying = np.abs(y - median_filter(y, 3, mode="mirror"))
         if outlying.max() < _LEAST_SPIKE * np.median(np.abs(np.diff(y))):
             return None
@@ -279,12 +283,12 @@ def find_resolved_line(x: Array, y: Array, *, lopsided: bool, sharpest: bool = F
     return (beside_spike() or line) if line.falls_between_steps else line
 
 
-def find_two_lines(x: Array, y: Array) -> tuple[Line, Line] | None:
+def find_two_lines(x: Array, y: Array) -> tuple[SpectralLine, SpectralLine] | None:
     """Two peaks or two dips that stand well apart, the stronger one first."""
     try:
-        first = Line.fitted(x, y, terms=2, lopsided=False)
-        second = Line.fitted(x, y - first.feature(x), terms=2, lopsided=False)
-        first = Line.fitted(
+        first = SpectralLine.fitted(x, y, terms=2, lopsided=False)
+        second = SpectralLine.fitted(x, y - first.feature(x), terms=2, lopsided=False)
+        first = SpectralLine.fitted(
             x, y - second.feature(x), terms=2, lopsided=False, start=first.solution.parameters
         )
         for line in (first, second):
@@ -306,11 +310,11 @@ def _stiffnesses(x: Array) -> Iterator[int]:
     return (terms for terms in _BACKGROUND_TERMS if terms <= most)
 
 
-def _on_best_background(line: Line) -> Line:
+def _on_best_background(line: SpectralLine) -> SpectralLine:
     """The same line, on as supple a background as the Bayesian information criterion pays for."""
     points = len(line.x)
 
-    def penalized(candidate: Line) -> float:
+    def penalized(candidate: SpectralLine) -> float:
         return float(points * np.log(candidate.solution.cost) + candidate.terms * np.log(points))
 
     best = line
@@ -318,7 +322,9 @@ def _on_best_background(line: Line) -> Line:
         if terms > best.terms + 1 and not best.solution.misfit:
             break
         start = best.solution.parameters
-        other = Line.fitted(line.x, line.y, terms=terms, lopsided=line.lopsided, start=start)
+        other = SpectralLine.fitted(
+            line.x, line.y, terms=terms, lopsided=line.lopsided, start=start
+        )
         moved = abs(other.extreme.value - best.extreme.value) > best.width.value / 2
         if moved or not other.is_sharper_than_background:
             break

@@ -10,8 +10,8 @@ from tuneloop.analysis.curves.least_squares import (
     Array,
     Fit,
     Solution,
-    checked,
-    decayed,
+    check_columns,
+    clipped_decay,
     every_combination,
     rank_starts,
     solve,
@@ -29,7 +29,7 @@ _GAIN_OF_A_BEAT = 0.03
 """As a share of what one frequency explains. With less, a second one hardly moves the first."""
 
 
-def wrapped(angle: float) -> float:
+def wrap_angle(angle: float) -> float:
     """The same angle between -pi and pi."""
     return float((angle + np.pi) % (2 * np.pi) - np.pi)
 
@@ -56,7 +56,7 @@ def _strongest_tones(u: Array, traces: list[NDArray[Any]], signed: bool) -> Arra
 
 
 def _fringe(u: Array, periods: Any, damping: Any, power: float) -> list[Any]:
-    envelope = decayed(np.sign(damping) * np.abs(damping * u) ** power)
+    envelope = clipped_decay(np.sign(damping) * np.abs(damping * u) ** power)
     turn = 2 * np.pi * periods * u
     return [envelope * np.cos(turn), envelope * np.sin(turn)]
 
@@ -78,7 +78,7 @@ def fit_oscillation(
     The cosine may fade; `decay_time` is there when the sweep resolves that. `first_turn` is the
     extremum that follows the one nearest to x = 0.
     """
-    x, y = checked(swept, signal, least=10)
+    x, y = check_columns(swept, signal, least=10)
     origin = min(x[0], 0.0) if x[0] < np.ptp(x) else x[0]
     scale = x[-1] - origin
     u = (x - origin) / scale
@@ -123,7 +123,7 @@ def fit_oscillation(
     nearest = np.pi * round(phase.value / np.pi)
     results = {
         "period": period,
-        "phase": Estimate(wrapped(phase.value), phase.stderr, "rad"),
+        "phase": Estimate(wrap_angle(phase.value), phase.stderr, "rad"),
         "contrast": solution.estimate(lambda *p: 2 * np.hypot(p[3], p[4])),
         "first_turn": solution.estimate(
             lambda *p: (np.pi + nearest - phase_at_zero(*p)) * scale / (2 * np.pi * abs(p[0]))
@@ -143,7 +143,7 @@ def fit_beating_fringe(delay: ArrayLike, signal: ArrayLike) -> Fit | None:
     Charge parity and defects do that. `period` is that of their weighted mean, with an error that
     spans both, and `splitting` is their distance in Hz. `decay_time` is that of either alone.
     """
-    x, y = checked(delay, signal, least=10)
+    x, y = check_columns(delay, signal, least=10)
     if len(x) < 30 or x[0] < 0:
         return None
     scale, u = x[-1], x / x[-1]
@@ -196,7 +196,7 @@ def fit_rabi(
     it is the mean spacing of that many turns, as far as the sweep holds them.
     """
     # Less than a period will do: a Rabi sweep hardly fades, and often ends soon after its turn.
-    x, y = checked(swept, signal, least=10)
+    x, y = check_columns(swept, signal, least=10)
     try:
         fit = fit_oscillation(x, y, least_periods=0.75)
     except NoEstimate:
@@ -299,7 +299,7 @@ def fit_ramsey(delay: ArrayLike, offset: ArrayLike, signal: ArrayLike) -> Fit:
     Each fringe runs at |detuning - offset|. Only one detuning suits them all, whichever way the
     wiring turns phases.
     """
-    x, offsets, y = checked(delay, offset, signal, least=10)
+    x, offsets, y = check_columns(delay, offset, signal, least=10)
     levels = np.unique(offsets)
     if len(levels) < 2:
         raise NoEstimate("the sign of a detuning needs fringes at two drive frequencies")
@@ -353,14 +353,14 @@ def fit_ramsey(delay: ArrayLike, offset: ArrayLike, signal: ArrayLike) -> Fit:
 
 def fit_phase(angle: ArrayLike, signal: ArrayLike) -> Fit:
     """The `phase` at which a cosine of period 2 pi peaks, and its `contrast`."""
-    x, y = checked(angle, signal, least=6)
+    x, y = check_columns(angle, signal, least=6)
     if np.ptp(x) < np.pi:
         raise NoEstimate("the angles cover less than half a turn")
     start = np.angle(np.sum((y - y.mean()) * np.exp(1j * x)))
     solution = Solution(lambda phase: [1, np.cos(x - phase)], y, [start])
     solution.require_signal("fringe", 1)
     phase = solution.estimate(lambda phase, *_: phase, "rad")
-    peak = wrapped(phase.value + np.pi * (solution.weights[1] < 0))
+    peak = wrap_angle(phase.value + np.pi * (solution.weights[1] < 0))
     results = {
         "phase": Estimate(peak, phase.stderr, "rad"),
         "contrast": solution.estimate(lambda *p: 2 * abs(p[2])),

@@ -10,8 +10,8 @@ from tuneloop.analysis.curves.least_squares import (
     Array,
     Fit,
     Solution,
-    checked,
-    decayed,
+    check_columns,
+    clipped_decay,
     solve,
     weighted_sum,
 )
@@ -37,20 +37,20 @@ def fit_exponential(delay: ArrayLike, signal: ArrayLike, *, dephasing: bool = Fa
 
     With `dephasing` the decay may also be Gaussian, or between the two.
     """
-    x, y = checked(delay, signal, least=8)
+    x, y = check_columns(delay, signal, least=8)
     if x[0] < 0:
         raise NoEstimate("a delay is negative")
     longest = x[-1]
 
     def shapes_at(x: Array, power: float, slowness: Any) -> list[Any]:
-        return [1, decayed((x / longest * decayed(slowness)) ** power)]
+        return [1, clipped_decay((x / longest * clipped_decay(slowness)) ** power)]
 
     def solve_with(power: float) -> Solution:
         return solve(lambda p: shapes_at(x, power, p), y, np.linspace(-5, 2, 15)[:, None])
 
     power, solution = best_envelope(solve_with) if dephasing else (1.0, solve_with(1.0))
     solution.require_signal("decay", 10)
-    time = solution.estimate(lambda slowness, *_: longest / decayed(slowness), "ns")
+    time = solution.estimate(lambda slowness, *_: longest / clipped_decay(slowness), "ns")
     if time.value > 1.5 * longest:
         raise Unresolved(
             "the decay has barely begun at the longest delay; sweep longer delays", needs="wider"

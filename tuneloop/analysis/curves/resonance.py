@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tuneloop.analysis.curves.least_squares import Array, Fit, checked
-from tuneloop.analysis.curves.lines import Line, find_resolved_line, find_two_lines
+from tuneloop.analysis.curves.least_squares import Array, Fit, check_columns
+from tuneloop.analysis.curves.lines import SpectralLine, find_resolved_line, find_two_lines
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.refusals import Unresolved
 from tuneloop.errors import NoEstimate
@@ -44,7 +44,7 @@ def fit_lorentzian(
         >>> round(fit_lorentzian(x, 1 / (1 + ((x - 5.02e9) / 5e6) ** 2))["frequency"].value / 1e6)
         5020
     """
-    x, y = checked(frequency, signal, least=12)
+    x, y = check_columns(frequency, signal, least=12)
     y = y**2 if power else y
     other = _weaker_line(x, y)
 
@@ -72,7 +72,7 @@ def fit_lorentzian(
     return Fit(results, curve, notes)
 
 
-def _weaker_line(x: Array, y: Array) -> Line | None:
+def _weaker_line(x: Array, y: Array) -> SpectralLine | None:
     """A second line, such as the two-photon one beside a qubit's own."""
     if (lines := find_two_lines(x, y)) is None:
         return None
@@ -87,19 +87,19 @@ def _weaker_line(x: Array, y: Array) -> Line | None:
     return other
 
 
-def _place(line: Line) -> str:
+def _place(line: SpectralLine) -> str:
     return format_quantity(round(line.centre.value, -5), "Hz")
 
 
-def spike_notes(line: Line, frequency: Array) -> tuple[str, ...]:
+def spike_notes(line: SpectralLine, frequency: Array) -> tuple[str, ...]:
     """For the verdict: the points of the sweep that the line's fit has left out."""
     spikes = np.setdiff1d(frequency, line.x)
     return tuple(f"A spike at {format_quantity(at, 'Hz')} was left out." for at in spikes)
 
 
-def find_resonator(frequency: Array, magnitude: Array) -> Line:
+def find_resonator(frequency: Array, magnitude: Array) -> SpectralLine:
     """The line in the square of a resonator's magnitude, if the sweep resolves it."""
-    x, y = checked(frequency, magnitude, least=12)
+    x, y = check_columns(frequency, magnitude, least=12)
     line = find_resolved_line(x, y**2, lopsided=True, sharpest=True)
     is_broad = line.width.value > line.span / 5
     is_shallow = line.height < _DEEPEST_RIPPLE * np.median(y) ** 2
@@ -110,7 +110,9 @@ def find_resonator(frequency: Array, magnitude: Array) -> Line:
     # The noise of a square grows with the magnitude, so the bottom of a dip is known best.
     noise = np.maximum(magnitude_of(line, line.x), _LEAST_NOISE * np.median(y))
     start = line.solution.parameters
-    line = Line.fitted(line.x, line.y, terms=line.terms, lopsided=True, start=start, noise=noise)
+    line = SpectralLine.fitted(
+        line.x, line.y, terms=line.terms, lopsided=True, start=start, noise=noise
+    )
     line.require_resolved()
     if line.falls_between_steps:
         raise Unresolved(
@@ -121,12 +123,12 @@ def find_resonator(frequency: Array, magnitude: Array) -> Line:
     return line
 
 
-def magnitude_of(line: Line, frequency: Array) -> Array:
+def magnitude_of(line: SpectralLine, frequency: Array) -> Array:
     """The curve of a line that was fitted to the square of a magnitude."""
     return np.sqrt(np.maximum(line.curve(frequency), 0))
 
 
-def probe_frequency(line: Line) -> Estimate:
+def probe_frequency(line: SpectralLine) -> Estimate:
     """The resonance itself, unless the dip leans far to one side.
 
     Then it is the deepest place, with an error that reaches the resonance.

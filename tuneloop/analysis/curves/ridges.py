@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import bdtrc
 
-from tuneloop.analysis.curves.least_squares import FALSE_ALARM, Array, checked
+from tuneloop.analysis.curves.least_squares import FALSE_ALARM, Array, check_columns
 
 Mask = NDArray[np.bool_]
 DRAWS = 600
@@ -112,8 +112,8 @@ class Ridge:
 
 def trace_ridge(bias: Array, frequency: Array, signal: NDArray[Any]) -> Ridge:
     """The peaks and dips of a real or complex signal at each bias."""
-    checked(bias, frequency, signal.real + np.pi * signal.imag, least=9)
-    checked(frequency, signal.real + np.pi * signal.imag, least=12)
+    check_columns(bias, frequency, signal.real + np.pi * signal.imag, least=9)
+    check_columns(frequency, signal.real + np.pi * signal.imag, least=12)
     order = np.lexsort((frequency, bias))
     u, v = ((axis[order] - axis.min()) / np.ptp(axis) for axis in (bias, frequency))
     cuts = np.flatnonzero(np.diff(u)) + 1

@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tuneloop.analysis.curves.least_squares import Array, Fit, checked, every_combination, solve
+from tuneloop.analysis.curves.least_squares import (
+    Array,
+    Fit,
+    check_columns,
+    every_combination,
+    solve,
+)
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.errors import NoEstimate
 
@@ -57,7 +63,7 @@ def fit_allxy(pair: ArrayLike, signal: ArrayLike) -> Fit:
     a detuning or a wrong DRAG beta causes; its sign depends on the wiring. `deviation` is the
     mean square distance of the populations from the staircase, without the share of noise.
     """
-    numbers, y = checked(pair, signal, least=len(PAIRS))
+    numbers, y = check_columns(pair, signal, least=len(PAIRS))
     if not np.array_equal(np.unique(numbers), np.arange(len(PAIRS))):
         raise NoEstimate(f"the pairs must be numbered from 0 to {len(PAIRS) - 1}")
     index = numbers.astype(int)

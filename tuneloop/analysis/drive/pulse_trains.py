@@ -10,8 +10,8 @@ from tuneloop.analysis.curves.least_squares import (
     Array,
     Fit,
     Solution,
-    checked,
-    decayed,
+    check_columns,
+    clipped_decay,
     every_combination,
     rank_starts,
     require_inside,
@@ -31,7 +31,7 @@ def fit_common_centre(
     away, upside down. `peaks` says whether the signal is highest at the centre, if that is known.
     If it is not, the one of the two places that lies inside the sweep is taken.
     """
-    x, counts, y = checked(swept, repeats, signal, least=7)
+    x, counts, y = check_columns(swept, repeats, signal, least=7)
     if len(np.unique(counts)) < 2 or counts.min() < 0:
         raise NoEstimate("this fit needs trains of at least two lengths")
     low, span, longest = x[0], x[-1] - x[0], counts.max()
@@ -39,7 +39,7 @@ def fit_common_centre(
     u, depth, y = (x[order] - low) / span, counts[order] / longest, y[order]
 
     def shapes_at(u: Array, depth: Any, centre: Any, turn: Any, damping: Any) -> list[Any]:
-        return [1, decayed(damping * depth) * np.cos(turn * depth * (u - centre))]
+        return [1, clipped_decay(damping * depth) * np.cos(turn * depth * (u - centre))]
 
     def shapes(*parameters: Any) -> list[Any]:
         return shapes_at(u, depth, *parameters)

@@ -7,7 +7,7 @@ import numpy as np
 from tuneloop.analysis.curves.least_squares import (
     Array,
     Fit,
-    checked,
+    check_columns,
     every_combination,
     require_inside,
     solve,
@@ -23,8 +23,8 @@ def fit_rabi_map(frequency: Array, amplitude: Array, duration: Array, signal: Ar
 
     Either the amplitude or the duration (ns) is swept, or both.
     """
-    checked(frequency, signal, least=9)
-    area, frequency, duration, y = checked(
+    check_columns(frequency, signal, least=9)
+    area, frequency, duration, y = check_columns(
         np.abs(amplitude) * duration, frequency, duration, signal, least=6
     )
     low, span, most = frequency.min(), np.ptp(frequency), area.max()

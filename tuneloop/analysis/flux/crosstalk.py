@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tuneloop.analysis.curves.least_squares import Array, checked, every_combination, solve
+from tuneloop.analysis.curves.least_squares import Array, check_columns, every_combination, solve
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.errors import NoEstimate
 
@@ -28,7 +28,7 @@ class Crossings(NamedTuple):
     """From the middle to either crossing."""
 
 
-class Row(NamedTuple):
+class CrosstalkRow(NamedTuple):
     """What one qubit feels. Biases are in volts of its own line."""
 
     crosstalk: dict[int, Estimate]
@@ -43,7 +43,7 @@ class Row(NamedTuple):
 
 def fit_crossings(bias: Array, signal: Array) -> tuple[Estimate, Estimate]:
     """The middle of a pair of equal lines, and their distance from it."""
-    x, y = checked(bias, signal, least=24)
+    x, y = check_columns(bias, signal, least=24)
     centre, half = (x[0] + x[-1]) / 2, np.ptp(x) / 2
     u, step = (x - centre) / half, 2 / (len(np.unique(x)) - 1)
     # The resonator moves with the bias too, which bends the background.
@@ -75,7 +75,7 @@ def fit_crossings(bias: Array, signal: Array) -> tuple[Estimate, Estimate]:
     )
 
 
-def solve_row(seen: Mapping[int, tuple[Crossings, Crossings]]) -> Row:
+def solve_row(seen: Mapping[int, tuple[Crossings, Crossings]]) -> CrosstalkRow:
     """One qubit's row, from its crossings at two biases of each other line.
 
     All lines but that one were swept along with the qubit's own, which stretches its axis by
@@ -103,7 +103,7 @@ def solve_row(seen: Mapping[int, tuple[Crossings, Crossings]]) -> Row:
         lever = np.hypot(other.value * one.stderr, one.value * other.stderr)
         stderr = float(curvature * lever / abs(one.value - other.value))
         tops.append(Estimate(low.detuning + curvature * one.value, stderr))
-    return Row(
+    return CrosstalkRow(
         crosstalk={
             line: Estimate(stretch[line] * slope.value, stretch[line] * slope.stderr)
             for line, slope in slopes.items()

@@ -9,7 +9,7 @@ import numpy as np
 from tuneloop.analysis.curves.least_squares import (
     Array,
     Solution,
-    checked,
+    check_columns,
     every_combination,
     solve,
 )
@@ -77,7 +77,7 @@ def fit_step_response(duration: Array, phase: Array, exponent: float) -> StepRes
 
     The qubit's detuning grows with the flux to the power `exponent`: 2 at a sweet spot.
     """
-    duration, y = checked(duration, phase, least=12)
+    duration, y = check_columns(duration, phase, least=12)
     shortest, longest = duration[0], duration[-1]
     nodes = np.union1d(np.geomspace(shortest, longest, _NODES), duration)
     middles, ends = (nodes[1:] + nodes[:-1]) / 2, np.searchsorted(nodes, duration)

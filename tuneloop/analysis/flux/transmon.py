@@ -8,7 +8,7 @@ from tuneloop.analysis.curves.least_squares import (
     Array,
     Fit,
     Solution,
-    checked,
+    check_columns,
     every_combination,
     require_inside,
     solve,
@@ -87,7 +87,7 @@ def fit_resonator_arc(bias: Array, frequency: Array, magnitude: Array) -> Fit:
 
     A resonator is highest where its qubit is, whether that lies below or above it.
     """
-    bias, frequency, magnitude = checked(bias, frequency, magnitude, least=_LEAST_BIASES)
+    bias, frequency, magnitude = check_columns(bias, frequency, magnitude, least=_LEAST_BIASES)
     centres = _resonances(bias, frequency, magnitude)
     if len(centres) < _LEAST_BIASES:
         raise Unresolved(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tuneloop.analysis.curves.least_squares import Array, Fit, checked
+from tuneloop.analysis.curves.least_squares import Array, Fit, check_columns
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.flux.turning import fit_turning
+from tuneloop.analysis.flux.phase_rate import fit_turning
 from tuneloop.errors import NoEstimate
 
 _NEIGHBOURS = 7
@@ -31,7 +31,7 @@ def zz_by_bias(
     bias: Array, delay: Array, spectator: Array, axis: Array, signal: Array
 ) -> dict[float, Estimate]:
     """ZZ at each bias whose fringes give one."""
-    checked(bias, signal, least=1)
+    check_columns(bias, signal, least=1)
     found = {}
     for level in np.unique(bias):
         rows = bias == level

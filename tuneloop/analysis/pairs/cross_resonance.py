@@ -11,8 +11,8 @@ from tuneloop.analysis.curves.least_squares import (
     Array,
     Fit,
     Solution,
-    checked,
-    decayed,
+    check_columns,
+    clipped_decay,
     every_combination,
     solve,
     weighted_sum,
@@ -58,7 +58,7 @@ def fit_hamiltonian(
     duration (ns). `ramps` is about how many ns the pulse loses to its ramps; the fit refines that.
     The curve is called as `curve(duration, 3 * control + axis)`.
     """
-    lengths, state, axis, y = checked(durations, control, axes, signal, least=8)
+    lengths, state, axis, y = check_columns(durations, control, axes, signal, least=8)
     if set(state) != {0, 1} or any(set(axis[state == each]) != {0, 1, 2} for each in (0, 1)):
         raise NoEstimate("the data does not cover both states of the control and all three axes")
     longest = float(lengths.max())
@@ -69,7 +69,7 @@ def fit_hamiltonian(
             *rates, lost, decay = parameters
             side = 1 - 2 * state
             turn = [(rates[k] + side * rates[3 + k]) * (time - lost) for k in range(3)]
-            return [1.0, _bloch_component(turn, axis) * decayed(decay * time)]
+            return [1.0, _bloch_component(turn, axis) * clipped_decay(decay * time)]
 
         return shapes
 

@@ -8,7 +8,7 @@ from tuneloop.analysis.curves.least_squares import (
     Array,
     Fit,
     Solution,
-    checked,
+    check_columns,
     every_combination,
     require_inside,
     solve,
@@ -28,9 +28,9 @@ def fit_chevron(amplitude: Array, duration: Array, signal: Array) -> Fit:
     The pulse detunes the two levels, and `width` from `amplitude` they swap only halfway.
     Both times include what the pulse's edges cost.
     """
-    checked(duration, signal, least=8)
+    check_columns(duration, signal, least=8)
     order = np.lexsort((duration, amplitude))
-    x, t, y = checked(amplitude[order], duration[order], signal[order], least=7)
+    x, t, y = check_columns(amplitude[order], duration[order], signal[order], least=7)
     low, span, longest = x[0], x[-1] - x[0], t.max()
     u, v = (x - low) / span, t / longest
 
@@ -122,7 +122,7 @@ def fit_coupler_swaps(
 
     Such a pulse sets the rate of the exchange, not the detuning, so there is no apex to find.
     """
-    x, t, y = checked(amplitude, duration, signal, least=5)
+    x, t, y = check_columns(amplitude, duration, signal, least=5)
     rows = []
     for level in np.unique(x):
         try:

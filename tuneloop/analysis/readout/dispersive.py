@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from tuneloop.analysis.curves.least_squares import Array, Fit, checked
+from tuneloop.analysis.curves.least_squares import Array, Fit, check_columns
 from tuneloop.analysis.curves.resonance import fit_lorentzian
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.readout.iq_plane import Complex
@@ -19,7 +19,7 @@ def fit_dispersive_shift(frequency: Array, ground: Complex, excited: Complex) ->
     chi = Estimate((one.value - zero.value) / 2, float(np.hypot(zero.stderr, one.stderr)) / 2, "Hz")
     if abs(chi.value) < 4 * chi.stderr:
         raise NoEstimate("the resonance does not move with the qubit's state; check the pi pulse")
-    x, distance = checked(frequency, np.abs(excited - ground), least=12)
+    x, distance = check_columns(frequency, np.abs(excited - ground), least=12)
     step = float(np.median(np.diff(np.unique(x))))
     blur = lines[0]["linewidth"].value / 6
     smooth = gaussian_filter1d(distance, max(blur / step, 0.5), mode="nearest")

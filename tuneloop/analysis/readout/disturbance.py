@@ -8,7 +8,7 @@ import numpy as np
 from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.propagation import propagate
-from tuneloop.analysis.readout.iq_plane import Complex, fit_classifier, rotated, share_of
+from tuneloop.analysis.readout.iq_plane import Complex, fit_classifier, rotate_shots, share_of
 from tuneloop.errors import NoEstimate
 
 _MEMORY_SIGMAS = 4.0
@@ -25,7 +25,9 @@ def count_ones(*experiments: BothStates) -> list[Estimate]:
     """How often each state of each experiment reads 1, by a classifier fitted to the first."""
     line = fit_classifier(*experiments[0])
     angle, threshold = line["angle"].value, line["threshold"].value
-    return [share_of(rotated(shots, angle) > threshold) for both in experiments for shots in both]
+    return [
+        share_of(rotate_shots(shots, angle) > threshold) for both in experiments for shots in both
+    ]
 
 
 def fit_disturbance(direct: BothStates, idle: BothStates, probed: BothStates, readouts: int) -> Fit:

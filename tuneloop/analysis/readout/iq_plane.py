@@ -36,7 +36,7 @@ def between_states(readings: NDArray[Any], ground: complex, excited: complex) ->
     return np.asarray(np.real((readings - ground) / (excited - ground)), dtype=float)
 
 
-def rotated(shots: Complex, angle: float) -> Array:
+def rotate_shots(shots: Complex, angle: float) -> Array:
     """What Qibolab compares with the threshold: above it, a shot reads 1."""
     return np.asarray(np.real(shots * np.exp(1j * angle)), dtype=float)
 
@@ -56,8 +56,8 @@ def assignment_errors(
     ground: Complex, excited: Complex, angle: float, threshold: float
 ) -> dict[str, Estimate]:
     """The `assignment_fidelity`, `error_0` and `error_1` of a classifier on these shots."""
-    zeros = share_of(rotated(ground, angle) > threshold)
-    ones = share_of(rotated(excited, angle) <= threshold)
+    zeros = share_of(rotate_shots(ground, angle) > threshold)
+    ones = share_of(rotate_shots(excited, angle) <= threshold)
     stderr = float(np.hypot(zeros.stderr, ones.stderr)) / 2
     fidelity = Estimate(1 - (zeros.value + ones.value) / 2, stderr)
     return {"assignment_fidelity": fidelity, "error_0": zeros, "error_1": ones}
@@ -68,11 +68,13 @@ def fit_classifier(ground: Complex, excited: Complex) -> Fit:
     require_distinct(ground, excited, "the two states", "check the pi pulse and the probe")
     separation = excited.mean() - ground.mean()
     angle = -float(np.angle(separation))
-    threshold, width = _best_threshold(rotated(ground, angle), rotated(excited, angle))
+    threshold, width = _best_threshold(rotate_shots(ground, angle), rotate_shots(excited, angle))
     errors = assignment_errors(ground, excited, angle, threshold)
     if (fidelity := errors["assignment_fidelity"].value) < _LEAST_FIDELITY:
         raise NoEstimate(f"the states overlap: only {fidelity:.0%} of shots are assigned rightly")
-    across = np.concatenate([rotated(s - s.mean(), angle + np.pi / 2) for s in (ground, excited)])
+    across = np.concatenate(
+        [rotate_shots(s - s.mean(), angle + np.pi / 2) for s in (ground, excited)]
+    )
     scatter = np.sqrt(1 / len(ground) + 1 / len(excited))
     results = {
         **errors,

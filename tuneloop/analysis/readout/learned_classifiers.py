@@ -7,7 +7,12 @@ import numpy as np
 
 from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.readout.iq_plane import Complex, assignment_errors, fit_classifier, rotated
+from tuneloop.analysis.readout.iq_plane import (
+    Complex,
+    assignment_errors,
+    fit_classifier,
+    rotate_shots,
+)
 
 LEARNED = ("logistic", "quadratic", "neighbours", "forest")
 _FOLDS = 5
@@ -44,7 +49,7 @@ def compare_classifiers(ground: Complex, excited: Complex) -> Fit:
     right = {name: np.zeros(len(shots)) for name in ("linear", *LEARNED)}
     for held in (fold == number for number in range(_FOLDS)):
         line = fit_classifier(shots[~held & (state == 0)], shots[~held & (state == 1)])
-        reads_one = rotated(shots[held], line["angle"].value) > line["threshold"].value
+        reads_one = rotate_shots(shots[held], line["angle"].value) > line["threshold"].value
         right["linear"][held] = reads_one == state[held]
         for name in LEARNED:
             model = _untrained(name, int(np.sum(~held))).fit(points[~held], state[~held])

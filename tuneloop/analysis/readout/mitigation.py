@@ -13,7 +13,7 @@ _RESAMPLES = 200
 _CONTRAST_SIGMAS = 5.0
 
 
-def mitigated(counts: NDArray[Any], prepared: NDArray[Any]) -> NDArray[np.float64]:
+def mitigate_counts(counts: NDArray[Any], prepared: NDArray[Any]) -> NDArray[np.float64]:
     """What a perfect readout would have counted. Noise can make an entry negative.
 
     Row `n` of `prepared` holds the counts of basis state `n`. Inverting all of it covers errors
@@ -23,7 +23,7 @@ def mitigated(counts: NDArray[Any], prepared: NDArray[Any]) -> NDArray[np.float6
     return np.asarray(counts @ np.linalg.pinv(confusion), dtype=float)
 
 
-def scored(
+def score_counts(
     score: Callable[[NDArray[Any]], float],
     counts: NDArray[Any],
     rng: np.random.Generator,
@@ -41,7 +41,7 @@ def scored(
 
     def value(change: Callable[[NDArray[Any]], NDArray[Any]]) -> float:
         seen = change(counts)
-        return float(score(seen if prepared is None else mitigated(seen, change(prepared))))
+        return float(score(seen if prepared is None else mitigate_counts(seen, change(prepared))))
 
     def redrawn(table: NDArray[Any]) -> NDArray[Any]:
         # The half count keeps an outcome that was never seen from looking impossible.

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tuneloop.analysis.curves.least_squares import Array, Fit, require_inside, solve
-from tuneloop.analysis.curves.lines import Line, background_at
+from tuneloop.analysis.curves.lines import SpectralLine, background_at
 from tuneloop.analysis.curves.resonance import find_resonator, magnitude_of, spike_notes
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.readout.iq_plane import Complex
@@ -55,14 +55,14 @@ def fit_notch(frequency: Array, transmission: Complex | Array) -> Fit:
     return Fit(results, lambda x: magnitude_of(line, x), (*notes, note))
 
 
-def _follows_magnitude(circle: CircleFit, line: Line) -> bool:
+def _follows_magnitude(circle: CircleFit, line: SpectralLine) -> bool:
     """Whether the circle is nearly as true to the magnitude as the fit of that alone."""
     measured, alone = np.sqrt(line.y), magnitude_of(line, line.x)
     miss = np.mean((np.abs(circle.transmission(line.x)) - measured) ** 2)
     return bool(miss < 2 * np.mean((alone - measured) ** 2) + (_MOST_MISS * np.ptp(alone)) ** 2)
 
 
-def _dip_from_magnitude(line: Line, *parameters: float) -> complex:
+def _dip_from_magnitude(line: SpectralLine, *parameters: float) -> complex:
     """diameter * exp(i mismatch), from the weights of the squared magnitude's shapes."""
     centre, _, upright, leaning, *background = parameters
     level = float(background_at(np.array([centre]), line.terms)[0] @ background)
@@ -72,7 +72,7 @@ def _dip_from_magnitude(line: Line, *parameters: float) -> complex:
     return complex(1 - left_on_resonance, imaginary)
 
 
-def _fit_circle(line: Line, z: Complex | Array, phase_step: float) -> CircleFit:
+def _fit_circle(line: SpectralLine, z: Complex | Array, phase_step: float) -> CircleFit:
     low, span = line.x[0], line.span
     u = (line.x - low) / span
     terms = line.terms
@@ -115,7 +115,7 @@ def _fit_circle(line: Line, z: Complex | Array, phase_step: float) -> CircleFit:
 
 
 def _results(
-    estimate: Callable[..., Estimate], line: Line, dip: Callable[..., complex]
+    estimate: Callable[..., Estimate], line: SpectralLine, dip: Callable[..., complex]
 ) -> dict[str, Estimate]:
     """From a solution whose first parameters are the centre and the sharpness, as in `line`."""
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tuneloop.analysis.curves.least_squares import Array, Fit, checked
+from tuneloop.analysis.curves.least_squares import Array, Fit, check_columns
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.readout.iq_plane import Complex, fit_classifier
 from tuneloop.analysis.refusals import Unresolved
@@ -26,7 +26,7 @@ def fit_readout_amplitude(amplitude: Array, state: Array, shots: Complex) -> Fit
 
     A stronger probe that gains nothing would only disturb the qubit more.
     """
-    checked(amplitude, shots.real + np.pi * shots.imag, least=4)
+    check_columns(amplitude, shots.real + np.pi * shots.imag, least=4)
     classifiers = classifiers_by_amplitude(amplitude, state, shots)
     if not classifiers:
         raise Unresolved("the two states give the same signal; check the pi pulse and the probe")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tuneloop.analysis.curves.least_squares import Array, Fit, checked
-from tuneloop.analysis.curves.lines import Line
+from tuneloop.analysis.curves.least_squares import Array, Fit, check_columns
+from tuneloop.analysis.curves.lines import SpectralLine
 from tuneloop.analysis.curves.resonance import find_resonator, probe_frequency
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.refusals import Unresolved
@@ -25,7 +25,7 @@ class _Dip:
     """The resonance at one amplitude."""
 
     amplitude: float
-    line: Line
+    line: SpectralLine
 
     @property
     def place(self) -> Estimate:
@@ -44,7 +44,7 @@ def fit_punchout(amplitude: Array, frequency: Array, magnitude: Array) -> Fit:
     `amplitude` is left out if the resonance moves from the lowest power on, and `bare_frequency`
     if it has not come to rest at the highest.
     """
-    amplitude, frequency, magnitude = checked(amplitude, frequency, magnitude, least=4)
+    amplitude, frequency, magnitude = check_columns(amplitude, frequency, magnitude, least=4)
     swept = np.unique(amplitude)
     rows = {
         level: (frequency[amplitude == level], magnitude[amplitude == level]) for level in swept

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import constants
 from scipy.special import stdtr
 
-from tuneloop.analysis.curves.least_squares import FALSE_ALARM, Array, Fit, checked
+from tuneloop.analysis.curves.least_squares import FALSE_ALARM, Array, Fit, check_columns
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.readout.iq_plane import (
     Complex,
@@ -51,7 +51,7 @@ def fit_qutrit_classifier(levels: Sequence[Complex]) -> Fit:
 
 def _repeated_means(kind: Array, signal: Array, kinds: int) -> tuple[list[float], list[float]]:
     """The mean signal of each kind of sequence, and its variance, from their repeats."""
-    kind, y = checked(kind, signal, least=kinds)
+    kind, y = check_columns(kind, signal, least=kinds)
     groups = [y[kind == number] for number in range(kinds)]
     if min(map(len, groups)) < 3:
         raise NoEstimate("each kind of sequence needs three repeats, to show its noise")
@@ -100,7 +100,7 @@ def fit_leaked_population(depth: Array, state: Array, readings: NDArray[Any]) ->
 
     Sequences of depth 0 show what none looks like and, with `state` 2, what all of it does.
     """
-    checked(state, project(readings), least=3)
+    check_columns(state, project(readings), least=3)
     kind = np.where(depth > 0, 3 + state, state)
     if len(np.unique(depth)) != 2 or set(kind) != set(range(5)):
         raise NoEstimate("the data needs states 0, 1 and 2 at depth 0, and 0 and 1 at one other")

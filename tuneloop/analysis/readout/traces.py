@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import chdtrc
 
-from tuneloop.analysis.curves.least_squares import FALSE_ALARM, Array, Fit, checked
+from tuneloop.analysis.curves.least_squares import FALSE_ALARM, Array, Fit, check_columns
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.propagation import propagate
 from tuneloop.analysis.readout.iq_plane import Complex
@@ -52,7 +52,7 @@ def _noise_variance(trace: Complex) -> float:
 
 def fit_arrival(time: Array, trace: Complex) -> Fit:
     """The `time_of_flight`: the `time` (ns) at which a trace steps away from its first level."""
-    checked(time, trace.real + np.pi * trace.imag, least=_QUIET + 2 * _NEAR)
+    check_columns(time, trace.real + np.pi * trace.imag, least=_QUIET + 2 * _NEAR)
     time, trace = np.sort(time), trace[np.argsort(time)]
     variance = _noise_variance(trace)
 
@@ -96,7 +96,9 @@ def fit_weights(time: Array, difference: Complex, present: Array, noise: Array |
     whichever way an instrument turns phases. A trace that is too coarse to show its own noise
     comes with `noise`, the standard error of each point's I and Q.
     """
-    checked(time, difference.real + np.pi * difference.imag, least=6 if noise is not None else 100)
+    check_columns(
+        time, difference.real + np.pi * difference.imag, least=6 if noise is not None else 100
+    )
     order = np.argsort(time)
     if noise is None:
         slices = np.array_split(order, int(np.clip(np.ptp(time) / _SLICE, 6, len(time) / _BLOCK)))

@@ -65,7 +65,7 @@ class Call:
 
 
 @dataclass
-class Plan:
+class CallPlan:
     """The calls that a driver gets in place of one request."""
 
     calls: list[Call]
@@ -158,9 +158,9 @@ class Driver:
         # What every driver can do. A vendor's file says where it can do more, or less.
         return is_even(values) and parameter in (Parameter.amplitude, Parameter.frequency)
 
-    def plan(self, request: Call, setup: Setup) -> Plan:
+    def plan(self, request: Call, setup: Setup) -> CallPlan:
         """The calls that give the request's results."""
-        return Plan([request.replace(lines=sum(map(len, request.sequences)))])
+        return CallPlan([request.replace(lines=sum(map(len, request.sequences)))])
 
     @contextlib.contextmanager
     def playing(self, controller: Any) -> Iterator[None]:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from qibolab import Custom, Drag, Gaussian, Parameter, Pulse, Readout, Rectangular, Sweeper
 
 from tuneloop.device.calibration import Calibration, Changes
-from tuneloop.device.drivers.driver import Call, Driver, Plan, Setup
-from tuneloop.device.drivers.sweeps import replace_items, then, unroll
+from tuneloop.device.drivers.driver import Call, CallPlan, Driver, Setup
+from tuneloop.device.drivers.sweeps import adapt_calls, replace_items, unroll
 from tuneloop.device.playback.cost import Prices
 
 _SHAPES = (Rectangular, Gaussian, Drag, Custom)
@@ -32,13 +32,13 @@ class Keysight(Driver):
         """The driver lists a sweep's values, so they need not be evenly spaced."""
         return parameter is not Parameter.duration_interpolated
 
-    def plan(self, request: Call, setup: Setup) -> Plan:
+    def plan(self, request: Call, setup: Setup) -> CallPlan:
         loops = [
             number
             for number, parallel in enumerate(request.sweepers)
             if any(_needs_unrolling(sweeper) for sweeper in parallel)
         ]
-        return then(unroll(request, loops), lambda call: _adapted(call, setup))
+        return adapt_calls(unroll(request, loops), lambda call: _adapted(call, setup))
 
 
 def reference_points(
@@ -80,7 +80,7 @@ def _must_be_sampled(item: Any) -> bool:
     return not known and item.envelope.kind != "gaussian_square"
 
 
-def _adapted(call: Call, setup: Setup) -> Plan:
+def _adapted(call: Call, setup: Setup) -> CallPlan:
     """Send shapes that the driver lacks as samples, and sweep a readout by its probe."""
 
     def sampled(channel: str, item: Any) -> list[Any] | None:
@@ -95,4 +95,4 @@ def _adapted(call: Call, setup: Setup) -> Plan:
 
     sweepers = [[by_probe(sweeper) for sweeper in parallel] for parallel in call.sweepers]
     call = replace_items(call, sampled)
-    return Plan([call.replace(sweepers=sweepers, lines=sum(map(len, call.sequences)))])
+    return CallPlan([call.replace(sweepers=sweepers, lines=sum(map(len, call.sequences)))])

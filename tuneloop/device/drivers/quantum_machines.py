@@ -22,19 +22,19 @@ from qibolab import (
     VirtualZ,
 )
 
-from tuneloop.device.drivers.driver import Call, Driver, Element, KnownSequence, Plan, Setup
+from tuneloop.device.drivers.driver import Call, CallPlan, Driver, Element, KnownSequence, Setup
 from tuneloop.device.drivers.packing import Load, pack
 from tuneloop.device.drivers.sweeps import (
-    changed,
+    adapt_calls,
+    copy_item,
     ids_of,
     replace_items,
     swept_ids,
-    then,
     unroll,
     waveform_key,
     with_values,
 )
-from tuneloop.device.drivers.timeline import SLACK_NS, Event, delay, tracks_of, virtual_z
+from tuneloop.device.drivers.timeline import SLACK_NS, Event, delay, shared_virtual_z, tracks_of
 from tuneloop.device.playback.cost import Prices
 
 _TICK_NS = 4
@@ -82,7 +82,7 @@ class QuantumMachines(Driver):
             return bool(np.min(values) >= _SHORTEST_NS)
         return parameter is not Parameter.relative_phase
 
-    def plan(self, request: Call, setup: Setup) -> Plan:
+    def plan(self, request: Call, setup: Setup) -> CallPlan:
         if request.options["acquisition_type"] is AcquisitionType.RAW:
             return super().plan(request, setup)
         loops = [
@@ -92,7 +92,7 @@ class QuantumMachines(Driver):
                 self._sweeps(each) and not _moves_an_align(each, request) for each in parallel
             )
         ]
-        return then(unroll(request, loops), lambda call: _as_programs(call, setup))
+        return adapt_calls(unroll(request, loops), lambda call: _as_programs(call, setup))
 
     def _sweeps(self, sweeper: Sweeper) -> bool:
         on_readout = any(type(item) is Readout for item in sweeper.pulses or ())
@@ -129,7 +129,7 @@ def _moves_an_align(sweeper: Sweeper, request: Call) -> bool:
     return False
 
 
-def _as_programs(call: Call, setup: Setup) -> Plan:
+def _as_programs(call: Call, setup: Setup) -> CallPlan:
     """One call for each program, so that the driver's own batching never sees two."""
     call, owners = _with_own_ids(call)
     groups = setup.group_of()
@@ -146,7 +146,7 @@ def _as_programs(call: Call, setup: Setup) -> Plan:
                 lines=len(joined),
             )
         )
-    return Plan(calls)
+    return CallPlan(calls)
 
 
 def _with_own_ids(call: Call) -> tuple[Call, set[UUID]]:
@@ -169,7 +169,7 @@ def _with_own_ids(call: Call) -> tuple[Call, set[UUID]]:
         is_read = type(item) is Readout
         key = item.id if is_read else (channel, owners, hash(item))
         if key not in distinct:
-            distinct[key] = item if is_read else changed(item)
+            distinct[key] = item if is_read else copy_item(item)
             for owner in owners:
                 members[owner].append(distinct[key])
         return [distinct[key]]
@@ -250,7 +250,7 @@ def _retimed(
                 if start > clocks[channel]:
                     elements.append(_wait(channel, start - clocks[channel]))
                 if abs(turn := math.remainder(frame - frames[channel], math.tau)) > 1e-9:
-                    elements.append(virtual_z(channel, turn))
+                    elements.append(shared_virtual_z(channel, turn))
                 elements.append((channel, item))
                 lasts = 0 if type(item) is VirtualZ else _occupied(item.duration)
                 clocks[channel], meant_ends[channel] = start + lasts, meant + item.duration

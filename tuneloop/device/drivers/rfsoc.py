@@ -20,8 +20,8 @@ from qibolab import (
     Sweeper,
 )
 
-from tuneloop.device.drivers.driver import Call, Driver, Element, Plan, Setup, is_even
-from tuneloop.device.drivers.sweeps import then, unroll
+from tuneloop.device.drivers.driver import Call, CallPlan, Driver, Element, Setup, is_even
+from tuneloop.device.drivers.sweeps import adapt_calls, unroll
 from tuneloop.device.drivers.timeline import SLACK_NS, Track, delay, tracks_of
 from tuneloop.device.playback.cost import Prices
 
@@ -58,17 +58,17 @@ class Rfsoc(Driver):
     def can_sweep(self, parameter: Parameter, values: ArrayLike) -> bool:
         return parameter is Parameter.frequency and is_even(values)
 
-    def plan(self, request: Call, setup: Setup) -> Plan:
+    def plan(self, request: Call, setup: Setup) -> CallPlan:
         """Unroll all that the board cannot sweep exactly.
 
         The driver would loop over those points too, but it mixes up the axes of single shots,
         and never changes a probe's amplitude.
         """
         if _moves_acquisition(request):
-            return Plan([request], refusal=_FIXED_DELAY)
+            return CallPlan([request], refusal=_FIXED_DELAY)
         loops = range(len(request.sweepers) - _board_sweeps_last_loop(request, setup))
         groups = setup.group_of()
-        return then(unroll(request, loops), lambda call: _adapted(call, groups))
+        return adapt_calls(unroll(request, loops), lambda call: _adapted(call, groups))
 
     @contextlib.contextmanager
     def playing(self, controller: Any) -> Iterator[None]:
@@ -109,7 +109,7 @@ def _board_sweeps_last_loop(request: Call, setup: Setup) -> bool:
     return True
 
 
-def _adapted(call: Call, groups: dict[str, int]) -> Plan:
+def _adapted(call: Call, groups: dict[str, int]) -> CallPlan:
     sequences = [_timed(sequence, groups) for sequence in call.sequences]
     sweepers = [[_ending_on_last_value(each) for each in parallel] for parallel in call.sweepers]
     # A delay before the swept pulse makes the driver loop over the points itself.
@@ -121,7 +121,7 @@ def _adapted(call: Call, groups: dict[str, int]) -> Plan:
     adapted = call.replace(
         sequences=sequences, sweepers=sweepers, programs=sum(repeats), lines=lines
     )
-    return Plan([adapted])
+    return CallPlan([adapted])
 
 
 def _ending_on_last_value(sweeper: Sweeper) -> Sweeper:

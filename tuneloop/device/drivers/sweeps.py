@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qibolab import Acquisition, AveragingMode, Pulse, Readout, Sweeper
 
-from tuneloop.device.drivers.driver import Call, Element, Plan, Results
+from tuneloop.device.drivers.driver import Call, CallPlan, Element, Results
 
 _FIELDS = {"duration_interpolated": "duration"}
 
@@ -35,23 +35,23 @@ def with_values(sweeper: Sweeper, values: ArrayLike, **fields: Any) -> Sweeper:
     return sweeper.model_copy(update={"values": np.asarray(values), "range": None, **fields})
 
 
-def changed(item: Any, **fields: Any) -> Any:
+def copy_item(item: Any, **fields: Any) -> Any:
     """A copy of an item with a new id. A readout passes the fields on to its parts."""
     if type(item) is Readout:
         window = {"duration": fields["duration"]} if "duration" in fields else {}
-        probe = changed(item.probe, **fields) if fields else item.probe
-        parts = {"acquisition": changed(item.acquisition, **window), "probe": probe}
+        probe = copy_item(item.probe, **fields) if fields else item.probe
+        parts = {"acquisition": copy_item(item.acquisition, **window), "probe": probe}
         return item.model_copy(update=parts)
     return item.model_copy(update={**fields, "id_": uuid4()})
 
 
-def unroll(request: Call, loops: Collection[int]) -> Plan:
+def unroll(request: Call, loops: Collection[int]) -> CallPlan:
     """Play some loops of sweepers as one copy of each sequence for each of their points.
 
     A frequency or an offset belongs to a config, so each of its values takes a call.
     """
     if not loops:
-        return Plan([request])
+        return CallPlan([request])
     loops = sorted(loops)
     lengths = [request.shape[loop] for loop in loops]
     kept = [parallel for n, parallel in enumerate(request.sweepers) if n not in loops]
@@ -86,7 +86,7 @@ def unroll(request: Call, loops: Collection[int]) -> Plan:
                 gathered[old] = np.moveaxis(parts.reshape(*lengths, *inner), range(len(axes)), axes)
         return gathered
 
-    return Plan(calls, [gather])
+    return CallPlan(calls, [gather])
 
 
 class _Point:
@@ -121,7 +121,7 @@ class _Point:
         if id(item) not in self._made:
             ids = ids_of(item)
             fields = {name: v for id_ in ids for name, v in self._fields.get(id_, {}).items()}
-            self._made[id(item)] = self.copies[item.id] = changed(item, **fields)
+            self._made[id(item)] = self.copies[item.id] = copy_item(item, **fields)
         return self._made[id(item)]
 
 
@@ -151,10 +151,10 @@ def _stacked(results: Results, ids: Sequence[UUID], shape: tuple[int, ...]) -> A
     return np.array([np.reshape(results[id_], shape) for id_ in ids])
 
 
-def split_shots(request: Call, parts: int) -> Plan:
+def split_shots(request: Call, parts: int) -> CallPlan:
     """Take single shots in equal parts, with one copy of each sequence for each part."""
     if parts == 1:
-        return Plan([request])
+        return CallPlan([request])
     shots, points = request.options["nshots"], [_Point([]) for _ in range(parts)]
     call = request.replace(
         sequences=[point.copy(sequence) for point in points for sequence in request.sequences],
@@ -169,10 +169,10 @@ def split_shots(request: Call, parts: int) -> Plan:
         }
         return {old: np.concatenate(s)[:shots] for old, s in stacks.items() if s is not None}
 
-    return Plan([call], [gather])
+    return CallPlan([call], [gather])
 
 
-def average_on_host(request: Call) -> Plan:
+def average_on_host(request: Call) -> CallPlan:
     """Ask for single shots in place of their mean."""
     call = request.with_options(averaging_mode=AveragingMode.SINGLESHOT)
 
@@ -180,10 +180,10 @@ def average_on_host(request: Call) -> Plan:
         whole = (id_ for id_, shots in results.items() if np.shape(shots) == call.result_shape)
         return {id_: np.mean(results[id_], axis=0) for id_ in whole}
 
-    return Plan([call], [gather])
+    return CallPlan([call], [gather])
 
 
-def then(plan: Plan, adapt: Callable[[Call], Plan]) -> Plan:
+def adapt_calls(plan: CallPlan, adapt: Callable[[Call], CallPlan]) -> CallPlan:
     """A plan whose every call has been adapted further."""
     parts = [adapt(call) for call in plan.calls]
 
@@ -195,7 +195,9 @@ def then(plan: Plan, adapt: Callable[[Call], Plan]) -> Plan:
         return gathered
 
     refusal = next((each.refusal for each in (plan, *parts) if each.refusal), None)
-    return Plan([call for part in parts for call in part.calls], [*plan.gatherers, gather], refusal)
+    return CallPlan(
+        [call for part in parts for call in part.calls], [*plan.gatherers, gather], refusal
+    )
 
 
 def replace_items(call: Call, replacement: Callable[[str, Any], Sequence[Any] | None]) -> Call:

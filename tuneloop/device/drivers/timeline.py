@@ -85,6 +85,6 @@ def delay(channel: str, duration: float) -> Element:
 
 
 @lru_cache(maxsize=4096)
-def virtual_z(channel: str, phase: float) -> Element:
+def shared_virtual_z(channel: str, phase: float) -> Element:
     """A shared virtual Z, in rad."""
     return channel, VirtualZ(phase=phase)

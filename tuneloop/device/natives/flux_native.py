@@ -21,7 +21,7 @@ def drive_frequencies(calibration: Calibration, target: Target) -> list[float]:
 
 
 @dataclass(frozen=True)
-class Part:
+class NativeElement:
     """One element of a native."""
 
     path: str
@@ -52,16 +52,18 @@ class PairNative:
     calibration: Calibration
     pair: Target
     gate: Entangler
-    parts: tuple[Part, ...]
+    parts: tuple[NativeElement, ...]
 
     @classmethod
     def of(cls, calibration: Calibration, pair: Target, gate: Entangler | None = None) -> Self:
         gate = entangler(calibration, pair, gate)
         path = calibration.native_path(pair, gate) or ""
-        parts: list[Part] = []
+        parts: list[NativeElement] = []
         clocks: dict[str, float] = {}
         for index, (channel, fields) in enumerate(calibration.get(path)):
-            parts.append(Part(f"{path}.{index}.1", channel, fields, clocks.get(channel, 0.0)))
+            parts.append(
+                NativeElement(f"{path}.{index}.1", channel, fields, clocks.get(channel, 0.0))
+            )
             clocks[channel] = parts[-1].start + parts[-1].duration
         return cls(calibration, pair, gate, tuple(parts))
 
@@ -76,13 +78,13 @@ class PairNative:
     def __str__(self) -> str:
         return f"The {self.gate} of {label(self.pair)}"
 
-    def _on_first(self, lines: list[str | None]) -> list[Part]:
+    def _on_first(self, lines: list[str | None]) -> list[NativeElement]:
         """The pulses on the first of `lines` that plays any, or else those of amplitude 0."""
         on_line = [[p for p in self.parts if p.shape and p.channel == line] for line in lines]
         playing = [[pulse for pulse in pulses if pulse.fields["amplitude"]] for pulses in on_line]
         return next(filter(None, [*playing, *on_line]), [])
 
-    def _pulses(self, lines: list[str | None], what: str) -> list[Part]:
+    def _pulses(self, lines: list[str | None], what: str) -> list[NativeElement]:
         if not (pulses := self._on_first(lines)):
             raise BadInput(f"{self} plays no {what} pulse. Use a search space without that knob.")
         if not pulses[0].fields["amplitude"]:
@@ -101,24 +103,24 @@ class PairNative:
         couplers = {coupler.flux for coupler in self.calibration.couplers.values()}
         return [part.channel for part in self.parts if part.channel in couplers]
 
-    def flux(self) -> list[Part]:
+    def flux(self) -> list[NativeElement]:
         """The pulses that bring the qubits together: the upper qubit's, if both are pulsed."""
         return self._pulses(self._qubit_lines(), "flux")
 
-    def coupler(self) -> list[Part]:
+    def coupler(self) -> list[NativeElement]:
         """The pulses on the first coupler that the native plays on."""
         return self._pulses(self._coupler_lines(), "coupler")
 
-    def main_pulse(self, *, on_coupler: bool = False) -> Part | None:
+    def main_pulse(self, *, on_coupler: bool = False) -> NativeElement | None:
         """The largest of `flux` or of `coupler`. It may be a placeholder of amplitude 0."""
         pulses = self._on_first(self._coupler_lines() if on_coupler else self._qubit_lines())
         return max(pulses, key=lambda p: abs(p.fields["amplitude"]) * p.duration, default=None)
 
-    def gate_pulses(self) -> list[Part]:
+    def gate_pulses(self) -> list[NativeElement]:
         """The pulses that make the gate: those of `flux`, or without any, those of `coupler`."""
         return self._pulses([*self._qubit_lines(), *self._coupler_lines()], "flux")
 
-    def longest_pulse(self) -> Part:
+    def longest_pulse(self) -> NativeElement:
         """The one of `gate_pulses` that sets the gate's length."""
         return max(self.gate_pulses(), key=lambda pulse: pulse.duration)
 
@@ -131,7 +133,7 @@ class PairNative:
     def _drive(self, position: int) -> str | None:
         return self.calibration.qubits[(*self.pair, *self.parked())[position]].drive
 
-    def _virtual_z(self, position: int) -> Part | None:
+    def _virtual_z(self, position: int) -> NativeElement | None:
         drive = self._drive(position)
         own = (p for p in self.parts[::-1] if (p.channel, p.fields["kind"]) == (drive, "virtualz"))
         return next(own, None)

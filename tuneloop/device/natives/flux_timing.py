@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from tuneloop.device.natives.flux_native import PairNative, Part
+from tuneloop.device.natives.flux_native import NativeElement, PairNative
 from tuneloop.errors import BadInput
 
 _NET_ZERO = 0.05
@@ -22,9 +22,9 @@ _NET_ZERO = 0.05
 class FluxTiming:
     """The parts of a native that follow its length."""
 
-    main: tuple[Part, ...]
+    main: tuple[NativeElement, ...]
     """The main pulse, or its halves."""
-    growing: tuple[tuple[Part, int], ...]
+    growing: tuple[tuple[NativeElement, int], ...]
     """Each part that grows, and at how many of the `places`."""
     places: int
     """The number of moments at which time is inserted."""
@@ -34,7 +34,7 @@ class FluxTiming:
     """The least change of `length`, in ns."""
 
     @classmethod
-    def of(cls, native: PairNative, lead: Part | None = None) -> Self:
+    def of(cls, native: PairNative, lead: NativeElement | None = None) -> Self:
         """The timing around `lead`, which by default is the longest pulse that makes the gate.
 
         Raises:
@@ -72,11 +72,11 @@ class FluxTiming:
             for part, count in (self.growing if each else ())
         }
 
-    def _samples(self, part: Part) -> int:
+    def _samples(self, part: NativeElement) -> int:
         return int(part.duration * self.rate + 1e-9)
 
 
-def _halves(native: PairNative, pulse: Part) -> list[Part]:
+def _halves(native: PairNative, pulse: NativeElement) -> list[NativeElement]:
     """The pulses on the line of `pulse` that are as long as it."""
     return [
         part
@@ -86,15 +86,15 @@ def _halves(native: PairNative, pulse: Part) -> list[Part]:
     ]
 
 
-def _middles(parts: Sequence[Part]) -> list[float]:
+def _middles(parts: Sequence[NativeElement]) -> list[float]:
     return [part.start + part.duration / 2 for part in parts]
 
 
-def _count(part: Part, moments: Sequence[float]) -> int:
+def _count(part: NativeElement, moments: Sequence[float]) -> int:
     return sum(part.start <= moment < part.start + part.duration for moment in moments)
 
 
-def _refuse_fixed_shapes(native: PairNative, growing: Sequence[tuple[Part, int]]) -> None:
+def _refuse_fixed_shapes(native: PairNative, growing: Sequence[tuple[NativeElement, int]]) -> None:
     remedy = "Tune its scale and phases with the `cz-amplitude` study."
     for part, _ in growing:
         if part.shape == "custom":

@@ -13,11 +13,11 @@ from qibolab import AcquisitionType, AveragingMode, PulseSequence
 from tuneloop.device.calibration import Target
 from tuneloop.device.device import Device, Updates
 from tuneloop.device.drivers.driver import CannotCompile
-from tuneloop.device.gates import Gates, Schedule
+from tuneloop.device.gates import Gates, GateSchedule
 from tuneloop.device.limits import LimitExceeded
 from tuneloop.device.playback.candidate_sweeps import Grid, build_sweepers, find_grids
 from tuneloop.device.playback.inspection import Inspector
-from tuneloop.device.playback.merging import merge
+from tuneloop.device.playback.joint_sequence import merge
 from tuneloop.errors import NoEstimate
 from tuneloop.sequences.experiment import Experiment
 
@@ -70,10 +70,10 @@ def _within(updates: Updates, channels: set[str]) -> Updates:
     return {name: fields for name, fields in updates.items() if name in channels}
 
 
-def play(device: Device, orders: Sequence[Order]) -> list[Answer]:
+def play_experiments(device: Device, orders: Sequence[Order]) -> list[Answer]:
     """Each order's data, or the reason that it has none."""
     answers: dict[int, Answer] = {}
-    schedules: dict[int, list[Schedule]] = {}
+    schedules: dict[int, list[GateSchedule]] = {}
     for number, (gates, experiment) in enumerate(orders):
         try:
             schedules[number] = _inspected(gates, experiment)
@@ -89,7 +89,7 @@ def play(device: Device, orders: Sequence[Order]) -> list[Answer]:
 
 
 def _rough_overhead(
-    device: Device, calls: Sequence[_Call], schedules: dict[int, list[Schedule]]
+    device: Device, calls: Sequence[_Call], schedules: dict[int, list[GateSchedule]]
 ) -> tuple[float, int]:
     """The lab time in ns of the calls and of compiling, at two lines a pulse; then their number."""
     grids = [grid for call in calls for lane in call.lanes.values() for grid in lane.grids]
@@ -98,7 +98,7 @@ def _rough_overhead(
     return overhead, len(calls)
 
 
-def _inspected(gates: Gates, experiment: Experiment) -> list[Schedule]:
+def _inspected(gates: Gates, experiment: Experiment) -> list[GateSchedule]:
     schedules = [gates.schedule(program) for program in experiment.programs]
     readouts = [item for qubit in range(len(gates.target)) for item in gates.native("MZ", qubit)]
     inspector = Inspector(gates.calibration)
@@ -129,7 +129,7 @@ def _group(grids: Sequence[Grid], orders: Sequence[Order]) -> list[_Call]:
 
 
 def _play_or_isolate(
-    device: Device, call: _Call, orders: Sequence[Order], schedules: dict[int, list[Schedule]]
+    device: Device, call: _Call, orders: Sequence[Order], schedules: dict[int, list[GateSchedule]]
 ) -> dict[int, Answer]:
     """If the driver refuses a call, each target tries alone, so that only the cause fails."""
     try:
@@ -146,7 +146,7 @@ def _play_or_isolate(
 
 
 def _play_call(
-    device: Device, call: _Call, orders: Sequence[Order], schedules: dict[int, list[Schedule]]
+    device: Device, call: _Call, orders: Sequence[Order], schedules: dict[int, list[GateSchedule]]
 ) -> dict[int, Answer]:
     # A grid's first order stands for all of it: the sweepers make the others.
     rows = []
@@ -207,7 +207,9 @@ def _turns(call: _Call, orders: Sequence[Order]) -> list[list[_Lane]]:
     return [[call.lanes[target] for target in turn] for turn in turns]
 
 
-def _interleaved(orders: list[int], schedules: dict[int, list[Schedule]]) -> list[tuple[int, int]]:
+def _interleaved(
+    orders: list[int], schedules: dict[int, list[GateSchedule]]
+) -> list[tuple[int, int]]:
     """Each (order, program). Candidates take turns, forth and back, so drift treats them alike."""
     slots = []
     for program in range(max(len(schedules[order]) for order in orders)):

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from qibolab import Delay, Parameter, Pulse, Sweeper, VirtualZ
 
 from tuneloop.device.device import Device, Updates
-from tuneloop.device.gates import Element, Gates, Schedule
+from tuneloop.device.gates import Element, Gates, GateSchedule
 from tuneloop.sequences.experiment import Experiment
 
 
-class Setting(NamedTuple):
+class SweepableSetting(NamedTuple):
     """One number that a sweeper could vary."""
 
     parameter: Parameter
@@ -59,7 +59,7 @@ def find_grids(
     device: Device,
     singles: Sequence[Grid],
     orders: Sequence[tuple[Gates, Experiment]],
-    schedules: Mapping[int, list[Schedule]],
+    schedules: Mapping[int, list[GateSchedule]],
 ) -> list[Grid]:
     """The same orders as `singles`, joined into grids wherever the instruments can sweep them."""
     by_programs: dict[Hashable, list[Grid]] = {}
@@ -73,7 +73,7 @@ def find_grids(
         if len(alike) == 1:
             grids += alike
             continue
-        families: dict[Hashable, list[tuple[Grid, list[Setting]]]] = {}
+        families: dict[Hashable, list[tuple[Grid, list[SweepableSetting]]]] = {}
         for single in alike:
             (number,) = single.orders
             fixed, settings = _take_apart(orders[number][0], schedules[number], single.updates)
@@ -93,8 +93,8 @@ def _runs_in_one_program(device: Device, axis: Sequence[SweptSetting]) -> bool:
 
 
 def _take_apart(
-    gates: Gates, schedules: list[Schedule], updates: Updates
-) -> tuple[Hashable, list[Setting]]:
+    gates: Gates, schedules: list[GateSchedule], updates: Updates
+) -> tuple[Hashable, list[SweepableSetting]]:
     """All that no sweeper can vary in a candidate's sequences, and the numbers that one can."""
     distinct: dict[int, tuple[int, Element]] = {}
     pattern = tuple(
@@ -107,11 +107,11 @@ def _take_apart(
     for _, (channel, item) in distinct.values():
         if isinstance(item, Pulse):
             fixed.append((channel, item.duration, item.envelope))
-            settings.append(Setting(Parameter.amplitude, item, item.amplitude))
-            settings.append(Setting(Parameter.relative_phase, item, item.relative_phase))
+            settings.append(SweepableSetting(Parameter.amplitude, item, item.amplitude))
+            settings.append(SweepableSetting(Parameter.relative_phase, item, item.relative_phase))
         elif isinstance(item, VirtualZ):
             fixed.append(channel)
-            settings.append(Setting(Parameter.phase, item, item.phase))
+            settings.append(SweepableSetting(Parameter.phase, item, item.phase))
         else:
             fixed.append((channel, item.duration if isinstance(item, Delay) else id(item)))
     calibration = gates.calibration
@@ -122,7 +122,7 @@ def _take_apart(
             for line in (calibration.qubits[qubit].drive, calibration.qubits[qubit].probe):
                 frequency = calibration.document["configs"].get(line, {}).get("frequency")
                 if line and frequency is not None:
-                    settings.append(Setting(Parameter.frequency, line, frequency))
+                    settings.append(SweepableSetting(Parameter.frequency, line, frequency))
                     configs.get(line, {}).pop("frequency", None)
     readouts = [calibration.get(calibration.native_path((q,), "MZ") or "") for q in gates.target]
     changed = {name: fields for name, fields in configs.items() if fields}
@@ -130,7 +130,7 @@ def _take_apart(
     return tuple(fixed), settings
 
 
-def _as_grid(family: list[tuple[Grid, list[Setting]]]) -> Grid | None:
+def _as_grid(family: list[tuple[Grid, list[SweepableSetting]]]) -> Grid | None:
     """The candidates as a full grid, if they fill one. Settings in step share an axis."""
     table = np.array([[setting.value for setting in settings] for _, settings in family])
     columns_by_axis: dict[tuple[int, ...], list[int]] = {}

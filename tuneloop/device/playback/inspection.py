@@ -12,9 +12,9 @@ from qibolab import Delay, Pulse, PulseSequence, Readout, Sweeper
 
 from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration, Changes
+from tuneloop.device.channel_ranges import frequency_range, largest_offset
 from tuneloop.device.drivers import driver_named
 from tuneloop.device.limits import LIMITS_FILE, LimitExceeded
-from tuneloop.device.reach import frequency_range, largest_offset
 
 _SLACK = 1e-9
 

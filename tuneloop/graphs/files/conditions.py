@@ -56,7 +56,7 @@ class Condition:
         return f"{self.name} is {shown}, against {self.text}"
 
 
-def breaches(conditions: Iterable[Condition], results: Mapping[str, Estimate]) -> str:
+def describe_breaches(conditions: Iterable[Condition], results: Mapping[str, Estimate]) -> str:
     """All that the results break, in one line; empty if they break nothing."""
     return "; ".join(filter(None, (condition.breach(results) for condition in conditions)))
 

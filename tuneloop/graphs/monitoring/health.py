@@ -10,7 +10,7 @@ from tuneloop.graphs.files.conditions import Condition
 
 
 @dataclass(frozen=True)
-class Metric:
+class MonitoredMetric:
     label: str
     unit: str
     result: str
@@ -20,13 +20,15 @@ class Metric:
 
 
 METRICS = {
-    "t1": Metric("T1", "ns", "t1"),
-    "t2_star": Metric("T2*", "ns", "t2_star"),
-    "readout_fidelity": Metric("Readout fidelity", "", "assignment_fidelity"),
-    "rb_error": Metric("Error per Clifford", "", "error_per_clifford"),
-    "detuning": Metric("Detuning", "Hz", "detuning", True),
-    "coherent_error": Metric("Coherent error per pulse", "", "equator", True),
-    "classifier_loss": Metric("Fidelity lost to the classifier", "", "classifier-loss", True),
+    "t1": MonitoredMetric("T1", "ns", "t1"),
+    "t2_star": MonitoredMetric("T2*", "ns", "t2_star"),
+    "readout_fidelity": MonitoredMetric("Readout fidelity", "", "assignment_fidelity"),
+    "rb_error": MonitoredMetric("Error per Clifford", "", "error_per_clifford"),
+    "detuning": MonitoredMetric("Detuning", "Hz", "detuning", True),
+    "coherent_error": MonitoredMetric("Coherent error per pulse", "", "equator", True),
+    "classifier_loss": MonitoredMetric(
+        "Fidelity lost to the classifier", "", "classifier-loss", True
+    ),
 }
 
 # Measurements that only look, so that the platform changes when a bound is crossed and not before.

@@ -35,7 +35,7 @@ TABLE = sql.Table(
 )
 
 
-class Row(BaseModel, frozen=True):
+class MetricRow(BaseModel, frozen=True):
     time: float
     """Unix time in s."""
     platform: str
@@ -81,7 +81,7 @@ class Metrics:
         if (newest or 0) > METRICS_VERSION:
             raise BadInput(f"{self.address} was written by a newer tuneloop. Upgrade to use it.")
 
-    def add(self, rows: Sequence[Row]) -> None:
+    def add(self, rows: Sequence[MetricRow]) -> None:
         if rows:
             with self._connected() as connection:
                 connection.execute(TABLE.insert(), [row.model_dump() for row in rows])

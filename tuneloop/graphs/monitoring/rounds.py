@@ -9,9 +9,9 @@ from tuneloop.device.calibration import Target
 from tuneloop.device.platform_folder import open_device
 from tuneloop.device.targets import label
 from tuneloop.errors import TuneloopError
-from tuneloop.graphs.files.conditions import Condition, breaches
+from tuneloop.graphs.files.conditions import Condition, describe_breaches
 from tuneloop.graphs.monitoring.health import METRICS
-from tuneloop.graphs.running import Plan, run_plan
+from tuneloop.graphs.run import CheckedGraph, run_plan
 from tuneloop.runs.folder import Run
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
@@ -21,13 +21,13 @@ _SEEDS_PER_RUN = 2**32
 
 
 @dataclass(frozen=True)
-class Upkeep:
+class RoundSpec:
     """What every round does."""
 
     targets: Sequence[Target]
-    probes: Plan
+    probes: CheckedGraph
     spec: Sequence[Condition]
-    repair: Plan | None
+    repair: CheckedGraph | None
 
 
 @dataclass
@@ -49,7 +49,7 @@ class Round:
 def play_round(
     monitor: Session,
     ledger: Step,
-    upkeep: Upkeep,
+    upkeep: RoundSpec,
     number: int,
     twin_clock: float,
     resting: Collection[str],
@@ -82,7 +82,7 @@ def play_round(
     return found
 
 
-def _measure(session: Session, upkeep: Upkeep, found: Round) -> None:
+def _measure(session: Session, upkeep: RoundSpec, found: Round) -> None:
     for result in run_plan(session, upkeep.probes):
         known = {
             name: result.results[metric.result]
@@ -90,7 +90,7 @@ def _measure(session: Session, upkeep: Upkeep, found: Round) -> None:
             if metric.result in result.results
         }
         found.measured[result.target] = result.model_copy(update={"results": known})
-        broken = breaches((c for c in upkeep.spec if c.name in known), known)
+        broken = describe_breaches((c for c in upkeep.spec if c.name in known), known)
         if any(
             METRICS[c.name].mendable and c.breach(known) for c in upkeep.spec if c.name in known
         ):

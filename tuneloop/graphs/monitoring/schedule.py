@@ -15,9 +15,9 @@ from tuneloop.commits import history
 from tuneloop.device.paths import CALIBRATION
 from tuneloop.device.targets import label
 from tuneloop.errors import TuneloopError
-from tuneloop.graphs.monitoring.metrics import COMMIT, FAILED, Metrics, Row
-from tuneloop.graphs.monitoring.pacing import read_pacing, write_pacing
-from tuneloop.graphs.monitoring.rounds import Round, Upkeep, play_round
+from tuneloop.graphs.monitoring.backoff import read_pacing, write_pacing
+from tuneloop.graphs.monitoring.metrics import COMMIT, FAILED, MetricRow, Metrics
+from tuneloop.graphs.monitoring.rounds import Round, RoundSpec, play_round
 from tuneloop.graphs.monitoring.series import read_series
 from tuneloop.runs.records.results import TargetResult, compose
 from tuneloop.runs.session import Session
@@ -32,7 +32,7 @@ MOST_UNSENT = 20_000
 _log = logging.getLogger(__name__)
 
 
-class _State(BaseModel):
+class _MonitorState(BaseModel):
     """All that passes from round to round, and to a resumed monitor."""
 
     epoch: float
@@ -44,13 +44,13 @@ class _State(BaseModel):
     in_vain: dict[str, int] = {}
     """How many recalibrations in a row have not helped a target."""
     rests_until: dict[str, int] = {}
-    unsent: list[Row] = []
+    unsent: list[MetricRow] = []
 
 
 class Monitor:
     """Keeps its run's one step up to date: the latest results, the cost and the time series."""
 
-    def __init__(self, session: Session, upkeep: Upkeep, metrics: Metrics) -> None:
+    def __init__(self, session: Session, upkeep: RoundSpec, metrics: Metrics) -> None:
         self._session, self._upkeep, self._metrics = session, upkeep, metrics
         run = self._run = session.run
         self._step, self._simulated = run.step(1), run.record.twin
@@ -59,14 +59,16 @@ class Monitor:
         self._names = [label(target) for target in upkeep.targets]
         if self._step.has("monitor"):
             durable.cut_torn_line(self._step.folder / "ledger.jsonl")
-            self._state = _State.model_validate(self._step.load("monitor"))
+            self._state = _MonitorState.model_validate(self._step.load("monitor"))
             return
         spec = StepSpec(kind="monitor", name="monitor", targets=list(upkeep.targets))
         self._step.begin(spec, session.calibration)
         last = metrics.last_time(self._platform, self._names)
         # Simulated rounds may lie in the future already; these follow them.
         epoch = max(time(), (last or 0) + 1) if self._simulated else time()
-        self._state = _State(epoch=epoch, last_commit=self._last_commit_before(last or epoch))
+        self._state = _MonitorState(
+            epoch=epoch, last_commit=self._last_commit_before(last or epoch)
+        )
         self._state.in_vain, self._state.rests_until = read_pacing(run.platform_folder)
         self._step.save("monitor", self._state.model_dump())
 
@@ -134,10 +136,10 @@ class Monitor:
         names = [*dict.fromkeys([*self._names, *earlier, *found.repaired])]
         step.save_results([self._standing(name, earlier.get(name), found) for name in names], 0)
 
-    def _rows(self, found: Round, began: float) -> Iterator[Row]:
-        def row(target: str, metric: str, value: float, **more: Any) -> Row:
+    def _rows(self, found: Round, began: float) -> Iterator[MetricRow]:
+        def row(target: str, metric: str, value: float, **more: Any) -> MetricRow:
             common = {"time": began, "run": self._run.name, "simulated": self._simulated}
-            return Row(
+            return MetricRow(
                 platform=self._platform, target=target, metric=metric, value=value, **common | more
             )
 

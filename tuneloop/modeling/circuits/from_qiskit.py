@@ -14,7 +14,7 @@ from qiskit.quantum_info import Operator
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.natives import native_op
 from tuneloop.errors import BadInput
-from tuneloop.modeling.circuits.transpiling import MAX_QUBITS
+from tuneloop.modeling.circuits.transpiler import MAX_QUBITS
 from tuneloop.sequences import from_circuit
 from tuneloop.sequences.program import Op, wait
 from tuneloop.units import scale_of
@@ -26,7 +26,7 @@ _LONGEST_DELAY = 1e8
 
 
 @dataclass(frozen=True)
-class Translated:
+class TranslatedCircuit:
     """A circuit as a program. Its qubits are positions in `qubits`."""
 
     qubits: Target
@@ -48,7 +48,7 @@ class Translator:
         """The lab's own pulses that the programs so far refer to."""
         self._known: dict[tuple[Any, ...], list[Op]] = {}
 
-    def translate(self, circuit: QuantumCircuit) -> Translated:
+    def translate(self, circuit: QuantumCircuit) -> TranslatedCircuit:
         steps = self._steps(circuit)
         # Scheduling pads every idle qubit of the chip with a delay.
         used = sorted(
@@ -78,7 +78,7 @@ class Translator:
             driven.update(qubits if operation.name != "delay" else ())
             ops = self._ops(operation, qubits)
             program += [op._replace(qubits=tuple(map(used.index, op.qubits))) for op in ops]
-        return Translated(tuple(self._names[qubit] for qubit in used), program, bits)
+        return TranslatedCircuit(tuple(self._names[qubit] for qubit in used), program, bits)
 
     def _steps(self, circuit: QuantumCircuit) -> list[tuple[Any, tuple[int, ...], list[int]]]:
         if not isinstance(circuit, QuantumCircuit):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tuneloop.device.gates import Gates
-from tuneloop.device.playback.merging import merge
+from tuneloop.device.playback.joint_sequence import merge
 from tuneloop.modeling.chip import configs_of
 from tuneloop.sequences.program import Program
 from tuneloop.twin.model import Model

@@ -86,7 +86,7 @@ class _Reader:
 
     def read(self, statement: syntax.Statement) -> None:
         match statement:
-            case syntax.Call():
+            case syntax.GateCall():
                 self._apply(statement, self._qubits, self._constants)
             case syntax.Register():
                 self._declare(statement)
@@ -96,7 +96,7 @@ class _Reader:
                 self._alias(statement)
             case syntax.Definition():
                 self._defined[statement.name] = statement
-            case syntax.Measurement():
+            case syntax.MeasureStatement():
                 self._measure(statement)
 
     def _declare(self, register: syntax.Register) -> None:
@@ -125,7 +125,7 @@ class _Reader:
                 raise BadInput(f"{alias.name} takes a member twice. Take each once")
         registers[alias.name] = members
 
-    def _measure(self, measurement: syntax.Measurement) -> None:
+    def _measure(self, measurement: syntax.MeasureStatement) -> None:
         qubits = self._members(measurement.qubits, self._qubits)
         if measurement.bits is None:
             self.read_to_no_bit += [qubit for qubit in qubits if qubit not in self._measured]
@@ -135,7 +135,7 @@ class _Reader:
             raise BadInput("Measure into as many bits as there are qubits")
         self._measured.update(qubits)
 
-    def _apply(self, call: syntax.Call, scope: Registers, known: Mapping[str, float]) -> None:
+    def _apply(self, call: syntax.GateCall, scope: Registers, known: Mapping[str, float]) -> None:
         self._count_call()
         if call.name in ("barrier", "gphase"):
             return

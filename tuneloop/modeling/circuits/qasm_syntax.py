@@ -68,7 +68,7 @@ class Alias(NamedTuple):
     parts: list[Operand]
 
 
-class Call(NamedTuple):
+class GateCall(NamedTuple):
     """A gate, or `delay`, `reset`, `barrier` or `gphase`."""
 
     name: str
@@ -82,15 +82,15 @@ class Definition(NamedTuple):
     name: str
     parameters: list[str]
     qubits: list[str]
-    body: list[Call] | None
+    body: list[GateCall] | None
 
 
-class Measurement(NamedTuple):
+class MeasureStatement(NamedTuple):
     qubits: Operand
     bits: Operand | None
 
 
-Statement = Register | Constant | Alias | Call | Definition | Measurement
+Statement = Register | Constant | Alias | GateCall | Definition | MeasureStatement
 
 
 class Parser:
@@ -222,13 +222,13 @@ class Parser:
             parts.append(self._operand())
         return Alias(name, parts)
 
-    def _measurement(self, bits: Operand | None) -> Measurement:
+    def _measurement(self, bits: Operand | None) -> MeasureStatement:
         if not self._accept("measure"):
             raise BadInput(f"Only a measurement can set a bit. {_SUPPORTED}")
         qubits = self._operand()
-        return Measurement(qubits, self._operand() if self._accept("->") else bits)
+        return MeasureStatement(qubits, self._operand() if self._accept("->") else bits)
 
-    def _call(self) -> Call:
+    def _call(self) -> GateCall:
         name = self._name()
         if name in _REFUSED:
             raise BadInput(f"`{name}` {_REFUSED[name]}. {_SUPPORTED}")
@@ -236,7 +236,7 @@ class Parser:
             arguments = [self._in_brackets()]
         else:
             arguments = self._in_parentheses(self._expression)
-        return Call(name, arguments, self._list(self._operand, ";"))
+        return GateCall(name, arguments, self._list(self._operand, ";"))
 
     def _operand(self) -> Operand:
         if self._peek().startswith("$"):

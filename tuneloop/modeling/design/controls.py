@@ -8,21 +8,21 @@ import numpy as np
 
 from tuneloop.modeling.design.grape import Ensemble
 from tuneloop.modeling.goals import Goal
-from tuneloop.modeling.line import Line, step_times
+from tuneloop.modeling.line import DifferentiableChain, step_times
 from tuneloop.sequences.entanglers import IDEAL_GATES
 from tuneloop.twin.physics.arrays import Array
 from tuneloop.twin.physics.bias import Bias
-from tuneloop.twin.physics.chain import Own, distorts_phase, has_stage
-from tuneloop.twin.physics.flux import dressing
+from tuneloop.twin.physics.flux import dressed_basis
 from tuneloop.twin.physics.hamiltonian import (
     RAD_PER_NS,
     drive_terms,
     frequency_at,
     joint_operators,
     ladder_energies,
-    lowering,
+    lowering_operator,
 )
 from tuneloop.twin.physics.terms import operator_matrix
+from tuneloop.twin.signals.chain import Own, distorts_phase, has_stage
 
 _HALF_X = np.array([[1, -1j], [-1j, 1]]) / math.sqrt(2)
 _COMPLEX_STEP = 1e-30
@@ -45,11 +45,11 @@ class DriveCost:
         axes: tuple[complex, ...] = (1, 1j) if distorts_phase(nominal.drive_chain) else (1,)
         axes = (1, 1j, -1, -1j) if has_stage(nominal.drive_chain, Own) else axes
         self._q_sign = nominal.q_sign
-        self._members: list[tuple[Line, complex, float]] = []
+        self._members: list[tuple[DifferentiableChain, complex, float]] = []
         drifts, weights = [], []
         for bias in biases:
             transmon, resting = bias.transmons[qubit], bias.resting[qubit]
-            line = Line(transmon.drive_chain, length, rate)
+            line = DifferentiableChain(transmon.drive_chain, length, rate)
             strength = RAD_PER_NS * transmon.rabi_frequency * resting.drive_scale
             own = np.array([[resting.frequency - carrier], [resting.anharmonicity]])
             for axis in axes:
@@ -59,7 +59,10 @@ class DriveCost:
         margin = max(line.margin for line, _, _ in self._members)
         # Each operator has two controls: I and Q, or for a term times the power, |drive|^2 and 0.
         terms = [("a'", "drive", 1.0), *drive_terms(nominal)]
-        ups = [operator_matrix(operator, [lowering(nominal.levels)]) for operator, _, _ in terms]
+        ups = [
+            operator_matrix(operator, [lowering_operator(nominal.levels)])
+            for operator, _, _ in terms
+        ]
         self._weights = np.array(weights)[:, None]
         self._is_power = np.array([times == "power" for _, times, _ in terms])
         self._ensemble = Ensemble(
@@ -120,7 +123,10 @@ class CzCost:
         self._names = names = biases[0].model.members(pair)
         rate, levels = biases[0].model.sampling_rate, biases[0].levels(names)
         self._lines = [
-            [Line(bias.transmons[slot.name].flux_chain, slot.length, rate) for slot in slots]
+            [
+                DifferentiableChain(bias.transmons[slot.name].flux_chain, slot.length, rate)
+                for slot in slots
+            ]
             for bias in biases
         ]
         margin = max(line.margin for lines in self._lines for line in lines)
@@ -131,7 +137,7 @@ class CzCost:
         reached = np.flatnonzero(numbers.sum(axis=0) <= 2)
         computational = np.flatnonzero((numbers[:2] < 2).all(axis=0) & ~numbers[2:].any(axis=0))
         frame = np.diag(RAD_PER_NS * biases[0].bare[names[0]] * numbers.sum(axis=0))
-        dressed = [dressing(bias, names, (pair,)) for bias in biases]
+        dressed = [dressed_basis(bias, names, (pair,)) for bias in biases]
         self._ensemble = Ensemble(
             drifts=np.array(
                 [(at_rest - frame)[np.ix_(reached, reached)] for at_rest, *_ in dressed]

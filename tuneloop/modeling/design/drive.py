@@ -7,13 +7,13 @@ import numpy as np
 from qibolab import Drag, Pulse
 
 from tuneloop.device.calibration import Calibration
-from tuneloop.device.envelopes import sampled, stored_form
+from tuneloop.device.envelopes import split_amplitude, stored_form
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
 from tuneloop.modeling.chip import configs_of
-from tuneloop.modeling.design.brief import Brief, Design
 from tuneloop.modeling.design.controls import DriveCost
-from tuneloop.modeling.design.shaping import NEGLIGIBLE, Cost, Shape, correction_basis
+from tuneloop.modeling.design.shaping import NEGLIGIBLE, Cost, ShapeBasis, correction_basis
+from tuneloop.modeling.design.task import Design, DesignTask
 from tuneloop.twin.gate_errors.pulse import bias_at, pulse_errors, wave_of
 from tuneloop.twin.physics.arrays import Array
 from tuneloop.twin.physics.hamiltonian import RAD_PER_NS
@@ -30,7 +30,7 @@ _STEP = 0.1
 """A sizeable change, as a part of the pulse's peak."""
 
 
-def design_drive(brief: Brief) -> Design:
+def design_drive(brief: DesignTask) -> Design:
     """The pulse that all of +-X/2 and +-Y/2 play, at the qubit's frequency on the model."""
     calibration, spec, (qubit,) = brief.calibration, brief.spec, brief.target
     configs, rate = configs_of(calibration), calibration.sampling_rate
@@ -54,8 +54,10 @@ def design_drive(brief: Brief) -> Design:
     if spec.shape != "drag":
         real = _STEP * drag.amplitude * correction_basis(spec.shape, length, rate, spec.bandwidth)
         base = wave_of(drag, rate).samples
-        shape = Shape(base, np.concatenate([[_STEP * base], real, 1j * real]), limit)
-        amplitude, envelope = sampled(shape.clipped(brief.descend(cost, shape)), _NEVER_DOUBLED)
+        shape = ShapeBasis(base, np.concatenate([[_STEP * base], real, 1j * real]), limit)
+        amplitude, envelope = split_amplitude(
+            shape.clipped(brief.descend(cost, shape)), _NEVER_DOUBLED
+        )
         pulse = Pulse(duration=drag.duration, amplitude=amplitude, envelope=envelope)
 
     before, best_drag, after = pulse_errors(
@@ -79,13 +81,13 @@ def design_drive(brief: Brief) -> Design:
 
 
 def _best_drag(
-    brief: Brief, cost: Cost, unit: Any, length: int, turn: float, limit: float
+    brief: DesignTask, cost: Cost, unit: Any, length: int, turn: float, limit: float
 ) -> Pulse:
     """DRAG is linear in its amplitude and in amplitude times beta. `turn` is rad per sample."""
     gaussian, slope = unit.i(length), unit.q(length)
     amplitude = math.pi / 2 / turn / gaussian.sum()
     steps: Array = _STEP * amplitude * np.array([1, 1 / np.abs(slope).max()])
-    shape = Shape(amplitude * gaussian, steps[:, None] * [gaussian, 1j * slope], limit)
+    shape = ShapeBasis(amplitude * gaussian, steps[:, None] * [gaussian, 1j * slope], limit)
     coefficients = brief.descend(cost, shape, NEGLIGIBLE / 100)
     more, weighted_beta = (coefficients * steps).tolist()
     envelope = Drag(rel_sigma=unit.rel_sigma, beta=round(weighted_beta / (amplitude + more), 7))

@@ -4,22 +4,22 @@ import numpy as np
 
 from tuneloop.errors import BadInput
 from tuneloop.modeling.design.design_file import DesignSpec
-from tuneloop.modeling.learning.unknowns import LIFETIMES, matching
+from tuneloop.modeling.learning.unknowns import LIFETIMES, match_parameters
 from tuneloop.modeling.stored import Uncertainty
-from tuneloop.twin.model import Model, unit_of
+from tuneloop.twin.model import Model, parameter_unit
 from tuneloop.twin.physics.arrays import Array
 from tuneloop.units import parse_quantity
 
 _BEYOND_SHAPING = (*LIFETIMES, "error_0", "error_1", "slow_noise")
 
 
-def variants(model: Model, spec: DesignSpec, uncertainty: Uncertainty | None) -> list[Model]:
+def sigma_points(model: Model, spec: DesignSpec, uncertainty: Uncertainty | None) -> list[Model]:
     """Sigma points: the mean of a quadratic cost over them is its mean over the uncertainty."""
     values = model.parameters()
     moves = [
         {name: _deviation(text, name, values[name])}
         for given, text in spec.spread.items()
-        for name in matching(given, model)
+        for name in match_parameters(given, model)
     ]
     if spec.robust:
         if uncertainty is None:
@@ -39,7 +39,7 @@ def variants(model: Model, spec: DesignSpec, uncertainty: Uncertainty | None) ->
 def _deviation(text: str, name: str, value: float) -> float:
     if text.rstrip().endswith("%"):
         return parse_quantity(text, "") * abs(value)
-    return parse_quantity(text, unit_of(name))
+    return parse_quantity(text, parameter_unit(name))
 
 
 def _principal_moves(uncertainty: Uncertainty) -> list[dict[str, float]]:

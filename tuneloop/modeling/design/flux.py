@@ -6,14 +6,14 @@ import numpy as np
 from qibolab import PulseSequence
 from scipy.linalg import block_diag
 
-from tuneloop.device.envelopes import sampled, stored_form
+from tuneloop.device.envelopes import split_amplitude, stored_form
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.modeling.chip import configs_of, coupling_of
-from tuneloop.modeling.design.brief import Brief, Design
 from tuneloop.modeling.design.controls import CzCost, Slot
-from tuneloop.modeling.design.shaping import Shape, correction_basis
-from tuneloop.twin.gate_errors.pair import Native, PairGate, stretched
+from tuneloop.modeling.design.shaping import ShapeBasis, correction_basis
+from tuneloop.modeling.design.task import Design, DesignTask
+from tuneloop.twin.gate_errors.pair import Native, PairGate, stretch_native
 from tuneloop.twin.gate_errors.pulse import bias_at, wave_of
 from tuneloop.twin.model import Model
 from tuneloop.twin.physics.arrays import Array
@@ -22,7 +22,7 @@ _STEP = 3e6
 """A sizeable change of a flux pulse moves its transmon by this many Hz."""
 
 
-def design_cz(brief: Brief) -> Design:
+def design_cz(brief: DesignTask) -> Design:
     """A correction to each flux pulse that the CZ sends to the pair or its coupler."""
     calibration, spec, model = brief.calibration, brief.spec, brief.model
     configs, rate = configs_of(calibration), calibration.sampling_rate
@@ -35,7 +35,7 @@ def design_cz(brief: Brief) -> Design:
     moving = gate.flux_pulses(stored)
     _require_shapeable(gate, stored, moving, path)
     longest = max(stored[n][1].duration for n in moving)
-    native = list(stretched(stored, brief.length(longest, 4) / rate - longest))
+    native = list(stretch_native(stored, brief.length(longest, 4) / rate - longest))
 
     slots = _slots(model, native, moving)
     bases = [
@@ -49,7 +49,7 @@ def design_cz(brief: Brief) -> Design:
         blocks.append(step * np.concatenate([[base / peak], free]))
     offsets = [np.full(s.length, configs[native[n][0]].offset) for n, s in slots.items()]
     limit = min(spec.max_amplitude or np.inf, calibration.limits.max_flux)
-    shape = Shape(np.concatenate(bases), block_diag(*blocks), limit, np.concatenate(offsets))
+    shape = ShapeBasis(np.concatenate(bases), block_diag(*blocks), limit, np.concatenate(offsets))
     length = int(np.ceil(PulseSequence(_heard(model, native)).duration * rate))
     biases = [bias_at(each, configs) for each in brief.variants]
     pair = coupling_of(model, brief.target)
@@ -59,7 +59,7 @@ def design_cz(brief: Brief) -> Design:
 
     waveforms: dict[str, Array] = {}
     for n, samples in zip(moving, shaped, strict=True):
-        (channel, pulse), (amplitude, envelope) = native[n], sampled(samples)
+        (channel, pulse), (amplitude, envelope) = native[n], split_amplitude(samples)
         native[n] = channel, pulse.model_copy(update={"amplitude": amplitude, "envelope": envelope})
         name = channel if channel not in waveforms else f"{channel}, pulse {n}"
         waveforms |= {name: samples, f"{name} before": wave_of(stored[n][1], rate).samples.real}

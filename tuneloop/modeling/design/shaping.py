@@ -39,7 +39,7 @@ def correction_basis(kind: Correction, length: int, rate: float, bandwidth: floa
 
 
 @dataclass(frozen=True)
-class Shape:
+class ShapeBasis:
     """The samples `base + coefficients @ basis`; a coefficient of 1 is a sizeable change."""
 
     base: Array
@@ -72,7 +72,7 @@ class Shape:
         )
 
 
-def descend(cost: Cost, shape: Shape, goal: float = NEGLIGIBLE) -> Array:
+def optimize_coefficients(cost: Cost, shape: ShapeBasis, goal: float = NEGLIGIBLE) -> Array:
     """The best coefficients, from zero and, if that ends poorly, from a few random starts."""
 
     def stop_at_goal(intermediate_result: OptimizeResult) -> None:
@@ -99,7 +99,7 @@ def descend(cost: Cost, shape: Shape, goal: float = NEGLIGIBLE) -> Array:
     return np.asarray(min(found, key=lambda result: result.fun).x)
 
 
-def descend_with(minimizer: Minimizer, cost: Cost, shape: Shape) -> Array:
+def descend_with(minimizer: Minimizer, cost: Cost, shape: ShapeBasis) -> Array:
     """The best coefficients that a chosen optimizer finds, from zero."""
     return minimizer(
         lambda coefficients: shape.objective(np.asarray(coefficients), cost)[0],

@@ -9,13 +9,13 @@ import numpy as np
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.calibration import Target
 from tuneloop.device.targets import label
-from tuneloop.modeling.learning.learn import Learned
+from tuneloop.modeling.learning.learn import LearnedModel
 from tuneloop.modeling.learning.likelihood import DETERMINED
 from tuneloop.modeling.learning.unknowns import LIFETIMES, Unknown, short_name
 from tuneloop.runs.records.figures import Figure, Series
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.twin.gate_errors.pulse import bias_at
-from tuneloop.twin.model import unit_of
+from tuneloop.twin.model import parameter_unit
 from tuneloop.twin.physics.arrays import Array
 
 GOODNESS = "held_out_chi2"
@@ -27,8 +27,8 @@ _BINS = 20
 _MOST_POINTS = 400
 
 
-def judge(
-    learned: Learned, configs: Mapping[str, Any], available: int, remark: str | None = None
+def judge_model(
+    learned: LearnedModel, configs: Mapping[str, Any], available: int, remark: str | None = None
 ) -> TargetResult:
     """The result for a target, of whose `available` shots some or all were replayed."""
     best, fit = learned.best, learned.chi_squared
@@ -50,7 +50,7 @@ def judge(
             if unknown.field in ("frequency", "anharmonicity"):
                 # As a lab measures it: at the operating point, with the neighbours' shifts.
                 value = getattr(resting[model.split_name(unknown.name)[1]], unknown.field)
-            found[name] = Estimate(value, stderrs[n], unit_of(unknown.name))
+            found[name] = Estimate(value, stderrs[n], parameter_unit(unknown.name))
     misfits = fit.value > 1 + _MISFIT_SIGMAS * fit.stderr
     quality = f"held-out chi-squared {fit.value:.2f} ± {fit.stderr:.2f}, where 1 is shot noise"
     if problem := _problem(learned, quality if misfits else None, pinned):
@@ -76,7 +76,7 @@ def judge(
     )
 
 
-def _problem(learned: Learned, misfit: str | None, pinned: list[str]) -> str | None:
+def _problem(learned: LearnedModel, misfit: str | None, pinned: list[str]) -> str | None:
     """Why none of the values should be believed, if that is so."""
     qubits = learned.best.model.qubits.values()
     measured = learned.tested.counts / learned.tested.shots
@@ -109,7 +109,7 @@ def _advice(undetermined: list[Unknown], target: Target) -> list[str]:
     return [f"This data cannot determine {'; '.join(remedies)}."] if remedies else []
 
 
-def draw(learned: Learned) -> list[Figure]:
+def draw_predictions(learned: LearnedModel) -> list[Figure]:
     """The held-out counts against what the model predicted for them."""
     replay = learned.tested
     shots, counts, predicted = replay.shots[:, 0], replay.counts[:, 0], learned.predicted[:, 0]

@@ -8,8 +8,13 @@ import numpy as np
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.modeling.goals import Goal, refit
-from tuneloop.modeling.learning.likelihood import DETERMINED, Fit, Likelihood
-from tuneloop.modeling.learning.observations import Observation, informative, ladder, split
+from tuneloop.modeling.learning.likelihood import DETERMINED, Likelihood, ModelFit
+from tuneloop.modeling.learning.observations import (
+    ObservedProgram,
+    group_by_duration,
+    pick_informative,
+    split_held_out,
+)
 from tuneloop.modeling.learning.replay import Replay
 from tuneloop.modeling.learning.unknowns import Unknown
 from tuneloop.modeling.minimizers import Minimizer
@@ -35,14 +40,14 @@ class Hypothesis:
 
     wiring: Wiring
     likelihood: Likelihood
-    fit: Fit
+    fit: ModelFit
     valleys: tuple[tuple[int, Array, Array], ...] = ()
     """For each unknown that was scanned: its index, positions, and the probability of each."""
 
     def climbed(self, replay: Replay, tolerance: float) -> "Hypothesis":
         return replace(self, fit=self.likelihood.climb(replay, self.fit.positions, tolerance))
 
-    def retried(self, replay: Replay, other: Fit) -> "Hypothesis":
+    def retried(self, replay: Replay, other: ModelFit) -> "Hypothesis":
         fit = self.likelihood.climb(replay, other.positions, _ROUGH)
         return replace(self, fit=min(self.fit, fit, key=lambda each: each.cost))
 
@@ -73,7 +78,7 @@ class Hypothesis:
 
 
 @dataclass(frozen=True)
-class Learned:
+class LearnedModel:
     """The outcome for one target."""
 
     best: Hypothesis
@@ -92,23 +97,23 @@ class Learned:
 def learn_target(
     model: Model,
     unknowns: Sequence[Unknown],
-    observations: Sequence[Observation],
+    observations: Sequence[ObservedProgram],
     seed: int,
     progress: Callable[[str, float], None],
     *,
     goal: Goal | None = None,
     minimizer: Minimizer | None = None,
-    after: Learned | None = None,
-) -> Learned:
+    after: LearnedModel | None = None,
+) -> LearnedModel:
     """Fit `unknowns` of a target's own model to its observations.
 
     A `goal` is minimized last, from the likeliest model. A `minimizer` does that, and the search.
     A fit that comes `after` one of a like model starts where that ended, and needs no search.
     """
-    chosen = informative(observations, WORK)
-    fitted, held = split(chosen)
+    chosen = pick_informative(observations, WORK)
+    fitted, held = split_held_out(chosen)
     if after is None:
-        rungs = [Replay(rung, model) for rung in ladder(fitted, WORK // _RUNG_SHARE)]
+        rungs = [Replay(rung, model) for rung in group_by_duration(fitted, WORK // _RUNG_SHARE)]
         wirings, unseen = _wirings(model, rungs[-1])
         alive = []
         for number, wiring in enumerate(wirings):
@@ -154,7 +159,9 @@ def learn_target(
         if any(rival.wiring[name] != sign for rival in alive)
     ]
     shots = int(everything.shots.sum())
-    learned = Learned(best, covariance, unseen + open_signs, chi_squared, tested, predicted, shots)
+    learned = LearnedModel(
+        best, covariance, unseen + open_signs, chi_squared, tested, predicted, shots
+    )
     if goal is None:
         return learned
     progress("minimizing the goal", 0.95)
@@ -171,8 +178,8 @@ def _continued(
 
 
 def _refitted(
-    learned: Learned, goal: Goal, minimizer: Minimizer, replay: Replay, seed: int
-) -> Learned:
+    learned: LearnedModel, goal: Goal, minimizer: Minimizer, replay: Replay, seed: int
+) -> LearnedModel:
     """Only what the data determines moves, since a goal has no prior to hold the rest."""
     best, covariance = learned.best, learned.covariance.copy()
     free = np.flatnonzero(np.sqrt(covariance.diagonal()) < DETERMINED)

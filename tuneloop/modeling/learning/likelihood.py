@@ -23,7 +23,7 @@ _SCAN_DEPTH = 16.0
 
 
 @dataclass(frozen=True)
-class Fit:
+class ModelFit:
     """Positions of the unknowns, and how well they explain one set of observations."""
 
     positions: Array
@@ -101,7 +101,7 @@ class Likelihood:
         start = self.start[free]
         return placed(minimizer(cost, start, step=0.3, evaluations=evaluations, seed=seed))
 
-    def climb(self, replay: Replay, positions: Array, tolerance: float) -> Fit:
+    def climb(self, replay: Replay, positions: Array, tolerance: float) -> ModelFit:
         """The gradient stage. It ends once a step would lower the cost by less than `tolerance`."""
         cost, predicted = self.evaluate(replay, positions)
         for _ in range(_MOST_ITERATIONS):
@@ -120,9 +120,9 @@ class Likelihood:
                     break
             if step @ score < tolerance or before - cost < tolerance / 10:
                 break
-        return Fit(positions, cost, np.linalg.inv(information))
+        return ModelFit(positions, cost, np.linalg.inv(information))
 
-    def scan(self, replay: Replay, fit: Fit, index: int, size: int) -> tuple[Array, Array]:
+    def scan(self, replay: Replay, fit: ModelFit, index: int, size: int) -> tuple[Array, Array]:
         """Positions along the valley of one unknown, and the probability of each.
 
         The others follow it to first order. A coarse pass finds where the fine one must look.

@@ -6,7 +6,7 @@ one takes that for an anharmonicity tens of MHz off.
 
 import math
 
-from tuneloop.modeling.learning.learn import Learned
+from tuneloop.modeling.learning.learn import LearnedModel
 from tuneloop.twin.model import Model
 
 _SUSPECT_HZ = 15e6
@@ -29,7 +29,7 @@ DOUBT = (
 )
 
 
-def is_suspect(start: Model, learned: Learned) -> bool:
+def is_suspect(start: Model, learned: LearnedModel) -> bool:
     """Whether one qubit's anharmonicity has moved far, in a model with a flawless drive line."""
     if len(start.qubits) > 1:
         return False
@@ -44,7 +44,7 @@ def with_flawed_line(model: Model, qubit: str) -> Model:
     return model.replace({chain: _STAGES, "bounds": model.bounds | bounds})
 
 
-def explains_better(flawed: Learned, flawless: Learned) -> bool:
+def explains_better(flawed: LearnedModel, flawless: LearnedModel) -> bool:
     """Whether the counts prefer the flawed line, or pushed the anharmonicity onto its bound."""
     best = flawless.best
     is_pinned = any(

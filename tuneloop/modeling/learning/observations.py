@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from tuneloop.device.calibration import Target
-from tuneloop.device.gates import Gates, Schedule
+from tuneloop.device.gates import Gates, GateSchedule
 from tuneloop.errors import unknown
 from tuneloop.own_functions import FunctionSpec, is_function, load_function
 from tuneloop.runs.step import Step
@@ -26,7 +26,7 @@ _WORK_PER_PAIR_GATE = 4
 
 
 @dataclass(frozen=True)
-class Observation:
+class ObservedProgram:
     """One program as it was played, and its counts."""
 
     gates: Gates
@@ -46,7 +46,7 @@ class Observation:
         return self.schedule.duration
 
     @cached_property
-    def schedule(self) -> Schedule:
+    def schedule(self) -> GateSchedule:
         return self.gates.schedule(self.program)
 
     @property
@@ -55,9 +55,9 @@ class Observation:
         return weight * (len(self.program) + _WORK_PER_PROGRAM)
 
 
-def gather(steps: Iterable[Step]) -> dict[Target, list[Observation]]:
+def gather_observations(steps: Iterable[Step]) -> dict[Target, list[ObservedProgram]]:
     """The classified counts in some steps, by target. A pair keeps the order it first had."""
-    found: dict[frozenset[str], list[Observation]] = defaultdict(list)
+    found: dict[frozenset[str], list[ObservedProgram]] = defaultdict(list)
     for place, step in enumerate(steps):
         played: dict[tuple[Target, str], Gates] = {}
         for record in step.raw():
@@ -71,20 +71,20 @@ def gather(steps: Iterable[Step]) -> dict[Target, list[Observation]]:
             trial = zlib.crc32(repr((place, key[1], record.role, record.number)).encode())
             origin = record.objective, record.role, step.spec.name
             found[frozenset(record.target)] += [
-                Observation(played[key], program, counts, trial, *origin)
+                ObservedProgram(played[key], program, counts, trial, *origin)
                 for program, counts in zip(record.experiment.programs, record.data, strict=True)
             ]
     return {group[0].gates.target: group for group in found.values()}
 
 
-def select(
-    stored: Mapping[Target, list[Observation]], choices: Sequence[FunctionSpec]
-) -> dict[Target, list[Observation]]:
+def select_observations(
+    stored: Mapping[Target, list[ObservedProgram]], choices: Sequence[FunctionSpec]
+) -> dict[Target, list[ObservedProgram]]:
     """The observations that have one of the chosen names, and that every function keeps."""
     filters = [load_function(choice, "data filter") for choice in choices if is_function(choice)]
     names = {str(choice).replace("_", "-") for choice in choices if not is_function(choice)}
 
-    def names_of(observation: Observation) -> set[str]:
+    def names_of(observation: ObservedProgram) -> set[str]:
         own = (observation.objective, observation.role, observation.step)
         return {name.replace("_", "-") for name in own}
 
@@ -101,7 +101,7 @@ def select(
     }
 
 
-def informative(observations: Sequence[Observation], work: int) -> list[Observation]:
+def pick_informative(observations: Sequence[ObservedProgram], work: int) -> list[ObservedProgram]:
     """As many as `work` pays for, shared equally between kinds of program.
 
     Short programs rule out aliases, long ones give the precision and waits the frequency, so
@@ -109,12 +109,12 @@ def informative(observations: Sequence[Observation], work: int) -> list[Observat
     most shots go first, trial by trial, since a trial's programs share their pulses. What was
     counted plays no part, so the choice cannot bias the fit.
     """
-    kinds: dict[tuple[int, int], list[Observation]] = defaultdict(list)
+    kinds: dict[tuple[int, int], list[ObservedProgram]] = defaultdict(list)
     for n in np.random.default_rng(0).permutation(len(observations)).tolist():
         program = observations[n].program
         waited = sum(op.amount for op in program if op.gate == "wait")
         kinds[len(program).bit_length(), math.ceil(waited).bit_length()].append(observations[n])
-    chosen: list[Observation] = []
+    chosen: list[ObservedProgram] = []
     cheapest_first = sorted(kinds.values(), key=lambda kind: sum(o.work for o in kind))
     for done, kind in enumerate(cheapest_first):
         kind.sort(key=lambda observation: (-observation.counts.sum(), observation.trial))
@@ -125,7 +125,9 @@ def informative(observations: Sequence[Observation], work: int) -> list[Observat
     return chosen
 
 
-def split(observations: Sequence[Observation]) -> tuple[list[Observation], list[Observation]]:
+def split_held_out(
+    observations: Sequence[ObservedProgram],
+) -> tuple[list[ObservedProgram], list[ObservedProgram]]:
     """Those to fit, and those held out: whole trials, or single programs if trials are few."""
     trials = sorted({observation.trial for observation in observations})
     if len(trials) >= HELD_OUT:
@@ -139,7 +141,9 @@ def split(observations: Sequence[Observation]) -> tuple[list[Observation], list[
     )
 
 
-def ladder(observations: Sequence[Observation], work: int) -> list[list[Observation]]:
+def group_by_duration(
+    observations: Sequence[ObservedProgram], work: int
+) -> list[list[ObservedProgram]]:
     """Ever longer programs, and last all of them. The others each take no more than `work`.
 
     A fit to one rung is close enough for the next to have no other minimum nearby.
@@ -148,9 +152,9 @@ def ladder(observations: Sequence[Observation], work: int) -> list[list[Observat
     # Programs of a few gates say much about the readout, and little else.
     amplifying = durations[[len(observation.program) > 3 for observation in observations]]
     longest = 1.5 * np.quantile(amplifying, 0.3) if len(amplifying) else math.inf
-    rungs: list[list[Observation]] = []
+    rungs: list[list[ObservedProgram]] = []
     while not rungs or 0 < 2 * longest < durations.max():
         short = [o for o, time in zip(observations, durations, strict=True) if time <= longest]
-        rungs.append(informative(short, work if rungs else work // 3))
+        rungs.append(pick_informative(short, work if rungs else work // 3))
         longest *= 4
     return [*rungs, list(observations)]

@@ -11,8 +11,8 @@ import numpy as np
 from qibolab import PulseSequence
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.device.playback.merging import merge
-from tuneloop.modeling.learning.observations import Observation
+from tuneloop.device.playback.joint_sequence import merge
+from tuneloop.modeling.learning.observations import ObservedProgram
 from tuneloop.twin.model import Model
 from tuneloop.twin.physics.arrays import Array
 from tuneloop.twin.physics.readout import LEVELS
@@ -33,7 +33,7 @@ class _Batch:
     simulations: dict[int, Simulation] = field(default_factory=dict)
     """By phase sign, which is built into a simulation's schedule."""
 
-    def add(self, row: int, observation: Observation, model: Model) -> None:
+    def add(self, row: int, observation: ObservedProgram, model: Model) -> None:
         gates = observation.gates
         sequence, (ids,) = merge([(gates, observation.schedule)])
         stored, renamed = gates.calibration.document["configs"], {}
@@ -67,7 +67,7 @@ class _Batch:
 class Replay:
     """Observations of one target, ready for any model like `model`, which has no resonators."""
 
-    def __init__(self, observations: Sequence[Observation], model: Model) -> None:
+    def __init__(self, observations: Sequence[ObservedProgram], model: Model) -> None:
         self.observations = observations
         self.counts = np.array([_ordered_counts(o, list(model.qubits)) for o in observations])
         self.shots = self.counts.sum(axis=1, keepdims=True)
@@ -121,6 +121,6 @@ class Replay:
         return Estimate(float(statistic / freedom), float(np.sqrt(variance) / freedom))
 
 
-def _ordered_counts(observation: Observation, qubits: list[str]) -> Array:
+def _ordered_counts(observation: ObservedProgram, qubits: list[str]) -> Array:
     axes = [observation.gates.target.index(qubit) for qubit in qubits]
     return np.asarray(observation.counts.reshape((2,) * len(axes)).transpose(axes).ravel())

@@ -111,7 +111,7 @@ def short_name(name: str, target: Target) -> str:
     return within.removeprefix(f"{target[0]}.") if len(target) == 1 else within
 
 
-def learnable(model: Model, calibration: Calibration) -> Model:
+def with_starting_values(model: Model, calibration: Calibration) -> Model:
     """A target's model with a starting value for all that is fitted by default.
 
     Counts show the readout's two error rates and nothing else of it, so the resonator goes.
@@ -140,7 +140,7 @@ def _pulsed(model: Model, calibration: Calibration) -> set[str]:
     return {name for name, role in lines if role == "flux" and name in model.transmons}
 
 
-def choose(
+def choose_unknowns(
     model: Model,
     calibration: Calibration,
     wanted: Sequence[str],
@@ -148,7 +148,7 @@ def choose(
 ) -> list[Unknown]:
     """The unknowns for the names that a user gave, or else the usual ones."""
     values = model.parameters()
-    names = [name for given in wanted for name in matching(given, model)]
+    names = [name for given in wanted for name in match_parameters(given, model)]
     if len(model.qubits) > 1:
         near = (name for name in values if name.endswith(".anharmonicity"))
         reach = _PAIR_ANHARMONICITY
@@ -156,7 +156,7 @@ def choose(
     return [_bounded(n, values, bounds) for n in dict.fromkeys(names or _usual(model, calibration))]
 
 
-def matching(given: str, model: Model) -> list[str]:
+def match_parameters(given: str, model: Model) -> list[str]:
     """The parameters of a target's model whose names end in `given`."""
     names = [name for name in model.parameters() if "." in name and ".resonator." not in name]
     if matches := [name for name in names if f".{name}".endswith(f".{given}")]:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tuneloop.analysis.curves.least_squares import Array
-from tuneloop.analysis.readout.iq_plane import Complex, fit_classifier, rotated
+from tuneloop.analysis.readout.iq_plane import Complex, fit_classifier, rotate_shots
 from tuneloop.protocols.checks.subjects import Subject
 from tuneloop.protocols.checks.trains import ANGLES, train_programs
 from tuneloop.sequences import Program, disturb, random_cliffords, rotate, wait
@@ -142,7 +142,7 @@ class ZReader:
         return cls(found["angle"].value, found["threshold"].value, wrong_0, 1 - wrong_0 - wrong_1)
 
     def read(self, shots: Complex) -> Array:
-        ones = rotated(shots, self.angle) > self.threshold
+        ones = rotate_shots(shots, self.angle) > self.threshold
         return np.asarray(1 - 2 * (ones - self.ones_of_ground) / self.contrast, dtype=float)
 
 

@@ -19,7 +19,7 @@ from tuneloop.device.playback import batching
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.protocols.checks.circuits import ZReader
 from tuneloop.protocols.checks.subjects import Subject, flux_configs
-from tuneloop.protocols.playing import inspect
+from tuneloop.protocols.playback import check_request_limits
 from tuneloop.runs.session import Session
 from tuneloop.sequences import Entangler, Op, Program, rotate
 from tuneloop.sequences.experiment import Experiment
@@ -53,11 +53,13 @@ def measure_phases(
     for number, (subject, calibration) in enumerate(orders):
         order = Gates(calibration, subject.target), _fringes(subject)
         try:
-            inspect(*order)
+            check_request_limits(*order)
         except BadInput:
             continue
         playable[number] = order
-    answers = dict(zip(playable, batching.play(session.device, [*playable.values()]), strict=True))
+    answers = dict(
+        zip(playable, batching.play_experiments(session.device, [*playable.values()]), strict=True)
+    )
     return [_new_phases(*order, answers.get(number)) for number, order in enumerate(orders)]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.readout.iq_plane import rotated
+from tuneloop.analysis.readout.iq_plane import rotate_shots
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import label
 from tuneloop.errors import NoEstimate
@@ -128,7 +128,7 @@ def _assignment_error(
     ground = shots.reference("ground again" if again else "ground", 0)
     excited = shots.reference("excited again" if again else "excited", 0)
     wrong = np.concatenate(
-        [rotated(ground, angle) > threshold, rotated(excited, angle) <= threshold]
+        [rotate_shots(ground, angle) > threshold, rotate_shots(excited, angle) <= threshold]
     )
     padded = (wrong.sum() + 1) / (wrong.size + 2)  # No miss in the sample is not certainty.
     return Estimate(float(wrong.mean()), math.sqrt(padded * (1 - padded) / wrong.size))

@@ -11,7 +11,7 @@ from tuneloop.commits.grounds import Grounds
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
-from tuneloop.protocols.checks.comparing import Comparison, play_comparisons
+from tuneloop.protocols.checks.comparison import SubjectComparison, play_comparisons
 from tuneloop.protocols.checks.dependents import measure_phases, needs_new_phases
 from tuneloop.protocols.checks.subjects import Subject, find_subjects
 from tuneloop.runs.progress import Progress
@@ -29,7 +29,7 @@ class _Candidate:
 
     result: TargetResult
     old: Calibration
-    comparisons: list[Comparison] = field(default_factory=list)
+    comparisons: list[SubjectComparison] = field(default_factory=list)
     followed: list[str] = field(default_factory=list)
 
     @property
@@ -80,7 +80,9 @@ def check_results(
     _follow_phases(session, candidates)
     for candidate in candidates:
         candidate.comparisons = [
-            Comparison(subject, candidate.old, candidate.new, _needs_classifier(candidate, subject))
+            SubjectComparison(
+                subject, candidate.old, candidate.new, _needs_classifier(candidate, subject)
+            )
             for subject in candidate.subjects()
         ]
     play_comparisons(session, step, [each for c in candidates for each in c.comparisons])

@@ -7,7 +7,7 @@ import numpy as np
 from qibolab import Pulse, PulseSequence
 
 from tuneloop.device.gates import Element, Gates
-from tuneloop.device.natives.flux_native import PairNative, Part
+from tuneloop.device.natives.flux_native import NativeElement, PairNative
 from tuneloop.device.natives.flux_timing import FluxTiming
 from tuneloop.errors import BadInput
 from tuneloop.protocols.parts import platform_values as values
@@ -30,7 +30,7 @@ def gate_path(gates: Gates, gate: str) -> str:
     return gates.calibration.native_path(gates.target, gate) or ""
 
 
-def flux_pulse(gates: Gates, gate: Entangler, on_coupler: bool = False) -> Part:
+def flux_pulse(gates: Gates, gate: Entangler, on_coupler: bool = False) -> NativeElement:
     """The native's main pulse on a qubit or a coupler: the one that the studies tune."""
     native = PairNative.of_flux_gate(gates.calibration, gates.target, gate)
     if (pulse := native.main_pulse(on_coupler=on_coupler)) is None:

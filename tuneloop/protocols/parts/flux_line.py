@@ -33,7 +33,7 @@ def exponential_filter(amplitude: float, time: float, rate: float) -> dict[str, 
     return {"kind": "exp", "amplitude": amplitude * math.exp(-0.5 / tau), "tau": tau}
 
 
-def filtered(filters: Sequence[Mapping[str, Any]], samples: Array) -> Array:
+def apply_filters(filters: Sequence[Mapping[str, Any]], samples: Array) -> Array:
     """The samples as they leave filters that are given as in parameters.json."""
     from scipy.signal import lfilter
 

@@ -10,8 +10,8 @@ from qibolab import Sweeper
 
 from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.analysis.flux.turning import fit_turning
-from tuneloop.device.gates import Block, Element, Gates, idle, round_delay
+from tuneloop.analysis.flux.phase_rate import fit_turning
+from tuneloop.device.gates import Element, Gates, PulseBlock, idle, round_delay
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.coherence import SHORTEST_DELAY
@@ -89,7 +89,7 @@ def echo_with_neighbour(
     halves = _delays(gates, longest / 2, points)
     drives = [values.channel(gates, "drive", qubit) for qubit in (0, 1)]
     half, flips = gates.rotation(math.pi / 2), [gates.rotation(math.pi, qubit=q) for q in (0, 1)]
-    starts = [_side_by_side(gates, half, state) for state in (Block([], 0.0, 0), flips[1])]
+    starts = [_side_by_side(gates, half, state) for state in (PulseBlock([], 0.0, 0), flips[1])]
     middle = _side_by_side(gates, *flips)
     ends = [gates.rotation(math.pi / 2, axis).elements for axis in _AXES]
     sequences = []
@@ -109,7 +109,7 @@ def in_sense(sweep: Sweep, sense: float) -> Sweep:
     return sweep.with_columns(axis=sense * sweep["axis"])
 
 
-def _side_by_side(gates: Gates, *blocks: Block) -> list[Element]:
+def _side_by_side(gates: Gates, *blocks: PulseBlock) -> list[Element]:
     """One block on each qubit, padded to end together."""
     end = max(block.duration for block in blocks)
     shortest = gates.calibration.limits.min_delay

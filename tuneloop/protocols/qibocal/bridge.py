@@ -15,9 +15,9 @@ from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, NoEstimate, TuneloopError
 from tuneloop.options import as_json
 from tuneloop.protocols.checks.results import check_results
-from tuneloop.protocols.judging import grounds_of
 from tuneloop.protocols.qibocal.figures import figures_of
 from tuneloop.protocols.qibocal.protocol import QibocalProtocol, QibocalRun, load_qibocal
+from tuneloop.protocols.verdicts import grounds_of
 from tuneloop.runs.progress import Progress
 from tuneloop.runs.records.figures import load_figures, save_figures
 from tuneloop.runs.records.results import TargetResult

@@ -46,7 +46,7 @@ _AS_CSV = "Export the sweep as CSV, with a column for each swept value and one f
 
 
 @dataclass(frozen=True)
-class Action:
+class QibocalAction:
     """One experiment of a Qibocal run."""
 
     file: Path
@@ -62,7 +62,7 @@ class Action:
         return _PROTOCOLS.get(self.operation.removesuffix("_signal"))
 
 
-def find_actions(path: Path) -> list[Action]:
+def find_actions(path: Path) -> list[QibocalAction]:
     """The actions that have data, oldest first; none if `path` is no output of Qibocal."""
     if path.is_file():
         files = [path] if path.suffix.casefold() == ".npz" else []
@@ -72,12 +72,14 @@ def find_actions(path: Path) -> list[Action]:
     history = _read_json(path / "history.json") if path.is_dir() else None
     order = [str(name) for name in history] if isinstance(history, list) else []
 
-    def age(action: Action) -> tuple[int, int]:
+    def age(action: QibocalAction) -> tuple[int, int]:
         number = re.search(r"\d{1,9}$", action.name)
         place = order.index(action.name) if action.name in order else -1
         return place, int(number[0]) if number else 0
 
-    return sorted((Action(file, _operation(file.absolute().parent)) for file in files), key=age)
+    return sorted(
+        (QibocalAction(file, _operation(file.absolute().parent)) for file in files), key=age
+    )
 
 
 def _operation(folder: Path) -> str:
@@ -93,7 +95,9 @@ def _operation(folder: Path) -> str:
     return identifier.casefold().replace(" ", "_")
 
 
-def read_action(action: Action, axes: Mapping[str, str], choices: Choices) -> dict[str, Sweep]:
+def read_action(
+    action: QibocalAction, axes: Mapping[str, str], choices: Choices
+) -> dict[str, Sweep]:
     """The action's sweep for each target, by the target's name."""
     stored = _read_json(action.file.with_suffix(".json"))
     extras = _decode_keys(stored) if isinstance(stored, dict) else {}

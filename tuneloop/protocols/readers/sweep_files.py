@@ -10,13 +10,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from tuneloop.errors import BadInput, unknown
-from tuneloop.protocols.loading import ProtocolSpec, find_protocol
+from tuneloop.protocols.lookup import ProtocolSpec, find_protocol
 from tuneloop.protocols.protocol import Protocol
 from tuneloop.protocols.readers import touchstone
 from tuneloop.protocols.readers.columns import Choices, check_size
 from tuneloop.protocols.readers.csv_file import read_sweep
 from tuneloop.protocols.readers.formats import identify_format
-from tuneloop.protocols.readers.qibocal_output import Action, find_actions, read_action
+from tuneloop.protocols.readers.qibocal_output import QibocalAction, find_actions, read_action
 from tuneloop.protocols.readers.xarray_file import read_dataset
 from tuneloop.protocols.sweep import READINGS, Sweep
 
@@ -75,7 +75,7 @@ def read_sweeps(
     return {target or unnamed: sweep for target, sweep in sweeps.items()}
 
 
-def choose_actions(path: Path, choices: Choices) -> list[Action]:
+def choose_actions(path: Path, choices: Choices) -> list[QibocalAction]:
     """The actions of a Qibocal output, or the one that `where.action` names."""
     actions = find_actions(path)
     if not actions:

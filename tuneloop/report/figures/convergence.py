@@ -17,7 +17,7 @@ _LOG_RATIO = 100
 """Values that span more than this factor get a logarithmic axis."""
 
 
-def convergence(search: StoredSearch, title: str) -> Figure | None:
+def draw_convergence(search: StoredSearch, title: str) -> Figure | None:
     """Every trial against the shots spent. No "best so far": that is only the luckiest."""
     spent = list(itertools.accumulate(trial.shots for trial in search.trials))
     good = [(trial, trial.value) for trial in search.trials if trial.value is not None]
@@ -53,7 +53,7 @@ def stored_comparison(step: Step, target: str, record: str) -> "Comparison | Non
     return Comparison.model_validate(stored)
 
 
-def verification(comparison: "Comparison", title: str) -> Figure:
+def draw_verification(comparison: "Comparison", title: str) -> Figure:
     """Each look, and their mean."""
     before, after = comparison.means()
     looks = len(comparison.before) if len(comparison.before) > 1 else 0

@@ -16,10 +16,10 @@ from tuneloop.report.figures.plots import (
     Scale,
     Spec,
     colour_bar,
+    draw_series,
     error_bars,
-    numbers,
-    text,
-    trace,
+    escape_label,
+    json_numbers,
 )
 from tuneloop.runs.records.figures import Series
 from tuneloop.runs.records.results import KnobResult
@@ -33,7 +33,9 @@ _LEAST_EXPLAINED = 0.8
 _SHADES = [[0, "#3b7ddd"], [0.12, "#6ba3ea"], [0.4, "#b5d2f4"], [1, "#f7fafe"]]
 
 
-def landscapes(search: StoredSearch, best: Mapping[str, KnobResult], suffix: str) -> list[Plot]:
+def draw_landscapes(
+    search: StoredSearch, best: Mapping[str, KnobResult], suffix: str
+) -> list[Plot]:
     """One panel for one knob, every pair of up to three, and beyond that each knob once."""
     good = [trial for trial in search.trials if trial.value is not None]
     if not good:
@@ -60,7 +62,7 @@ def landscapes(search: StoredSearch, best: Mapping[str, KnobResult], suffix: str
     ]
 
 
-def fit_quadratic(points: Array, values: Array, errors: Array) -> Callable[[Array], Array] | None:
+def fit_landscape(points: Array, values: Array, errors: Array) -> Callable[[Array], Array] | None:
     """A weighted quadratic through the trials, if one describes them."""
     centre, width = points.mean(axis=0), np.ptp(points, axis=0)
     first, second = np.triu_indices(points.shape[1])
@@ -107,18 +109,18 @@ class _Cloud:
             y=self.values.tolist(),
             stderr=self.errors.tolist(),
         )
-        data = [trace(trials, x, y, BLUE)]
-        if model := fit_quadratic(self.points, self.values, self.errors):
+        data = [draw_series(trials, x, y, BLUE)]
+        if model := fit_landscape(self.points, self.values, self.errors):
             along = self._span(0)
             curve = model(along[:, None]).tolist()
             fit = Series(name="quadratic fit", x=along.tolist(), y=curve, style="line")
-            data.append(trace(fit, x, y, BLUE))
+            data.append(draw_series(fit, x, y, BLUE))
         marks = [("start", self.search.knobs[0]["start"], GREY)]
         marks += [("recommended", knob.new, ORANGE) for knob in self.best]
         reach = [self.values.min(), self.values.max()]
         for name, place, colour in marks:
             mark = Series(name=name, x=[place, place], y=reach, style="line")
-            data.append(trace(mark, x, y, colour, variant=2))
+            data.append(draw_series(mark, x, y, colour, variant=2))
         return Plot(title, data, {"xaxis": x.axis(), "yaxis": y.axis()})
 
     def plane(self, a: int, b: int, title: str) -> Plot:
@@ -131,7 +133,7 @@ class _Cloud:
             "y": y(self.points[:, b]),
             "text": [f"{value:.4g}" for value in self.values],
             "marker": {
-                "color": numbers(self.values),
+                "color": json_numbers(self.values),
                 "coloraxis": "coloraxis",
                 "size": 9,
                 "line": {"color": INK, "width": 1},
@@ -163,7 +165,7 @@ class _Cloud:
         return Plot(title, data, layout, caption)
 
     def _contours(self, a: int, b: int) -> list[Spec]:
-        model = fit_quadratic(self.points, self.values, self.errors)
+        model = fit_landscape(self.points, self.values, self.errors)
         if model is None or (not self.best and len(self.search.knobs) > 2):
             return []
         grid = np.tile([knob.new for knob in self.best] or [0.0, 0.0], (_GRID**2, 1))
@@ -172,10 +174,10 @@ class _Cloud:
         return [
             {
                 "type": "contour",
-                "name": text(self.search.metric),
+                "name": escape_label(self.search.metric),
                 "x": self._scale(a)(self._span(a)),
                 "y": self._scale(b)(self._span(b)),
-                "z": numbers(heights.reshape(_GRID, _GRID), digits=6),
+                "z": json_numbers(heights.reshape(_GRID, _GRID), digits=6),
                 "coloraxis": "coloraxis",
                 "contours": {"coloring": "heatmap"},
                 "line": {"color": "#ffffff88", "width": 0.6},

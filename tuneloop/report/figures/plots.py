@@ -33,12 +33,12 @@ class Plot:
     caption: str = ""
 
 
-def text(words: str) -> str:
+def escape_label(words: str) -> str:
     """plotly.js reads tags and links in every label."""
     return html.escape(words, quote=False)
 
 
-def numbers(values: ArrayLike, digits: int = 10) -> Any:
+def json_numbers(values: ArrayLike, digits: int = 10) -> Any:
     """Short JSON numbers, with null for those that JSON lacks."""
     array = np.asarray(values, dtype=float)
     finite = np.isfinite(array)
@@ -66,19 +66,19 @@ class Scale:
         return cls(f"{title} ({symbol.replace('us', 'µs')})", scale_of(symbol, unit))
 
     def __call__(self, values: ArrayLike) -> Any:
-        return numbers(np.asarray(values, dtype=float) / self.factor)
+        return json_numbers(np.asarray(values, dtype=float) / self.factor)
 
     def axis(self, *, log: bool = False) -> Spec:
         kind = {"type": "log", "exponentformat": "power"} if log else {"type": "linear"}
-        return {"title": {"text": text(self.title)}, **kind}
+        return {"title": {"text": escape_label(self.title)}, **kind}
 
 
 def error_bars(sizes: Any, colour: str) -> Spec:
     return {"type": "data", "array": sizes, "color": f"{colour}aa", "thickness": 1.2, "width": 0}
 
 
-def trace(series: Series, x: Scale, y: Scale, colour: str, variant: int = 0) -> Spec:
-    drawn: Spec = {"name": text(series.name), "x": x(series.x), "y": y(series.y)}
+def draw_series(series: Series, x: Scale, y: Scale, colour: str, variant: int = 0) -> Spec:
+    drawn: Spec = {"name": escape_label(series.name), "x": x(series.x), "y": y(series.y)}
     if series.stderr is not None:
         drawn["error_y"] = error_bars(y(series.stderr), INK if series.style == "bars" else colour)
     if series.style == "bars":
@@ -91,7 +91,7 @@ def trace(series: Series, x: Scale, y: Scale, colour: str, variant: int = 0) -> 
     return drawn | {"mode": "markers", "marker": marker}
 
 
-def draw(figure: Figure, caption: str = "") -> Plot:
+def draw_figure(figure: Figure, caption: str = "") -> Plot:
     x, y = _x_scale([figure]), _y_scale([figure])
     data = [_heatmap(figure.heatmap, x, y)] if figure.heatmap else []
     # A series "X, fit" has the colour of "X", and another "X, ..." a new dash as well.
@@ -103,7 +103,7 @@ def draw(figure: Figure, caption: str = "") -> Plot:
     for series in figure.series:
         family = series.name.partition(", ")[0]
         colour = neutral.get(family) or palette[coloured.index(family) % len(palette)]
-        drawn = trace(series, x, y, colour, seen.count((family, series.style)))
+        drawn = draw_series(series, x, y, colour, seen.count((family, series.style)))
         data.append(drawn | {"showlegend": not series.name.endswith(", fit")})
         seen.append((family, series.style))
     return Plot(figure.title, data, _layout([figure], x, y), caption)
@@ -126,7 +126,7 @@ def overlay(figures: Mapping[str, Figure], colours: Mapping[str, str], title: st
             variant = sum(earlier.style == series.style for earlier in figure.series[:n])
             named = series.model_copy(update={"name": f"{run}: {series.name}"})
             shown = {"yaxis": side, "showlegend": not series.name.endswith(", fit")}
-            data.append(trace(named, x, own, colours[run], variant) | shown)
+            data.append(draw_series(named, x, own, colours[run], variant) | shown)
     return Plot(title, data, layout)
 
 
@@ -143,7 +143,10 @@ def _y_scale(figures: list[Figure]) -> Scale:
 def _layout(figures: list[Figure], x: Scale, y: Scale) -> Spec:
     across = x.axis(log=all(figure.log_x for figure in figures))
     if names := max((figure.x_names or [] for figure in figures), key=len):
-        ticks = {"tickvals": list(range(len(names))), "ticktext": [text(name) for name in names]}
+        ticks = {
+            "tickvals": list(range(len(names))),
+            "ticktext": [escape_label(name) for name in names],
+        }
         across |= ticks | {"showgrid": False}
     upright = _upright(figures, y)
     if all((figure.x_label, figure.y_label) == ("I", "Q") for figure in figures):
@@ -160,17 +163,17 @@ def _upright(figures: list[Figure], y: Scale) -> Spec:
 
 
 def colour_bar(title: str) -> Spec:
-    heading = {"text": text(title), "side": "right"}
+    heading = {"text": escape_label(title), "side": "right"}
     return {"title": heading, "thickness": 10, "outlinewidth": 0, "exponentformat": "power"}
 
 
 def _heatmap(heatmap: Heatmap, x: Scale, y: Scale) -> Spec:
     return {
         "type": "heatmap",
-        "name": text(heatmap.name),
+        "name": escape_label(heatmap.name),
         "x": x(heatmap.x),
         "y": y(heatmap.y),
-        "z": numbers(heatmap.z, digits=5),
+        "z": json_numbers(heatmap.z, digits=5),
         "colorscale": "Viridis",
         "colorbar": colour_bar(heatmap.name),
     }

@@ -19,7 +19,7 @@ _WAIT = "\N{GREEK SMALL LETTER TAU}"
 
 
 @dataclass(frozen=True)
-class Shape:
+class SvgPath:
     """An SVG path, with its style's name."""
 
     path: str
@@ -40,7 +40,7 @@ class Drawing:
     caption: str
     width: float
     height: float
-    shapes: list[Shape] = field(default_factory=list)
+    shapes: list[SvgPath] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
 
 
@@ -53,7 +53,7 @@ def draw_sequence(diagram: Diagram) -> Drawing:
     drawing = Drawing(diagram.title, _caption(diagram), round(right + 4), height)
     for row, (lane, note) in enumerate(zip(diagram.lanes, notes, strict=True)):
         base = _LANE_PX * row + _PULSE_PX + 16
-        drawing.shapes.append(Shape(f"M{_LEFT_PX - 8} {base}H{right:.0f}", "line"))
+        drawing.shapes.append(SvgPath(f"M{_LEFT_PX - 8} {base}H{right:.0f}", "line"))
         drawing.labels.append(Label(_LEFT_PX - 14, base + 3, lane.channel, "channel"))
         if note:
             drawing.labels.append(Label(_LEFT_PX - 8, base + 14, note, "swept note"))
@@ -133,13 +133,13 @@ def _draw_mark(drawing: Drawing, mark: Mark, span: tuple[float, float], base: in
     left, right = span
     middle, swept = (left + right) / 2, " swept" if mark.swept else ""
     if mark.kind == "phase":
-        drawing.shapes.append(Shape(f"M{left:.1f} {base + 4}v-{_PULSE_PX + 4}", f"phase{swept}"))
+        drawing.shapes.append(SvgPath(f"M{left:.1f} {base + 4}v-{_PULSE_PX + 4}", f"phase{swept}"))
         drawing.labels.append(Label(left, base - _PULSE_PX - 4, "Z", swept))
         return
     if mark.kind == "wait":
         y = base - _PULSE_PX / 3
         arrow = f"M{left + 2:.1f} {y - 4}v8m0 -4H{right - 2:.1f}m0 -4v8"
-        drawing.shapes.append(Shape(arrow, f"wait{swept}"))
+        drawing.shapes.append(SvgPath(arrow, f"wait{swept}"))
         drawing.labels.append(Label(middle, y - 7, _above(mark), swept))
         return
     outline = mark.outline or [1.0, 1.0]
@@ -148,7 +148,7 @@ def _draw_mark(drawing: Drawing, mark: Mark, span: tuple[float, float], base: in
     step = (right - left - 2) / (len(outline) - 1)
     points = (f"L{left + 1 + n * step:.1f} {base - v * height:.1f}" for n, v in enumerate(outline))
     path = f"M{left + 1:.1f} {base}{''.join(points)}L{right - 1:.1f} {base}"
-    drawing.shapes.append(Shape(path, mark.kind + swept))
+    drawing.shapes.append(SvgPath(path, mark.kind + swept))
     drawing.labels.append(Label(middle, base - _PULSE_PX - 4, _above(mark), swept))
 
 

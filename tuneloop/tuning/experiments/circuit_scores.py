@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tuneloop.analysis.readout.mitigation import scored
+from tuneloop.analysis.readout.mitigation import score_counts
 from tuneloop.device.natives import native_op
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
@@ -45,10 +45,10 @@ def circuit_score(
     def of_table(table: NDArray[Any]) -> float:
         return score(*map(_frequencies, outcomes, table.tolist()))
 
-    raw = scored(of_table, counts, trial.rng)
+    raw = score_counts(of_table, counts, trial.rng)
     if not mitigate:
         return raw
-    return replace(scored(of_table, counts, trial.rng, prepared), details={"raw": raw})
+    return replace(score_counts(of_table, counts, trial.rng, prepared), details={"raw": raw})
 
 
 def correlation(counts: dict[str, float]) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 from tuneloop.device import paths
 from tuneloop.device.bindings import Binder as Binder
 from tuneloop.device.bindings import Binding as Binding
-from tuneloop.device.bindings import tied as tied
+from tuneloop.device.bindings import tie_paths as tie_paths
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.natives import KINDS
 from tuneloop.errors import BadInput, unknown
@@ -46,7 +46,9 @@ def _only_qubit(target: Target) -> str:
 
 def _drive_amplitude(calibration: Calibration, target: Target) -> Binding:
     # A ratio other than 2 may be the lab's answer to a compressing amplifier: keep it.
-    return tied(calibration, [f"{p}.amplitude" for p in drive_pulses(calibration, target)], "ratio")
+    return tie_paths(
+        calibration, [f"{p}.amplitude" for p in drive_pulses(calibration, target)], "ratio"
+    )
 
 
 def _drive_beta(calibration: Calibration, target: Target) -> Binding:
@@ -68,7 +70,9 @@ def _drive_beta(calibration: Calibration, target: Target) -> Binding:
 
 
 def _drive_frequency(calibration: Calibration, target: Target) -> Binding:
-    return tied(calibration, [f"configs.{calibration.qubits[_only_qubit(target)].drive}.frequency"])
+    return tie_paths(
+        calibration, [f"configs.{calibration.qubits[_only_qubit(target)].drive}.frequency"]
+    )
 
 
 def _probe_amplitude(calibration: Calibration, target: Target) -> Binding:
@@ -76,7 +80,7 @@ def _probe_amplitude(calibration: Calibration, target: Target) -> Binding:
     paths.require(calibration.document, native)
     probes = [f"{readout}.probe" for readout in elements(calibration, native, "readout")]
     pulses = probes or list(elements(calibration, native, "pulse")) or [native]
-    return tied(calibration, [f"{pulse}.amplitude" for pulse in pulses], "ratio")
+    return tie_paths(calibration, [f"{pulse}.amplitude" for pulse in pulses], "ratio")
 
 
 def _probe_duration(calibration: Calibration, target: Target) -> Binding:
@@ -93,12 +97,14 @@ def _probe_duration(calibration: Calibration, target: Target) -> Binding:
     for kind in ("pulse", "acquisition"):
         parts += elements(calibration, native, kind)
     # The window keeps its difference from the probe, which may allow for the ring-down.
-    binding = tied(calibration, [f"{part}.duration" for part in parts or [native]], "offset")
+    binding = tie_paths(calibration, [f"{part}.duration" for part in parts or [native]], "offset")
     return replace(binding, grid=calibration.grid * math.ceil(_WINDOW_STEP / calibration.grid))
 
 
 def _probe_frequency(calibration: Calibration, target: Target) -> Binding:
-    return tied(calibration, [f"configs.{calibration.qubits[_only_qubit(target)].probe}.frequency"])
+    return tie_paths(
+        calibration, [f"configs.{calibration.qubits[_only_qubit(target)].probe}.frequency"]
+    )
 
 
 PARAMETERS: dict[str, Binder] = {
@@ -111,7 +117,7 @@ PARAMETERS: dict[str, Binder] = {
 }
 
 
-def named(parameter: str, calibration: Calibration, target: Target) -> Binding:
+def bind_parameter(parameter: str, calibration: Calibration, target: Target) -> Binding:
     """The binding for a named parameter, such as `drive.amplitude`."""
     # They are built on this module.
     from tuneloop.tuning.spaces.pair_bindings import PAIR_PARAMETERS

@@ -7,12 +7,12 @@ from typing import Any
 
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.natives import coupled_pairs
-from tuneloop.device.natives.flux_native import FLUX_GATES, PairNative, Part
+from tuneloop.device.natives.flux_native import FLUX_GATES, NativeElement, PairNative
 from tuneloop.device.natives.flux_timing import FluxTiming
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.sequences import Entangler
-from tuneloop.tuning.spaces.bindings import Binder, Binding, tied
+from tuneloop.tuning.spaces.bindings import Binder, Binding, tie_paths
 
 
 def _amplitude(native: PairNative) -> Binding:
@@ -23,8 +23,10 @@ def _coupler(native: PairNative) -> Binding:
     return _scale(native, native.coupler())
 
 
-def _scale(native: PairNative, pulses: list[Part]) -> Binding:
-    binding = tied(native.calibration, [f"{pulse.path}.amplitude" for pulse in pulses], "ratio")
+def _scale(native: PairNative, pulses: list[NativeElement]) -> Binding:
+    binding = tie_paths(
+        native.calibration, [f"{pulse.path}.amplitude" for pulse in pulses], "ratio"
+    )
     return replace(binding, line=pulses[0].channel)
 
 
@@ -35,7 +37,7 @@ def _b_amplitude(native: PairNative) -> Binding:
             f"{native} has a {pulse.shape} flux pulse, not a sudden net-zero one. "
             'Use the `cz` study, or make its envelope {"kind": "snz", "t_idling": 2}.'
         )
-    return tied(native.calibration, [f"{pulse.path}.envelope.b_amplitude"])
+    return tie_paths(native.calibration, [f"{pulse.path}.envelope.b_amplitude"])
 
 
 def _duration(native: PairNative) -> Binding:

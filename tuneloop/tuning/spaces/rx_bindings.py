@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.errors import BadInput
-from tuneloop.tuning.spaces.bindings import Binding, named
+from tuneloop.tuning.spaces.bindings import Binding, bind_parameter
 
 PULSE_PARAMETERS = ("drive.amplitude", "drive.beta", "rx.amplitude", "rx.beta")
 
@@ -39,13 +39,13 @@ def pulse_binding(
                 f"The RX of {target[0]} never plays here, since gates are made of its RX90. "
                 "Use the objective `equator`, which measures both, to search and to verify."
             )
-        return named(f"drive.{quantity}", calibration.with_changes({half: None}), target)
+        return bind_parameter(f"drive.{quantity}", calibration.with_changes({half: None}), target)
     if not (whole and half) or role is RxRole.UNKNOWN:
-        return named(parameter, calibration, target)
+        return bind_parameter(parameter, calibration, target)
     if not absolute:
-        return named(parameter, calibration.with_changes({whole: None}), target)
+        return bind_parameter(parameter, calibration.with_changes({whole: None}), target)
     # Absolute bounds on the amplitude are those of a pi pulse.
-    both = named(parameter, calibration, target)
+    both = bind_parameter(parameter, calibration, target)
 
     def changes(value: float, now: Calibration) -> dict[str, object]:
         made = both.changes(value, now)

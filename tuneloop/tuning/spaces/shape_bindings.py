@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.envelopes import custom, samples_of, stored_form
+from tuneloop.device.envelopes import custom_envelope, samples_of, stored_form
 from tuneloop.device.natives.flux_native import PairNative
 from tuneloop.errors import BadInput
 from tuneloop.sequences.harmonics import harmonic
@@ -51,7 +51,7 @@ def shape_binding(parameter: str, calibration: Calibration, target: Target) -> B
         if value == 0:
             return {}
         samples = samples_of(so_far.get(envelope), length) + value * added
-        return {envelope: stored_form(custom(samples))}
+        return {envelope: stored_form(custom_envelope(samples))}
 
     return Binding(0.0, changes)
 

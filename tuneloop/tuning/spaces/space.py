@@ -112,8 +112,8 @@ def _binding(spec: KnobSpec, calibration: Calibration, target: Target, rx: RxRol
     if spec.parameter is not None and is_shape(spec.parameter):
         return shape_binding(spec.parameter, calibration, target)
     if spec.parameter is not None:
-        return bindings.named(spec.parameter, calibration, target)
-    return bindings.tied(
+        return bindings.bind_parameter(spec.parameter, calibration, target)
+    return bindings.tie_paths(
         calibration, [_filled(p, calibration, target) for p in spec.path or ()], spec.tie
     )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from tuneloop.twin.builders.fitting import volts_for
+from tuneloop.twin.builders.inverse import volts_for
 from tuneloop.twin.gate_errors.pulse import wave_of
 from tuneloop.twin.model import Coupling, Model, Transmon
 from tuneloop.twin.physics.arrays import Array

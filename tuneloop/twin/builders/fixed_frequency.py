@@ -12,8 +12,8 @@ from qibolab import Parameters
 from tuneloop.errors import BadInput, unknown
 from tuneloop.sequences.echoed_gate import RAMP, EchoedGate, flat_top
 from tuneloop.twin.builders.flawed import DrawnChip, check_choices, draw_chip
+from tuneloop.twin.gate_errors.cnot import CrossResonanceGate
 from tuneloop.twin.model import Coupling, CrossDrive, Model
-from tuneloop.twin.physics.cross_resonance import CrossResonanceGate
 
 STARTS = ("cold", "rough", "drift", "tuned")
 

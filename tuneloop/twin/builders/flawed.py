@@ -10,20 +10,20 @@ from qibolab import Drag, Pulse
 from scipy.optimize import brentq
 
 from tuneloop.errors import BadInput, unknown
-from tuneloop.twin.builders.fitting import Probe
 from tuneloop.twin.builders.folder import write_platform
+from tuneloop.twin.builders.inverse import Probe
 from tuneloop.twin.builders.layout import (
     chip_calibration,
     chip_parameters,
     qubit_configs,
     qubit_natives,
 )
-from tuneloop.twin.chips import REL_SIGMA, add_readout, draw_transmon, drive_pulses
+from tuneloop.twin.chips import REL_SIGMA, add_readout, draw_transmon, make_drive_natives
 from tuneloop.twin.gate_errors.pulse import rotation_per_hertz, wave_of
 from tuneloop.twin.gate_errors.qubit_circuits import QubitGates, best_in_circuits
 from tuneloop.twin.model import Model, Transmon
 from tuneloop.twin.physics.bias import Bias
-from tuneloop.twin.physics.chain import Compression, Echo
+from tuneloop.twin.signals.chain import Compression, Echo
 
 
 class Family(NamedTuple):
@@ -147,7 +147,7 @@ def draw_chip(
     for name, rng in streams.items():
         chip.parameters["configs"] |= qubit_configs(bias, name, probes[name], detuning=0.0)
         chip.half_pulses[name] = _half_pulse(rng, bias, name, shape, share=STARTS[start])
-        pulses = drive_pulses(chip.half_pulses[name], natives, transmons[name])
+        pulses = make_drive_natives(chip.half_pulses[name], natives, transmons[name])
         stored = qubit_natives(name, pulses, probes[name])
         chip.parameters["native_gates"]["single_qubit"][name] = stored
     return chip

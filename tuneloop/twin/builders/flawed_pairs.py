@@ -11,16 +11,16 @@ from qibolab import GaussianSquare, Parameters, Pulse, Rectangular
 from scipy.optimize import brentq
 
 from tuneloop.errors import BadInput, unknown
-from tuneloop.twin.builders.fitting import volts_for
 from tuneloop.twin.builders.flawed import STARTS, DrawnChip, check_choices, draw_chip
-from tuneloop.twin.builders.layout import as_json, pair_native
+from tuneloop.twin.builders.inverse import volts_for
+from tuneloop.twin.builders.layout import native_as_json, pair_native
 from tuneloop.twin.chips import first_cz
-from tuneloop.twin.gate_errors.pair import Native, PairGate, stretched
+from tuneloop.twin.gate_errors.pair import Native, PairGate, stretch_native
 from tuneloop.twin.gate_errors.pair_circuits import GateInCircuits
 from tuneloop.twin.gate_errors.qubit_circuits import QubitGates
 from tuneloop.twin.model import Coupling, Model, Transmon
 from tuneloop.twin.physics.bias import Bias
-from tuneloop.twin.physics.chain import Tail
+from tuneloop.twin.signals.chain import Tail
 
 GATES = ("cz", "cz-snz", "iswap")
 
@@ -82,7 +82,7 @@ def flawed_pairs(
     for pair in chip.bias.model.couplings:
         tuner, native = _first_gate(chip, pair, gate)
         native = _spoil(rng, tuner, tuner.best(native)[0], start)
-        stored = {"CZ": None, "CNOT": None, "iSWAP": None, tuner.gate: as_json(native)}
+        stored = {"CZ": None, "CNOT": None, "iSWAP": None, tuner.gate: native_as_json(native)}
         chip.parameters["native_gates"]["two_qubit"][pair] = stored
     return chip.write(folder)
 
@@ -182,7 +182,9 @@ def _first_swap(bias: Bias, pair: str) -> dict[str, Pulse]:
 def _spoil(rng: np.random.Generator, gate: PairGate, best: Native, start: str) -> Native:
     """The best gate with the errors of a start: every flux pulse off, and perhaps the rest."""
     longer = float(rng.choice([-2.0, 2.0]))
-    native = list(stretched(gate.with_phases(best, (0, 0)), longer) if start == "rough" else best)
+    native = list(
+        stretch_native(gate.with_phases(best, (0, 0)), longer) if start == "rough" else best
+    )
     for number in gate.flux_pulses(native):
         channel, pulse = native[number]
         miss = STARTS[start] * rng.uniform(0.75, 1.25) * rng.choice([-1, 1])

@@ -10,7 +10,7 @@ from qibolab import Parameters
 
 from tuneloop.errors import BadInput
 from tuneloop.twin.builders.couplings import Couplings
-from tuneloop.twin.builders.fitting import (
+from tuneloop.twin.builders.inverse import (
     Probe,
     classifier,
     matched_resonator,

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from qibolab import Acquisition, Delay, Pulse, Readout, Rectangular, VirtualZ
 
-from tuneloop.twin.builders.fitting import Probe, classifier
+from tuneloop.twin.builders.inverse import Probe, classifier
 from tuneloop.twin.gate_errors.pair import Native
 from tuneloop.twin.physics.bias import Bias
 from tuneloop.twin.physics.hamiltonian import frequency_at
-from tuneloop.twin.physics.readout import pulls
+from tuneloop.twin.physics.readout import resonator_shifts
 
 
-def as_json(native: Native | None) -> list[Any] | None:
+def native_as_json(native: Native | None) -> list[Any] | None:
     """A native as Qibolab stores it, without the keys that older versions do not know."""
     if native is None:
         return None
@@ -26,8 +26,8 @@ def qubit_natives(name: str, pulses: Mapping[str, Pulse], probe: Probe) -> dict[
     readout = Readout(acquisition=Acquisition(duration=probe.time), probe=tone)
     natives: dict[str, Any] = dict.fromkeys(("RX", "RX90", "RX12", "MZ", "CP"))
     for gate, pulse in pulses.items():
-        natives[gate] = as_json([(f"{name}/drive{'12' * (gate == 'RX12')}", pulse)])
-    return natives | {"MZ": as_json([(f"{name}/acquisition", readout)])}
+        natives[gate] = native_as_json([(f"{name}/drive{'12' * (gate == 'RX12')}", pulse)])
+    return natives | {"MZ": native_as_json([(f"{name}/acquisition", readout)])}
 
 
 def pair_native(qubits: tuple[str, str], pulses: Mapping[str, Pulse]) -> Native:
@@ -125,7 +125,7 @@ def qubit_calibration(
     for state, centre in zip(("ground", "excited"), response.centres[0].tolist(), strict=False):
         entry["readout"][f"{state}_state"] = [centre.real, centre.imag]
     if resonator := transmon.resonator:
-        pull = pulls(transmon, resonator, np.array([drive]))[0, 0]
+        pull = resonator_shifts(transmon, resonator, np.array([drive]))[0, 0]
         entry["resonator"]["bare_frequency"] = resonator.frequency
         entry["resonator"]["dressed_frequency"] = float(round(resonator.frequency + pull, -3))
     if transmon.t1 and transmon.t2:

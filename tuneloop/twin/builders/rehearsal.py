@@ -12,9 +12,9 @@ from qibolab import Custom, Parameters, Pulse, PulseSequence
 from tuneloop.errors import BadInput
 from tuneloop.twin.builders.couplings import meeting_frequency
 from tuneloop.twin.builders.emulator import emulator_model
-from tuneloop.twin.builders.fitting import volts_for
 from tuneloop.twin.builders.folder import write_platform
 from tuneloop.twin.builders.inference import Inference
+from tuneloop.twin.builders.inverse import volts_for
 from tuneloop.twin.gate_errors.pair import PairGate
 from tuneloop.twin.gate_errors.pulse import bias_at, wave_of
 from tuneloop.twin.model import MODEL_FILE, Model, read_model

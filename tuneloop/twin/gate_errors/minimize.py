@@ -10,7 +10,9 @@ from tuneloop.twin.physics.arrays import Array
 _MOST_ROUNDS = 40
 
 
-def descend(costs: Callable[[Array], Array], start: Array, scales: Array) -> tuple[Array, float]:
+def minimize_by_newton(
+    costs: Callable[[Array], Array], start: Array, scales: Array
+) -> tuple[Array, float]:
     """Newton's method with a bounded stride. `scales` are steps small enough to be quadratic."""
     size = len(start)
     pairs = list(itertools.combinations_with_replacement(range(size), 2))

@@ -9,7 +9,7 @@ from qibolab import Acquisition, Delay, PulseSequence
 
 from tuneloop.errors import BadInput
 from tuneloop.sequences.entanglers import IDEAL_GATES
-from tuneloop.twin.gate_errors.minimize import descend
+from tuneloop.twin.gate_errors.minimize import minimize_by_newton
 from tuneloop.twin.gate_errors.pulse import bias_at, wave_of
 from tuneloop.twin.model import Model
 from tuneloop.twin.physics.arrays import Array
@@ -173,7 +173,7 @@ class PairGate:
         limits = np.append(np.abs(start[: len(moving)]) / peaks, np.ones(len(stepped)))
 
         def candidate(point: Array, samples: int) -> Native:
-            changed = list(stretched(native, samples / self.model.sampling_rate))
+            changed = list(stretch_native(native, samples / self.model.sampling_rate))
             for k, value in enumerate(np.clip(point, -limits, limits).tolist()):
                 channel, pulse = changed[n := [*moving, *stepped][k]]
                 update = {"amplitude": value}
@@ -195,7 +195,7 @@ class PairGate:
                 else:
                     continue
                 point = trials[costs(trials).argmin()]
-            return descend(costs, point, scales)
+            return minimize_by_newton(costs, point, scales)
 
         found = {0: tune(start, 0, scan=True)}
         step = 2 if stepped else 1
@@ -213,7 +213,7 @@ class PairGate:
         return self.with_phases(tuned, phases[0]), float(errors[0])
 
 
-def stretched(native: Native, extra: float) -> Native:
+def stretch_native(native: Native, extra: float) -> Native:
     """The native with every pulse and delay longer by `extra` ns."""
     return [
         (channel, each.model_copy(update={"duration": max(each.duration + extra, 0.0)}))

@@ -24,7 +24,7 @@ from tuneloop.twin.gate_errors.pair import EXCITED, Native, PairGate
 from tuneloop.twin.gate_errors.pulse import wave_of
 from tuneloop.twin.gate_errors.qubit_circuits import GATES, PAULIS, SHARES, QubitGates
 from tuneloop.twin.physics.arrays import Array
-from tuneloop.twin.physics.tails import tails_of
+from tuneloop.twin.signals.tails import tails_of
 
 PULSES_BETWEEN = (1, 2, 3)
 

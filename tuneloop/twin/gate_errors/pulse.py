@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from qibolab import Drag, Pulse
 
-from tuneloop.twin.gate_errors.minimize import descend
+from tuneloop.twin.gate_errors.minimize import minimize_by_newton
 from tuneloop.twin.model import Model
 from tuneloop.twin.physics.arrays import Array
 from tuneloop.twin.physics.bias import Bias
-from tuneloop.twin.physics.chain import Echo
 from tuneloop.twin.physics.hamiltonian import RAD_PER_NS
 from tuneloop.twin.physics.propagators import Drive, drive_propagators
 from tuneloop.twin.playback.schedule import Schedule
 from tuneloop.twin.playback.waves import Wave, shape_key
+from tuneloop.twin.signals.chain import Echo
 
 _HALF_X = np.array([[1, -1j], [-1j, 1]]) / math.sqrt(2)
 
@@ -78,7 +78,7 @@ def best_pulse(
             update["envelope"] = Drag(rel_sigma=sigma, beta=values["beta"])
         return pulse.model_copy(update=update), values.get("carrier", carrier)
 
-    point, error = descend(
+    point, error = minimize_by_newton(
         lambda points: pulse_errors(bias, qubit, [candidate(each) for each in points]),
         *np.array(list(start.values())).T,
     )

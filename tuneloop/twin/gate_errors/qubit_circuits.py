@@ -20,14 +20,14 @@ import numpy as np
 from qibolab import Drag, Pulse
 from scipy.spatial.transform import Rotation
 
-from tuneloop.twin.gate_errors.minimize import descend
+from tuneloop.twin.gate_errors.minimize import minimize_by_newton
 from tuneloop.twin.gate_errors.pulse import best_pulse, wave_of
 from tuneloop.twin.physics.arrays import Array
 from tuneloop.twin.physics.bias import Bias
-from tuneloop.twin.physics.chain import Echo, distorts_phase, has_stage, spread
 from tuneloop.twin.physics.hamiltonian import coherence_orders
 from tuneloop.twin.physics.propagators import Drive, Spill, drive_propagators
 from tuneloop.twin.playback.waves import Wave
+from tuneloop.twin.signals.chain import Echo, distorts_phase, has_stage, spread
 
 QUARTER_TURNS = np.arange(4) * math.pi / 2
 GATES = tuple(itertools.product((math.pi / 2, math.pi), QUARTER_TURNS.tolist()))
@@ -160,5 +160,5 @@ def best_in_circuits(
     def errors(points: Sequence[Array] | Array) -> Array:
         return np.array([error_in_circuits(bias, qubit, candidate(each)) for each in points])
 
-    point, error = descend(errors, *np.array(list(start.values())).T)
+    point, error = minimize_by_newton(errors, *np.array(list(start.values())).T)
     return candidate(point), error

@@ -26,7 +26,7 @@ _SERIALS = itertools.count()
 
 
 @dataclass
-class Resting:
+class IdleTransmon:
     """One transmon at rest, as its neighbours leave it. Frequencies are in Hz."""
 
     volts: float
@@ -58,14 +58,14 @@ class Bias:
         """Stands for this bias in a cache without keeping it alive."""
         self.transmons = model.transmons
         away = {name: volts - self.transmons[name].sweetspot for name, volts in offsets.items()}
-        self.resting: dict[str, Resting] = {}
+        self.resting: dict[str, IdleTransmon] = {}
         for name, transmon in self.transmons.items():
             volts = away.get(name, 0.0)
             volts += sum(part * away.get(other, 0.0) for other, part in transmon.crosstalk.items())
             below, here, above = frequency_at(transmon, volts + np.array([-1e-6, 0, 1e-6])).tolist()
             per_quantum = (above - below) / 2e-6 / (transmon.flux_per_volt or 1)
             noise = math.hypot(transmon.slow_noise, transmon.flux_noise * per_quantum)
-            self.resting[name] = Resting(volts, here, transmon.anharmonicity, noise)
+            self.resting[name] = IdleTransmon(volts, here, transmon.anharmonicity, noise)
         self.bare = {name: resting.frequency for name, resting in self.resting.items()}
         self.links = {pair: self._dress(pair) for pair in model.couplings}
 

@@ -9,7 +9,7 @@ from tuneloop.twin.model import Model
 _TONES = 24
 
 
-def drifted(model: Model, seconds: float) -> Model:
+def apply_drift(model: Model, seconds: float) -> Model:
     """The chip as it is `seconds` after the time that `model` describes."""
     drift = model.drift
     if drift is None or not seconds:

@@ -11,7 +11,6 @@ import numpy as np
 from tuneloop.twin.model import CannotSimulate, Transmon
 from tuneloop.twin.physics.arrays import Array, MatrixCache
 from tuneloop.twin.physics.bias import Bias
-from tuneloop.twin.physics.chain import spread, transmit
 from tuneloop.twin.physics.cross_drive import share_drive
 from tuneloop.twin.physics.hamiltonian import (
     RAD_PER_NS,
@@ -24,8 +23,9 @@ from tuneloop.twin.physics.hamiltonian import (
 )
 from tuneloop.twin.physics.interpolation import interpolate
 from tuneloop.twin.physics.propagators import Steps, evolve, merge_samples, with_margins
-from tuneloop.twin.physics.tails import tails_of
-from tuneloop.twin.playback.blocks import Block, Part
+from tuneloop.twin.playback.blocks import Block, BlockPulse
+from tuneloop.twin.signals.chain import spread, transmit
+from tuneloop.twin.signals.tails import tails_of
 
 MAX_JOINT_LEVELS = 729
 # Two carriers in one block beat; a step may span this much of the beat, in rad.
@@ -36,7 +36,7 @@ _INTERPOLATION_ERROR = 1e-5
 _CACHE = MatrixCache(max_bytes=4_000_000)
 
 
-def check_size(bias: Bias, names: Sequence[str]) -> None:
+def check_joint_levels(bias: Bias, names: Sequence[str]) -> None:
     """Refuse transmons that have too many joint levels."""
     if (size := math.prod(bias.levels(names))) > MAX_JOINT_LEVELS:
         raise CannotSimulate(
@@ -45,7 +45,7 @@ def check_size(bias: Bias, names: Sequence[str]) -> None:
         )
 
 
-def _flux_signal(transmon: Transmon, part: Part, rate: float) -> Array:
+def _flux_signal(transmon: Transmon, part: BlockPulse, rate: float) -> Array:
     volts = transmit(transmon.flux_chain, part.wave.samples.real, rate)
     time = (np.arange(len(volts)) - spread(transmon.flux_chain, rate)) / rate
     for tail, charge in zip(tails_of(transmon), part.charges, strict=True):
@@ -99,15 +99,15 @@ def _superoperator(block: Block) -> Array:
 
 
 @lru_cache(maxsize=64)
-def dressing(bias: Bias, names: tuple[str, ...], pairs: tuple[str, ...]) -> tuple[Array, ...]:
+def dressed_basis(bias: Bias, names: tuple[str, ...], pairs: tuple[str, ...]) -> tuple[Array, ...]:
     """The Hamiltonian at rest, its eigenvectors, and the energies that idling uses."""
-    check_size(bias, names)
+    check_joint_levels(bias, names)
     hamiltonian = bias.hamiltonian(names, pairs)
     return hamiltonian, eigenstates(hamiltonian)[1], bias.energies(names, pairs)
 
 
 def _unitary(block: Block) -> Array:
-    at_rest, vectors, idle_energies = dressing(block.bias, block.names, block.pairs)
+    at_rest, vectors, idle_energies = dressed_basis(block.bias, block.names, block.pairs)
     numbers, lowerings = joint_operators(block.bias.levels(block.names))
     frame = RAD_PER_NS * block.frame * numbers.sum(axis=0)
     times, shifts, drives, _ = _controls(block)

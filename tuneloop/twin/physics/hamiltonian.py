@@ -17,8 +17,8 @@ import numpy as np
 
 from tuneloop.twin.model import Model, Transmon
 from tuneloop.twin.physics.arrays import Array
-from tuneloop.twin.physics.chain import transmit
 from tuneloop.twin.physics.terms import operator_matrix
+from tuneloop.twin.signals.chain import transmit
 
 RAD_PER_NS = 2e-9 * math.pi
 """One Hz as an angular frequency."""
@@ -94,7 +94,7 @@ def drive_signal(transmon: Transmon, samples: Array, rate: float, phase: float =
 
 
 @cache
-def lowering(levels: int) -> Array:
+def lowering_operator(levels: int) -> Array:
     """The operator `a`."""
     return np.diag(np.sqrt(np.arange(1.0, levels)), 1)
 
@@ -109,7 +109,7 @@ def coherence_orders(levels: int) -> Array:
 @lru_cache(maxsize=256)
 def lindblad_terms(mode: Mode) -> Array:
     """Superoperators to be weighted by 1, the detuning, Re(drive), Im(drive) and |drive|^2."""
-    identity, a = np.eye(mode.levels), lowering(mode.levels)
+    identity, a = np.eye(mode.levels), lowering_operator(mode.levels)
     n = np.diag(np.arange(float(mode.levels)))
 
     def commutator(operator: Array) -> Array:
@@ -134,7 +134,8 @@ def joint_operators(levels: tuple[int, ...]) -> tuple[Array, Array]:
     numbers = np.indices(levels).reshape(len(levels), -1)
     lowerings = [
         np.kron(
-            np.kron(np.eye(math.prod(levels[:k])), lowering(d)), np.eye(math.prod(levels[k + 1 :]))
+            np.kron(np.eye(math.prod(levels[:k])), lowering_operator(d)),
+            np.eye(math.prod(levels[k + 1 :])),
         )
         for k, d in enumerate(levels)
     ]

@@ -14,9 +14,9 @@ from tuneloop.twin.physics.arrays import (
     slices_of_runs,
 )
 from tuneloop.twin.physics.bias import Bias
-from tuneloop.twin.physics.chain import spread
 from tuneloop.twin.physics.hamiltonian import RAD_PER_NS, Mode, drive_signal, lindblad_terms
 from tuneloop.twin.playback.waves import Wave
+from tuneloop.twin.signals.chain import spread
 
 # Longer pulses are cut into steps over which they change by at most this part of their peak.
 _EXACT_SAMPLES = 400

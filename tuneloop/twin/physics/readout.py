@@ -7,8 +7,8 @@ from scipy.special import ndtr
 
 from tuneloop.twin.model import CannotSimulate, Resonator, Transmon
 from tuneloop.twin.physics.arrays import Array, distinct
-from tuneloop.twin.physics.traces import transmitted_traces
 from tuneloop.twin.playback.schedule import Schedule
+from tuneloop.twin.signals.traces import transmitted_traces
 
 LEVELS = 4
 """Populations are padded to this many levels."""
@@ -42,7 +42,7 @@ class Response(NamedTuple):
         return np.asarray((self.mixing @ blob_reads_one[..., None])[..., 0])
 
 
-def pulls(transmon: Transmon, resonator: Resonator, frequency: Array) -> Array:
+def resonator_shifts(transmon: Transmon, resonator: Resonator, frequency: Array) -> Array:
     """How far each level moves the resonator at low power, in Hz, given the 0-1 frequency."""
     level = np.arange(LEVELS)
     apart = resonator.frequency - frequency[:, None] - level * transmon.anharmonicity
@@ -59,7 +59,9 @@ def _detunings(transmon: Transmon, frequency: Array, probe: Array, carrier: Arra
     """How far each probe (rows) lies from the resonance of each level, in linewidths."""
     resonator = transmon.resonator
     assert resonator is not None
-    pulled = pulls(transmon, resonator, frequency) / (1 + _power(resonator, probe)[:, None])
+    pulled = resonator_shifts(transmon, resonator, frequency) / (
+        1 + _power(resonator, probe)[:, None]
+    )
     return np.asarray((carrier[:, None] - resonator.frequency - pulled) / resonator.linewidth)
 
 

@@ -10,18 +10,18 @@ import numpy as np
 
 from tuneloop.twin.physics.arrays import Array, distinct, fingerprint, run_starts
 from tuneloop.twin.physics.bias import Bias
-from tuneloop.twin.physics.chain import Tail, distorts_phase, has_stage
 from tuneloop.twin.physics.cross_drive import find_cross_drives
 from tuneloop.twin.physics.hamiltonian import RAD_PER_NS, frequency_at
-from tuneloop.twin.physics.tails import line_charges
 from tuneloop.twin.playback.schedule import Schedule
 from tuneloop.twin.playback.waves import Wave
+from tuneloop.twin.signals.chain import Tail, distorts_phase, has_stage
+from tuneloop.twin.signals.tails import line_charges
 
 REACH = 30
 """A flux pulse joins two qubits once a transition is within this many coupling strengths."""
 
 
-class Part(NamedTuple):
+class BlockPulse(NamedTuple):
     """One pulse of a block. The carrier is zero on a flux line."""
 
     name: str
@@ -43,7 +43,7 @@ class Block(NamedTuple):
     pairs: tuple[str, ...]
     length: int
     frame: float
-    parts: tuple[Part, ...]
+    parts: tuple[BlockPulse, ...]
 
 
 class Blocks:
@@ -206,7 +206,7 @@ class Blocks:
         edges = np.append(first, len(index))
         for kind, n in enumerate(example.tolist()):
             pieces = tuple(
-                Part(
+                BlockPulse(
                     schedule.names[parts.transmon[k]],
                     schedule.waves[parts.wave[k]],
                     int(offset[k]),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tuneloop.twin.physics.arrays import Array, distinct, ranks, run_starts
-from tuneloop.twin.physics.flux import check_size, dressing
+from tuneloop.twin.physics.flux import check_joint_levels, dressed_basis
 from tuneloop.twin.playback.blocks import Blocks
 from tuneloop.twin.playback.schedule import Schedule
 from tuneloop.twin.playback.timeline import Timeline
@@ -98,7 +98,7 @@ class Evolution:
         group: Group,
         timelines: Sequence[Timeline],
     ) -> None:
-        check_size(schedule.biases[0], group.names)
+        check_joint_levels(schedule.biases[0], group.names)
         self._schedule, self._group, self._timelines = schedule, group, timelines
         self.names, self.levels = group.names, schedule.biases[0].levels(group.names)
         member = np.zeros(schedule.rows, bool)
@@ -213,7 +213,7 @@ class Evolution:
             bare = [p for p in self._group.pairs if bias.model.bare_readout or bias.links[p].mixed]
             if bare:
                 own = schedule.bias[rows] == n
-                vectors = dressing(bias, names, tuple(bare))[1][None]
+                vectors = dressed_basis(bias, names, tuple(bare))[1][None]
                 state[own] = _apply(state[own], self.levels, range(len(names)), vectors)
         diagonal = np.ix_(np.arange(len(rows)), *(np.arange(d) * (d + 1) for d in self.levels))
         return np.asarray(state.reshape(len(rows), *(d * d for d in self.levels))[diagonal].real)

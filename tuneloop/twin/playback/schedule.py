@@ -14,7 +14,6 @@ from qibolab import PulseSequence, Sweeper
 from tuneloop.twin.model import CannotSimulate, Model
 from tuneloop.twin.physics.arrays import Array, distinct, ranks, run_starts
 from tuneloop.twin.physics.bias import bias_of
-from tuneloop.twin.physics.predistortion import with_filters
 from tuneloop.twin.playback.instructions import (
     ACQUISITION,
     DELAY,
@@ -24,6 +23,7 @@ from tuneloop.twin.playback.instructions import (
     VIRTUAL_Z,
     Instructions,
 )
+from tuneloop.twin.signals.predistortion import with_filters
 
 _ALLOWED = {
     "drive": (DELAY, PULSE, VIRTUAL_Z),
@@ -34,7 +34,7 @@ _ALLOWED = {
 _UNMODELLED_SETTINGS = {"scale_q": 1.0, "phase_q": 0.0}
 
 
-class Table:
+class EventTable:
     """Columns of equal length, one entry per pulse or per acquisition."""
 
     row: Array
@@ -58,17 +58,17 @@ class Table:
     def __len__(self) -> int:
         return len(self.row)
 
-    def __getitem__(self, chosen: Array | slice) -> "Table":
-        return Table(**{name: column[chosen] for name, column in vars(self).items()})
+    def __getitem__(self, chosen: Array | slice) -> "EventTable":
+        return EventTable(**{name: column[chosen] for name, column in vars(self).items()})
 
     @staticmethod
-    def join(tables: Sequence["Table"]) -> "Table":
+    def join(tables: Sequence["EventTable"]) -> "EventTable":
         if len(tables) == 1:
             return tables[0]
-        return Table(
+        return EventTable(
             **{
                 name: np.concatenate([np.zeros(0, int), *(vars(each)[name] for each in tables)])
-                for name in Table.__annotations__
+                for name in EventTable.__annotations__
             }
         )
 
@@ -101,7 +101,7 @@ class Schedule:
         self.charges: Mapping[str, Array] = {}
         """For some flux lines, what each tail holds when each sequence begins; else nothing."""
         self._set_biases()
-        tables: dict[str, list[Table]] = {role: [] for role in _ALLOWED}
+        tables: dict[str, list[EventTable]] = {role: [] for role in _ALLOWED}
         order = np.argsort(batch.channel, kind="stable")
         edges = np.searchsorted(batch.channel[order], np.arange(len(batch.channels) + 1))
         for number, channel in enumerate(batch.channels):
@@ -109,12 +109,12 @@ class Schedule:
                 tables[model.line(channel)[1]].append(table)
         self.span = int(self.durations.max(initial=0) * self.rate) + 2
         """More samples than any row has, so that `row * span + time` orders all events."""
-        reads = Table.join(tables["acquisition"])
+        reads = EventTable.join(tables["acquisition"])
         self.reads = reads[np.lexsort((reads.start, reads.row, reads.transmon))]
-        self._attach_probes(Table.join(tables["probe"]))
+        self._attach_probes(EventTable.join(tables["probe"]))
         self.last_read = np.zeros(self.rows, int)
         np.maximum.at(self.last_read, self.reads.row, self.reads.start)
-        pulses = Table.join(tables["drive"] + tables["flux"])
+        pulses = EventTable.join(tables["drive"] + tables["flux"])
         heard = (pulses.start < self.last_read[pulses.row]) & (pulses.end > pulses.start)
         self.pulses = pulses if heard.all() else pulses[heard]
 
@@ -169,7 +169,7 @@ class Schedule:
         """A field of `Resting` for one transmon, at each bias."""
         return np.array([getattr(bias.resting[name], quantity) for bias in self.biases])
 
-    def _read_channel(self, number: int, chosen: Array) -> Table | None:
+    def _read_channel(self, number: int, chosen: Array) -> EventTable | None:
         batch = self.instructions
         channel, sequence, item = batch.channels[number], batch.sequence[chosen], batch.item[chosen]
         name, role = self.model.line(channel)
@@ -195,7 +195,7 @@ class Schedule:
             phases = phases + sum_before(phases * (kind == VIRTUAL_Z))
         start = (starts[:, events].ravel() * self.rate + 0.500001).astype(int)
         wave = self._wave_index[:, item[events]].ravel()
-        return Table(
+        return EventTable(
             row=rows[:, events].ravel(),
             start=start,
             end=start + self._lengths[wave],
@@ -235,7 +235,7 @@ class Schedule:
                     f"The twin does not model `{setting}` on {channel}. Remove it from the config."
                 )
 
-    def _attach_probes(self, probes: Table) -> None:
+    def _attach_probes(self, probes: EventTable) -> None:
         """Give each plain acquisition the probe pulse that began last before its window closes."""
         reads, batch = self.reads, self.instructions
         self.windows = batch.columns["window"][reads.row // max(self.sequences, 1), reads.item]

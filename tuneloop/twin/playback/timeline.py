@@ -17,8 +17,6 @@ from tuneloop.twin.physics.arrays import (
     run_starts,
     slices_of_runs,
 )
-from tuneloop.twin.physics.chain import Echo, has_stage, spread
-from tuneloop.twin.physics.echoes import Echoes
 from tuneloop.twin.physics.hamiltonian import (
     RAD_PER_NS,
     coherence_orders,
@@ -27,9 +25,11 @@ from tuneloop.twin.physics.hamiltonian import (
 )
 from tuneloop.twin.physics.noise import SHORTEST_WAIT, phase_variances
 from tuneloop.twin.physics.propagators import Drive, drive_propagators, idle_propagators
-from tuneloop.twin.physics.tails import tail_phases
 from tuneloop.twin.playback.blocks import Blocks
 from tuneloop.twin.playback.schedule import Schedule
+from tuneloop.twin.signals.chain import Echo, has_stage, spread
+from tuneloop.twin.signals.echoes import Echoes
+from tuneloop.twin.signals.tails import tail_phases
 
 _TURN = 2 * np.pi
 _EVENTS_AT_ONCE = 12_000

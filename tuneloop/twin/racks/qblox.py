@@ -34,7 +34,7 @@ from tuneloop.twin.physics.arrays import Array
 from tuneloop.twin.racks.oscillators import missing_oscillators, oscillator_of
 from tuneloop.twin.racks.replay import Shot, replay
 from tuneloop.twin.racks.sequencer import Pass, SequencerFault, run_program
-from tuneloop.twin.racks.usage import host_work, record, simulated_work
+from tuneloop.twin.racks.usage import add_usage, host_work, simulated_work
 
 _MIXER = "rack/mixer"
 _SLOTS = 20
@@ -78,7 +78,7 @@ class QbloxRack(qblox_cluster()):  # type: ignore[misc]
         self, configs: dict[str, Any], sequences: Any, options: ExecutionParameters, sweepers: Any
     ) -> Any:
         self._configs, self._options = configs, options
-        record(calls=1)
+        add_usage(calls=1)
         with host_work():
             return super().play(configs | {_MIXER: neutral_mixer()}, sequences, options, sweepers)
 
@@ -111,7 +111,7 @@ class QbloxRack(qblox_cluster()):  # type: ignore[misc]
             results = replay(
                 self.twin, self._played_configs(), [self._shot(point) for point in points], options
             )
-            record(
+            add_usage(
                 programs=1,
                 lines=sum(len(sequences[channel].program.lines) for channel in self._uploads),
                 device_time=shots

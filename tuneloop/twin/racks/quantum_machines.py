@@ -40,7 +40,7 @@ from qm.program._qua_config_schema import load_config
 from tuneloop.qibolab_internals import quantum_machines_batches
 from tuneloop.twin.controller import Twin
 from tuneloop.twin.racks.oscillators import missing_oscillators, oscillator_of, require_one_sample
-from tuneloop.twin.racks.usage import host_work, record, simulated_work
+from tuneloop.twin.racks.usage import add_usage, host_work, simulated_work
 
 _OUTPUTS_PER_CONTROLLER = 10
 _LARGEST_OFFSET_V = 0.5
@@ -63,13 +63,13 @@ class QuantumMachinesRack(QmController):  # type: ignore[misc]
         options: ExecutionParameters,
         sweepers: list[list[Sweeper]],
     ) -> Any:
-        record(calls=1)
+        add_usage(calls=1)
         with host_work(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Not connected to Quantum Machines")
             own = {name: _as_vendor_config(config) for name, config in configs.items()}
             for batch in quantum_machines_batches(sequences):
                 load_config(super().play(own, batch, options, sweepers)["config"])
-                record(programs=1, lines=sum(map(len, batch)))
+                add_usage(programs=1, lines=sum(map(len, batch)))
         with simulated_work():
             swept = {
                 item.id
@@ -82,7 +82,7 @@ class QuantumMachinesRack(QmController):  # type: ignore[misc]
             clipped = [[_clipped(sweeper) for sweeper in parallel] for parallel in sweepers]
             began = self.twin.now
             results = self.twin.play(configs, [_timed(p, swept) for p in parts], options, clipped)
-            record(device_time=(self.twin.now - began) * 1e9)
+            add_usage(device_time=(self.twin.now - began) * 1e9)
         return results
 
 

@@ -34,7 +34,7 @@ from tuneloop.errors import BadInput
 from tuneloop.twin.controller import Twin
 from tuneloop.twin.model import CannotSimulate
 from tuneloop.twin.racks.replay import Output, Shot, Waveform, replay
-from tuneloop.twin.racks.usage import host_work, record, simulated_work
+from tuneloop.twin.racks.usage import add_usage, host_work, simulated_work
 
 _EXECUTE_RAW = 2
 _SWEPT_FIELDS = {"freq": "frequency", "gain": "amplitude", "phase": "relative_phase"}
@@ -63,7 +63,7 @@ class RfsocRack(RFSoC):  # type: ignore[misc]
         if self._server is None:
             raise BadInput("The rack is not connected. Call platform.connect() first.")
         self._configs, self._refusal = configs, None
-        record(calls=1)
+        add_usage(calls=1)
         try:
             with host_work():
                 return super().play(configs, *arguments)
@@ -101,7 +101,9 @@ class RfsocRack(RFSoC):  # type: ignore[misc]
         outputs = shots[0].outputs
         length = max(out.start + out.waveform.duration for out in outputs)
         period = length + (options.relaxation_time or 0)
-        record(programs=1, lines=len(outputs), device_time=settings["reps"] * len(shots) * period)
+        add_usage(
+            programs=1, lines=len(outputs), device_time=settings["reps"] * len(shots) * period
+        )
         by_adc = []
         for channel in dict.fromkeys(out.channel for out in outputs if out.window):
             by_readout = np.swapaxes([result[channel] for result in results], 0, 1)

@@ -45,7 +45,7 @@ def count_usage() -> Iterator[Usage]:
         _counters[:] = [other for other in _counters if other is not usage]
 
 
-def record(**amounts: float) -> None:
+def add_usage(**amounts: float) -> None:
     """Add to the fields of every open count."""
     for usage in _counters:
         for name, amount in amounts.items():
@@ -62,7 +62,7 @@ def _timed(wanted: bool) -> Iterator[None]:
     finally:
         _timing = before
         # Zero where the enclosing block is of the same kind, and -1 for a pause inside a count.
-        record(host_cpu=(wanted - before) * (time.process_time_ns() - began))
+        add_usage(host_cpu=(wanted - before) * (time.process_time_ns() - began))
 
 
 def host_work() -> contextlib.AbstractContextManager[None]:

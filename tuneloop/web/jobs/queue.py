@@ -43,7 +43,7 @@ class JobRecord(BaseModel, frozen=True):
     """Unix time in s."""
 
 
-class Job:
+class QueuedJob:
     """One job's folder."""
 
     def __init__(self, folder: Path) -> None:
@@ -103,7 +103,7 @@ class Job:
             return text.partition("\n")[2] if skipped else text
         return ""
 
-    def list_ahead(self) -> list["Job"]:
+    def list_ahead(self) -> list["QueuedJob"]:
         """The earlier jobs that still wait or run on the same platform."""
         return [
             other
@@ -116,23 +116,23 @@ class Queue:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def list_jobs(self) -> list[Job]:
+    def list_jobs(self) -> list[QueuedJob]:
         """The latest first."""
         with contextlib.suppress(OSError):
             names = sorted((path.name for path in self.folder.iterdir()), reverse=True)
-            return [Job(self.folder / name) for name in names if name.isdecimal()]
+            return [QueuedJob(self.folder / name) for name in names if name.isdecimal()]
         return []
 
-    def list_active(self) -> list[Job]:
+    def list_active(self) -> list[QueuedJob]:
         return [job for job in self.list_jobs() if job.is_active]
 
-    def find(self, number: int) -> Job | None:
+    def find(self, number: int) -> QueuedJob | None:
         folder = self.folder / f"{number:06d}"
-        return Job(folder) if folder.is_dir() else None
+        return QueuedJob(folder) if folder.is_dir() else None
 
     def submit(
         self, record: JobRecord, command: Sequence[str], environment: Mapping[str, str]
-    ) -> Job:
+    ) -> QueuedJob:
         """Put a command at the end of its platform's queue. It never goes through a shell."""
         self.folder.mkdir(parents=True, exist_ok=True)
         busy = TuneloopError("Another server holds the queue of jobs. Try again.")
@@ -152,14 +152,14 @@ class Queue:
 
     def _start_runner(
         self, number: int, record: JobRecord, command: Sequence[str], environment: Mapping[str, str]
-    ) -> Job:
+    ) -> QueuedJob:
         partial = self.folder / f".new-{time.time_ns()}"
         partial.mkdir()
         durable.write_record(partial / "job.json", record.model_dump(), JOB_VERSION)
         # The lock is taken here and handed on, so that the job never looks dead in between.
         with (partial / "alive").open("w") as alive:
             fcntl.flock(alive, fcntl.LOCK_EX)
-            job = Job(partial.rename(self.folder / f"{number:06d}"))
+            job = QueuedJob(partial.rename(self.folder / f"{number:06d}"))
             runner = [sys.executable, "-P", "-m", "tuneloop.web.jobs.runner"]
             subprocess.run(
                 [*runner, str(job.folder), str(alive.fileno()), *command],

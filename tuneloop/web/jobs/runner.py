@@ -9,14 +9,14 @@ import sys
 import time
 from pathlib import Path
 
-from tuneloop.web.jobs.queue import Job
+from tuneloop.web.jobs.queue import QueuedJob
 
 _POLL_S = 0.2
 _GRACE_S = 60
 """How long a stopped command may take to save its run and release the instruments."""
 
 
-def run_job(job: Job, alive: int, command: list[str]) -> int | None:
+def run_job(job: QueuedJob, alive: int, command: list[str]) -> int | None:
     """The command's exit code, or None if it was stopped in the queue."""
     locks = _wait_for_turn(job)
     if locks is None:
@@ -39,7 +39,7 @@ def run_job(job: Job, alive: int, command: list[str]) -> int | None:
     return child.wait()
 
 
-def _wait_for_turn(job: Job) -> list[int] | None:
+def _wait_for_turn(job: QueuedJob) -> list[int] | None:
     """The locks that it then holds on its platform, or None if it is stopped meanwhile."""
     ahead = job.list_ahead()
     while not job.should_stop:
@@ -81,7 +81,7 @@ def main() -> None:
     folder, alive, *command = sys.argv[1:]
     if os.fork():
         return  # The server waits for this half only, and the other is nobody's child.
-    job = Job(Path(folder))
+    job = QueuedJob(Path(folder))
     signal.signal(signal.SIGTERM, lambda *_: job.stop())
     job.record_exit(run_job(job, int(alive), command))
 

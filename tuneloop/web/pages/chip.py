@@ -3,9 +3,9 @@
 from flask import Blueprint, Response, abort, request
 
 from tuneloop.overview.filters import Filter
-from tuneloop.overview.metrics import METRICS, target_key
+from tuneloop.overview.metrics import METRICS, unordered_target
 from tuneloop.overview.status import Gauge
-from tuneloop.web.pages.context import end_if_unchanged, get_workspace, show
+from tuneloop.web.pages.context import end_if_unchanged, get_workspace, show_page
 from tuneloop.web.trends import plot_trend
 from tuneloop.web.workspace import RUNS_ON_FRONT_PAGE
 
@@ -26,7 +26,7 @@ def show_chip() -> Response:
         wishes = (request.args.get(group, ""), _USUAL_METRICS[group], *layers)
         chosen[group] = next(metric for metric in wishes if metric in layers)
     busy = {job.record.run for job in jobs}
-    return show(
+    return show_page(
         "chip.html",
         stamp=stamp,
         snapshot=snapshot,
@@ -46,7 +46,7 @@ def show_target() -> Response:
     if target is None:
         abort(404, "The chip has no such qubit or pair. Choose one on its map.")
     end_if_unchanged(snapshot.stamp)
-    gauge, key = Gauge(index, snapshot.chip), target_key(target)
+    gauge, key = Gauge(index, snapshot.chip), unordered_target(target)
     commits = index.list_tunings(folder, key, _MOST_POINTS)
     plots = [
         plot_trend(metric, series, commits)
@@ -54,7 +54,7 @@ def show_target() -> Response:
         if (series := gauge.read_series(metric, target, _MOST_POINTS))
     ]
     wanted = Filter(targets=(key,), platform=str(folder))
-    return show(
+    return show_page(
         "target.html",
         stamp=snapshot.stamp,
         target=target,

@@ -12,12 +12,12 @@ from tuneloop.device import paths
 from tuneloop.device.calibration import Change
 from tuneloop.errors import BadInput
 from tuneloop.report.names import is_delay, unit_at
-from tuneloop.report.tables import Row, change_row, show_value, tabulate
+from tuneloop.report.tables import ValueRow, change_row, show_value, tabulate
 from tuneloop.runs.folder import Run
 from tuneloop.runs.proposals import find_waiting
 from tuneloop.runs.records.results import TargetResult, compose
 from tuneloop.web.pages import context
-from tuneloop.web.pages.context import ROWS_PER_PAGE, get_workspace, go_to, show
+from tuneloop.web.pages.context import ROWS_PER_PAGE, get_workspace, go_to, show_page
 
 pages = Blueprint("commits", __name__)
 
@@ -29,8 +29,8 @@ class Review:
     target: str
     results: list[tuple[str, TargetResult]]
     """Each with the name of its step."""
-    changes: list[Row]
-    checks: list[Row]
+    changes: list[ValueRow]
+    checks: list[ValueRow]
     moved: list[tuple[str, str]]
     """Each parameter that is no longer as the run found it, with its present value."""
 
@@ -39,7 +39,7 @@ class Review:
 def review_proposal(name: str) -> Response:
     run, entry = context.require_own_run(name)
     reviews = _review(run) if entry.status == "finished" and not entry.rehearsal else []
-    return show("review.html", entry=entry, reviews=reviews, plays=_must_be_played(run))
+    return show_page("review.html", entry=entry, reviews=reviews, plays=_must_be_played(run))
 
 
 @pages.post("/runs/<name>/commit")
@@ -69,7 +69,7 @@ def list_commits() -> Response:
         )
     except BadInput as error:
         mistake = str(error)
-    return show(
+    return show_page(
         "commits.html",
         code=400 if mistake else 200,
         commits=commits[:ROWS_PER_PAGE],
@@ -83,7 +83,7 @@ def list_commits() -> Response:
 def show_commit(number: int) -> Response:
     workspace, commit = get_workspace(), _require_commit(number)
     keys = workspace.index.find_keys(commit.run_id) if commit.run_id else []
-    return show(
+    return show_page(
         "commit.html",
         commit=commit,
         tables=[(edits, _tabulate_edits(edits)) for edits in commit.targets],
@@ -155,7 +155,7 @@ def _review(run: Run) -> list[Review]:
     return reviews
 
 
-def _tabulate_edits(edits: TargetEdits) -> list[Row]:
+def _tabulate_edits(edits: TargetEdits) -> list[ValueRow]:
     document = get_workspace().snapshot.chip.document
     return [
         change_row(edit.path, Change(old=edit.old, new=edit.new), document, target=edits.target)

@@ -27,7 +27,7 @@ def get_workspace() -> Workspace:
     return workspace
 
 
-def show(template: str, *, stamp: str = "", code: int = 200, **content: Any) -> Response:
+def show_page(template: str, *, stamp: str = "", code: int = 200, **content: Any) -> Response:
     """A page. One with a `stamp` asks again and again whether that has changed."""
     workspace = get_workspace()
     page = render(

@@ -10,10 +10,10 @@ from werkzeug.wrappers import Response as BaseResponse
 from tuneloop.api.launch import PLANNERS
 from tuneloop.errors import BadInput
 from tuneloop.report.pages import gather_report
-from tuneloop.report.sections import Block
-from tuneloop.web.jobs.queue import Job
+from tuneloop.report.sections import TargetSection
+from tuneloop.web.jobs.queue import QueuedJob
 from tuneloop.web.pages import context
-from tuneloop.web.pages.context import ROWS_PER_PAGE, get_workspace, go_to, show
+from tuneloop.web.pages.context import ROWS_PER_PAGE, get_workspace, go_to, show_page
 from tuneloop.web.pages.runs import stamp_progress
 
 _TARGETS_WATCHED = 4
@@ -28,7 +28,7 @@ def list_jobs() -> Response:
     jobs = [job for n, job in enumerate(every) if n < ROWS_PER_PAGE or job.is_active]
     stamp = " ".join(["jobs", *(f"{job.number}{job.state}" for job in jobs)])
     context.end_if_unchanged(stamp)
-    return show("jobs.html", stamp=stamp, jobs=jobs, prefix=workspace.prefix)
+    return show_page("jobs.html", stamp=stamp, jobs=jobs, prefix=workspace.prefix)
 
 
 @pages.get("/jobs/<int:number>")
@@ -47,7 +47,7 @@ def show_job(number: int) -> Response:
         # A file that is being written is whole at the next look.
         with contextlib.suppress(*([BadInput] if is_active else [])):
             report = gather_report(found.run)
-    return show(
+    return show_page(
         "job.html",
         stamp=stamp if is_active else "",
         job=job,
@@ -79,7 +79,7 @@ def resume_run(name: str) -> BaseResponse:
     return go_to(f"/jobs/{job.number}")
 
 
-def _find_newest_data(report: dict[str, Any]) -> list[tuple[str, Block]]:
+def _find_newest_data(report: dict[str, Any]) -> list[tuple[str, TargetSection]]:
     """A graph's latest step that has figures, which its report keeps folded away."""
     if not report.get("graph"):
         return []
@@ -88,6 +88,6 @@ def _find_newest_data(report: dict[str, Any]) -> list[tuple[str, Block]]:
     return [(target, block) for target, block in drawn if block.number == newest][:_TARGETS_WATCHED]
 
 
-def _require_job(number: int) -> Job:
+def _require_job(number: int) -> QueuedJob:
     found = get_workspace().queue.find(number) if number < 10**9 else None
     return found or abort(404, "There is no such job. Its run may be in the list of runs.")

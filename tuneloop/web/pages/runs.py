@@ -11,11 +11,11 @@ from tuneloop.api.launch import PLANNERS, writing
 from tuneloop.errors import BadInput
 from tuneloop.overview.filters import Filter
 from tuneloop.overview.notes import dismiss, write_notes
-from tuneloop.report.comparison import matchups
+from tuneloop.report.comparison import compare_targets
 from tuneloop.report.pages import gather_report
 from tuneloop.runs.folder import Run
 from tuneloop.web.pages import context
-from tuneloop.web.pages.context import ROWS_PER_PAGE, get_workspace, require_run, show
+from tuneloop.web.pages.context import ROWS_PER_PAGE, get_workspace, require_run, show_page
 
 _STATES = (
     *("waiting", "unfinished", "committed", "recorded", "proposed", "unchanged", "measured"),
@@ -41,7 +41,7 @@ def list_runs() -> Response:
         entries = workspace.index.find_runs(wanted, ROWS_PER_PAGE + 1, (page - 1) * ROWS_PER_PAGE)
     except BadInput as error:
         mistake = str(error)
-    return show(
+    return show_page(
         "runs.html",
         code=400 if mistake else 200,
         entries=entries[:ROWS_PER_PAGE],
@@ -63,7 +63,7 @@ def show_run(area: str, name: str) -> Response:
     is_own, is_unfinished = context.is_own(entry), run.record.status == "unfinished"
     stamp = f"{stamp_progress(run)} {job and job.state}" if is_unfinished or job else ""
     context.end_if_unchanged(stamp)
-    return show(
+    return show_page(
         "run_page.html",
         stamp=stamp,
         entry=entry,
@@ -100,7 +100,7 @@ def compare_runs() -> Response:
     if len(keys) != 2:
         raise BadInput("A comparison takes two runs. Tick exactly two in the list of runs.")
     runs = {side: require_run(key).run for side, key in zip("AB", keys, strict=True)}
-    return show("compare_page.html", runs=runs, matchups=matchups(runs))
+    return show_page("compare_page.html", runs=runs, matchups=compare_targets(runs))
 
 
 def stamp_progress(run: Run) -> str:

@@ -13,7 +13,7 @@ from tuneloop.overview.quotes import Quote, rehearse, spell_command
 from tuneloop.overview.settings import Setting
 from tuneloop.report.figures.sequences import draw_sequence
 from tuneloop.web import forms
-from tuneloop.web.pages.context import get_workspace, go_to, show
+from tuneloop.web.pages.context import get_workspace, go_to, show_page
 
 _MOST_SEQUENCES_DRAWN = 3
 _rehearsing = threading.Semaphore(2)
@@ -24,7 +24,7 @@ pages = Blueprint("starting", __name__)
 
 @pages.get("/start")
 def list_startable() -> Response:
-    return show("catalog.html", listed=list_names())
+    return show_page("catalog.html", listed=list_names())
 
 
 @pages.get("/start/<kind>/<name>")
@@ -77,7 +77,7 @@ def _show_form(description: Description, mistake: str = "") -> Response:
     by_step: dict[str, list[Setting]] = {}
     for setting in description.settings:
         by_step.setdefault(setting.name.rpartition(".")[0], []).append(setting)
-    return show(
+    return show_page(
         "form.html",
         code=400 if mistake else 200,
         description=description,

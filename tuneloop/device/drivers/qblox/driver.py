@@ -17,8 +17,8 @@ from qibolab import (
 
 from tuneloop.device.drivers.driver import (
     Call,
+    CallPlan,
     Driver,
-    Plan,
     Results,
     Setup,
     is_even,
@@ -32,7 +32,7 @@ from tuneloop.device.drivers.qblox.sequencer import (
     SHORTEST_WAIT_NS,
 )
 from tuneloop.device.drivers.qblox.sweeps import (
-    Census,
+    SweptItems,
     choose_gains,
     playable_offsets,
     sweeps_duration,
@@ -41,9 +41,9 @@ from tuneloop.device.drivers.qblox.sweeps import (
     with_flat_pulses_cut,
 )
 from tuneloop.device.drivers.sweeps import (
+    adapt_calls,
     average_on_host,
     split_shots,
-    then,
     unroll,
 )
 from tuneloop.device.playback.cost import Prices
@@ -96,12 +96,12 @@ class Qblox(Driver):
             return bool(abs(stretch) <= _OFFSET_SCALE_ERROR * np.ptp(values))
         return parameter is Parameter.frequency
 
-    def plan(self, request: Call, setup: Setup) -> Plan:
+    def plan(self, request: Call, setup: Setup) -> CallPlan:
         raw = request.options["acquisition_type"] is AcquisitionType.RAW
         if raw or request.options.get("fast_reset") or not all(request.sequences):
             lines = 2 * sum(map(len, request.sequences))
             call = request.replace(programs=len(request.sequences), lines=lines)
-            return Plan([call], [_unpack_scopes] if raw else [])
+            return CallPlan([call], [_unpack_scopes] if raw else [])
         if request.averaged:
             # The driver would put every point of a sequentially averaged sweep into one bin.
             request = request.with_options(averaging_mode=AveragingMode.CYCLIC)
@@ -113,7 +113,7 @@ class Qblox(Driver):
             # Sequences of swept lengths cannot share a program, so unrolling may be cheaper.
             choices.append(choices[0] | stretched)
         plans = [
-            then(unroll(request, loops), lambda call: self._cheapest_programs(call, setup))
+            adapt_calls(unroll(request, loops), lambda call: self._cheapest_programs(call, setup))
             for loops in choices
         ]
         return min(plans, key=lambda plan: (bool(plan.refusal), plan.overhead(setup.prices)))
@@ -121,7 +121,7 @@ class Qblox(Driver):
     def _loops_to_unroll(self, request: Call) -> set[int]:
         if not request.sweepers:
             return set()
-        census = Census(request)
+        census = SweptItems(request)
         loops = set()
         registers = len(request.sweepers)
         for number, parallel in reversed(list(enumerate(request.sweepers))):
@@ -136,15 +136,15 @@ class Qblox(Driver):
                 loops.add(number)
         return loops
 
-    def _cheapest_programs(self, call: Call, setup: Setup) -> Plan:
+    def _cheapest_programs(self, call: Call, setup: Setup) -> CallPlan:
         """Single shots cost bins, but their programs hold 32 readouts of each qubit, not of all."""
         call = with_exact_sweeps(with_flat_pulses_cut(call), setup)
         compiler = Compiler(call, setup)
 
-        def single_shots(call: Call) -> Plan:
+        def single_shots(call: Call) -> CallPlan:
             bins = call.options["nshots"] * math.prod(call.shape) * _most_readouts(call)
             parts = min(math.ceil(bins / BINS), call.options["nshots"]) or 1
-            return then(split_shots(call, parts), compiler.plan)
+            return adapt_calls(split_shots(call, parts), compiler.plan)
 
         if not call.averaged:
             return single_shots(call)
@@ -154,7 +154,7 @@ class Qblox(Driver):
         fewest = max(bins / BINS, len(call.sequences) / SEQUENCER["acquisitions"])
         if not averaged.refusal and len(averaged.calls) == 1 and programs <= math.ceil(fewest):
             return averaged
-        plans = [averaged, then(average_on_host(call), single_shots)]
+        plans = [averaged, adapt_calls(average_on_host(call), single_shots)]
         return min(plans, key=lambda plan: (bool(plan.refusal), plan.overhead(setup.prices)))
 
 

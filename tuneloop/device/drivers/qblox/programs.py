@@ -14,7 +14,7 @@ from qibolab import (
     Rectangular,
 )
 
-from tuneloop.device.drivers.driver import Call, Element, KnownSequence, Plan, Setup
+from tuneloop.device.drivers.driver import Call, CallPlan, Element, KnownSequence, Setup
 from tuneloop.device.drivers.packing import Load, pack
 from tuneloop.device.drivers.qblox.sequencer import (
     AVERAGED_BATCH,
@@ -29,7 +29,7 @@ from tuneloop.device.drivers.sweeps import (
     swept_ids,
     waveform_key,
 )
-from tuneloop.device.drivers.timeline import SLACK_NS, Track, delay, tracks_of, virtual_z
+from tuneloop.device.drivers.timeline import SLACK_NS, Track, delay, shared_virtual_z, tracks_of
 
 _LINES_PER_PROGRAM, _LINES_PER_LOOP, _LINES_PER_JOINT = 11, 7, 7
 """On each channel, around the sequences; a joint's at the most."""
@@ -97,7 +97,7 @@ class Compiler:
         self._unturned: dict[int, tuple[Pulse, Pulse]] = {}
         self._short_pulse: str | None = None
 
-    def plan(self, call: Call) -> Plan:
+    def plan(self, call: Call) -> CallPlan:
         call = call.with_options(relaxation_time=self._relaxation)
         compiled = [self._compile(sequence) for sequence in call.sequences]
         loads, capacity = [each.load for each in compiled], _capacity(call)
@@ -119,7 +119,7 @@ class Compiler:
                 lines=last.lines + lines,
             )
         refusals = (_refusal(load, capacity, call) for load in loads)
-        return Plan(calls, refusal=self._short_pulse or next(filter(None, refusals), None))
+        return CallPlan(calls, refusal=self._short_pulse or next(filter(None, refusals), None))
 
     def _can_join(self) -> bool:
         """Not where a sequence's length, or the phase at which an iSWAP finds it, is swept."""
@@ -267,7 +267,7 @@ def _add_turn(elements: list[Element], channel: str, phase: float) -> int:
     turn = round(phase % math.tau, 9)
     if not 1e-7 < turn < math.tau - 1e-7:
         return 0
-    elements.append(virtual_z(channel, turn))
+    elements.append(shared_virtual_z(channel, turn))
     return 1
 
 

@@ -28,7 +28,7 @@ from tuneloop.device.drivers.qblox.sequencer import (
     SHORTEST_WAIT_NS,
 )
 from tuneloop.device.drivers.sweeps import (
-    changed,
+    copy_item,
     ids_of,
     pulse_of,
     replace_items,
@@ -47,7 +47,7 @@ def sweeps_duration(loops: Sequence[Sequence[Sweeper]]) -> bool:
     return any(each.parameter is Parameter.duration for parallel in loops for each in parallel)
 
 
-class Census:
+class SweptItems:
     """Which items a request's sweepers act on, and what plays beside them."""
 
     def __init__(self, request: Call) -> None:
@@ -118,7 +118,7 @@ def with_exact_sweeps(call: Call, setup: Setup) -> Call:
     """Sweepers whose steps survive the driver's truncation, with few registers between them."""
     if not call.sweepers:
         return call
-    census, loops = Census(call), []
+    census, loops = SweptItems(call), []
     successors: dict[int, Any] = {}
     for parallel, points in zip(call.sweepers, call.shape, strict=True):
         loop = []
@@ -208,7 +208,7 @@ def _in_whole_gains(sweeper: Sweeper, items: Sequence[Any], successors: dict[int
         pulse = pulse_of(item)
         if (key := (pulse.duration, hash(pulse.envelope))) not in shapes:
             i, q = scale * np.real(pulse.envelope.envelopes(int(pulse.duration))) + 0.0
-            shapes[key] = changed(pulse, amplitude=1.0, envelope=Custom(i_=i, q_=q))
+            shapes[key] = copy_item(pulse, amplitude=1.0, envelope=Custom(i_=i, q_=q))
         scaled = shapes[key].model_copy(update={"relative_phase": pulse.relative_phase})
         if type(item) is Readout:
             scaled = item.model_copy(update={"probe": scaled})
@@ -257,7 +257,7 @@ def with_flat_pulses_cut(call: Call) -> Call:
         if not is_long(item):
             return None
         count, rest = divmod(int(item.duration), _FLAT_PIECE_NS)
-        piece, last = (changed(item, duration=_FLAT_PIECE_NS + more) for more in (0, rest))
+        piece, last = (copy_item(item, duration=_FLAT_PIECE_NS + more) for more in (0, rest))
         pieces[item.id] += [piece, last]
         return [piece] * (count - 1) + [last]
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts.coherence import DecaySettings, fit_decay_time, refocused_wait
 from tuneloop.protocols.protocol import Acquisition, Protocol
 from tuneloop.protocols.sweep import Sweep

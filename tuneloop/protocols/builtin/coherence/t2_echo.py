@@ -5,7 +5,7 @@ import math
 from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.coherence import DecaySettings, fit_decay_time, refocused_wait
 from tuneloop.protocols.protocol import Acquisition, Protocol

@@ -7,7 +7,7 @@ import numpy as np
 from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.drive.allxy import PAIRS, ROTATIONS, fit_allxy
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.runs.records.figures import Figure

@@ -8,7 +8,7 @@ from pydantic import Field
 from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.readout.qutrit import fit_leakage_rate, fit_leaked_population
 from tuneloop.device.gates import Gates, idle
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.protocol import Acquisition, Protocol, QubitSettings, Shots

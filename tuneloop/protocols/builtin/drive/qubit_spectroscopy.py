@@ -13,7 +13,7 @@ from tuneloop.analysis.refusals import Unresolved
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates, idle
 from tuneloop.errors import BadInput, NoEstimate
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.drive_pulse import weak_tone
 from tuneloop.protocols.protocol import (

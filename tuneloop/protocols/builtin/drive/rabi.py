@@ -14,7 +14,7 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput, NoEstimate
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.drive_pulse import drive_pulses, new_pi_pulse
 from tuneloop.protocols.protocol import (

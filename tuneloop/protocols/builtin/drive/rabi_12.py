@@ -7,7 +7,7 @@ from tuneloop.analysis.curves.oscillation import fit_rabi
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import NoEstimate
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.protocol import (

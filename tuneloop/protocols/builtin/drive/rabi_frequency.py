@@ -12,7 +12,7 @@ from tuneloop.analysis.drive.rabi_map import fit_rabi_map
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import colour_map
+from tuneloop.protocols.figures import colour_map
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.coherence import SHORTEST_DELAY
 from tuneloop.protocols.parts.drive_pulse import drive_pulses, new_pi_pulse, weak_tone

@@ -9,7 +9,7 @@ from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.flux.crossing import fit_avoided_crossing
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
-from tuneloop.protocols.drawing import colour_map
+from tuneloop.protocols.figures import colour_map
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.drive_pulse import weak_tone
 from tuneloop.protocols.parts.flux_gate import by_frequency, crossing_step

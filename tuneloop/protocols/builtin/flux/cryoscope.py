@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 from qibolab import Custom, Pulse, Rectangular
 
-from tuneloop.analysis.curves.least_squares import Array, Fit, checked
+from tuneloop.analysis.curves.least_squares import Array, Fit, check_columns
 from tuneloop.analysis.flux.step_response import (
     MOST_TAILS,
     StepResponse,
@@ -20,7 +20,7 @@ from tuneloop.device.gates import Element, Gates, idle, round_delay
 from tuneloop.device.targets import pairs
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.protocols.parts import platform_values as values
-from tuneloop.protocols.parts.flux_line import exponential_filter, filtered, pulses_on
+from tuneloop.protocols.parts.flux_line import apply_filters, exponential_filter, pulses_on
 from tuneloop.protocols.protocol import Acquisition, Protocol, QubitSettings, Shots, Time
 from tuneloop.protocols.scan import Scan, Scanning, then_measure
 from tuneloop.protocols.sweep import Sweep
@@ -140,7 +140,7 @@ def acquire(gates: Gates, settings: CryoscopeSettings) -> Acquisition:
 
 def _phases(sweep: Sweep) -> dict[float, tuple[Array, Array]]:
     """For each amplitude, the strongest first: the pulse lengths, and the phase after each."""
-    checked(sweep["duration"], sweep.signal, least=12)
+    check_columns(sweep["duration"], sweep.signal, least=12)
     signal, unpulsed = sweep.signal, sweep["duration"] == 0
     if unpulsed.sum() != 2:
         raise NoEstimate("the data needs two rows of duration 0, about the axes 0 and pi")
@@ -231,7 +231,9 @@ def propose(found: Fit, gates: Gates, settings: CryoscopeSettings) -> Changes | 
     # A gate was tuned on the distorted line. Its pulse keeps the height that it had there.
     for path, samples in pulses_on(gates.calibration, values.channel(gates, "flux")).items():
         if samples.any():
-            scale = float(samples @ filtered(old, samples) / (samples @ filtered(new, samples)))
+            scale = float(
+                samples @ apply_filters(old, samples) / (samples @ apply_filters(new, samples))
+            )
             changes[f"{path}.amplitude"] = gates.calibration.get(f"{path}.amplitude") * scale
     return changes
 

@@ -15,7 +15,7 @@ from tuneloop.analysis.flux.transmon import squid_factor
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput, NoEstimate, unknown
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.drive_pulse import weak_tone
 from tuneloop.protocols.parts.stored_arrays import decode_array, encode_arrays

@@ -10,7 +10,7 @@ from tuneloop.analysis.flux.flux_maps import find_flank, fit_flux_arc
 from tuneloop.analysis.flux.transmon import detuning_coefficients, fit_transmon
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import along_curve, colour_map
+from tuneloop.protocols.figures import along_curve, colour_map
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.drive_pulse import weak_tone
 from tuneloop.protocols.protocol import (

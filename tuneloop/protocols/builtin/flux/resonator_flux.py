@@ -9,7 +9,7 @@ from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.flux.transmon import fit_resonator_arc
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import along_curve, colour_map
+from tuneloop.protocols.figures import along_curve, colour_map
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.probe_window import probe_window
 from tuneloop.protocols.protocol import Acquisition, Points, Protocol, Shots, Span, Time

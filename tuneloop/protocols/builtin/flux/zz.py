@@ -11,7 +11,7 @@ from pydantic import Field
 from tuneloop.analysis.curves.least_squares import Array, Fit
 from tuneloop.analysis.flux.zz import fit_zz
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.coherence import UNKNOWN_LIFETIME
 from tuneloop.protocols.parts.fringes import echo_with_neighbour, in_sense, measure_detuning

@@ -11,9 +11,9 @@ from tuneloop.analysis.pairs.exchange import fit_chevron, fit_coupler_swaps
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates, idle, round_delay
 from tuneloop.device.natives import entangler
-from tuneloop.device.natives.flux_native import Part
+from tuneloop.device.natives.flux_native import NativeElement
 from tuneloop.errors import BadInput, NoEstimate
-from tuneloop.protocols.drawing import colour_map
+from tuneloop.protocols.figures import colour_map
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.flux_gate import by_frequency, flux_pulse, flux_timing, stretched_flux
 from tuneloop.protocols.protocol import (
@@ -160,7 +160,7 @@ def propose(found: Fit, gates: Gates, settings: ChevronSettings) -> Changes:
     return changes
 
 
-def _ratio(half: Part, main: Part) -> float:
+def _ratio(half: NativeElement, main: NativeElement) -> float:
     """The halves of a net-zero pulse keep their ratio."""
     return half.amplitude / main.amplitude if main.amplitude else 1.0
 

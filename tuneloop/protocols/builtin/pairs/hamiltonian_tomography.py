@@ -13,7 +13,7 @@ from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Element, Gates, idle, round_delay
 from tuneloop.device.natives.cnot import CrossPair
 from tuneloop.errors import BadInput, NoEstimate
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.protocol import (
     Acquisition,
@@ -39,7 +39,7 @@ _AS_GOOD = {"duration": 0.1, "phase": 0.25, "stray": 0.7}
 stray rate over ZX. The study moves the phase and the tone to cancel what the echo leaves."""
 
 
-class TomographySettings(QubitSettings):
+class HamiltonianTomographySettings(QubitSettings):
     shots: Shots = 200
     """For each duration, state of the control and axis of the target."""
     amplitude: Amplitude | None = None
@@ -50,7 +50,9 @@ class TomographySettings(QubitSettings):
     """The number of durations."""
 
 
-def _played_gate(pair: CrossPair, gates: Gates, settings: TomographySettings) -> EchoedGate:
+def _played_gate(
+    pair: CrossPair, gates: Gates, settings: HamiltonianTomographySettings
+) -> EchoedGate:
     """The gate whose first half is swept in duration."""
     stored = pair.stored()
     if (
@@ -80,7 +82,7 @@ def _first_amplitude(pair: CrossPair, gates: Gates, gate: EchoedGate) -> float:
     return round(min(wanted / rate, calibration.limits.max_amplitude / 2), 4)
 
 
-def acquire(gates: Gates, settings: TomographySettings) -> Acquisition:
+def acquire(gates: Gates, settings: HamiltonianTomographySettings) -> Acquisition:
     calibration, pair = gates.calibration, CrossPair.of(gates.calibration, gates.target)
     gate, (control, target) = _played_gate(pair, gates, settings), pair.op.qubits
     shortest = max(gate.fewest_samples / calibration.sampling_rate, 16.0)
@@ -115,13 +117,13 @@ def acquire(gates: Gates, settings: TomographySettings) -> Acquisition:
     )
 
 
-def fit(sweep: Sweep, settings: TomographySettings) -> Fit:
+def fit(sweep: Sweep, settings: HamiltonianTomographySettings) -> Fit:
     ramps = float(sweep["ramps"][0]) if "ramps" in sweep else 0.0
     columns = sweep["duration"], sweep["control"], sweep["axis"], sweep.signal
     return fit_hamiltonian(*columns, ramps=ramps)
 
 
-def propose(found: Fit, gates: Gates, settings: TomographySettings) -> Changes:
+def propose(found: Fit, gates: Gates, settings: HamiltonianTomographySettings) -> Changes:
     calibration, pair = gates.calibration, CrossPair.of(gates.calibration, gates.target)
     played, duration = _played_gate(pair, gates, settings), found["duration"].value
     conditional = complex(found["zx_rate"].value, found["zy_rate"].value)
@@ -165,7 +167,7 @@ def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
 
 
 hamiltonian_tomography = Protocol(
-    settings=TomographySettings,
+    settings=HamiltonianTomographySettings,
     axes={"ramps": "ns", "control": "", "axis": "", "duration": "ns"},
     acquire=acquire,
     fit=fit,

@@ -30,19 +30,19 @@ _BLOCH_ANGLES = {
 }
 
 
-class TomographySettings(Settings):
+class StateTomographySettings(Settings):
     shots: Shots = 1000
     state: Literal["zero", "one", "plus", "minus", "plus-i", "minus-i", "bell"] | None = None
     """By default `plus` for a qubit and `bell` for a pair. Any other is given to each qubit."""
 
 
-def _state(settings: TomographySettings, qubits: int) -> str:
+def _state(settings: StateTomographySettings, qubits: int) -> str:
     if settings.state == "bell" and qubits != 2:
         raise BadInput("A Bell state needs two qubits. Use --pair, or another state.")
     return settings.state or ("plus" if qubits == 1 else "bell")
 
 
-def acquire(gates: Gates, settings: TomographySettings) -> Acquisition:
+def acquire(gates: Gates, settings: StateTomographySettings) -> Acquisition:
     qubits = len(gates.target)
     state = _state(settings, qubits)
     polar, azimuth = _BLOCH_ANGLES.get(state, _BLOCH_ANGLES["plus"])
@@ -65,7 +65,7 @@ def _tomogram(sweep: Sweep, state: str | None = None) -> Tomogram:
     return reconstruct(counts[:-size], counts[-size:], wanted)
 
 
-def fit(sweep: Sweep, settings: TomographySettings) -> Fit:
+def fit(sweep: Sweep, settings: StateTomographySettings) -> Fit:
     return Fit(_tomogram(sweep, _state(settings, sweep.counts.shape[1] // 2)).results)
 
 
@@ -106,7 +106,7 @@ def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
 
 
 state_tomography = Protocol(
-    settings=TomographySettings,
+    settings=StateTomographySettings,
     axes={"program": "", "outcome": "", "counts": ""},
     acquire=acquire,
     fit=fit,

@@ -9,12 +9,12 @@ import numpy as np
 from qibolab import VirtualZ
 
 from tuneloop.analysis.curves.least_squares import Array, Fit
-from tuneloop.analysis.curves.oscillation import fit_phase, wrapped
+from tuneloop.analysis.curves.oscillation import fit_phase, wrap_angle
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import NoEstimate
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.flux_gate import gate_path
 from tuneloop.protocols.protocol import Acquisition, Points, Protocol, QubitSettings
@@ -64,12 +64,12 @@ def fit(sweep: Sweep, settings: VirtualZSettings) -> Fit:
         if min(fringe["contrast"].value for fringe in own) < own[0]["contrast"].value / 3:
             raise NoEstimate("the gate washes a fringe out, so it leaks; run chevron")
         bare, off, on = (fringe["phase"] for fringe in own)
-        excesses.append(wrapped(off.value - on.value - math.pi))
+        excesses.append(wrap_angle(off.value - on.value - math.pi))
         variance += (on.stderr**2 + off.stderr**2) / 4
         if abs(excesses[-1]) > math.pi / 2:
             raise NoEstimate("the conditional phase is nearer to 0 than to pi; run chevron")
         # Half of any excess conditional phase goes to each control state: that errs least.
-        correction = wrapped(off.value - excesses[-1] / 2 - bare.value)
+        correction = wrap_angle(off.value - excesses[-1] / 2 - bare.value)
         stderr = math.sqrt(bare.stderr**2 + (on.stderr**2 + off.stderr**2) / 4)
         results[f"correction_{member}"] = Estimate(correction, stderr, "rad")
     conditional = Estimate(math.pi + sum(excesses) / 2, math.sqrt(variance), "rad")

@@ -12,7 +12,7 @@ from tuneloop.device.calibration import Changes
 from tuneloop.device.drivers.keysight import reference_points
 from tuneloop.device.gates import Gates
 from tuneloop.errors import missing_extra
-from tuneloop.protocols.drawing import blobs
+from tuneloop.protocols.figures import draw_single_shots
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
 from tuneloop.protocols.sweep import Sweep
@@ -81,6 +81,6 @@ classify = Protocol(
         "excited_q",
         *(f"held_out_{name}" for name in ("linear", *LEARNED)),
     ),
-    figures=blobs,
+    figures=draw_single_shots,
     propose=propose,
 )

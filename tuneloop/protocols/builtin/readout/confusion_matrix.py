@@ -12,7 +12,7 @@ from tuneloop.analysis.readout.confusion import fit_confusion
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
-from tuneloop.protocols.drawing import confusion_figure
+from tuneloop.protocols.figures import confusion_figure
 from tuneloop.protocols.parts.platform_values import recorded_qubits
 from tuneloop.protocols.parts.stored_arrays import encode_arrays
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots

@@ -9,7 +9,7 @@ from tuneloop.analysis.readout.punchout import fit_punchout
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import NoEstimate
-from tuneloop.protocols.drawing import along_curve, colour_map
+from tuneloop.protocols.figures import along_curve, colour_map
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.probe_window import probe_window
 from tuneloop.protocols.protocol import (

@@ -7,7 +7,7 @@ import numpy as np
 from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.readout.qutrit import LEVEL_NAMES, assign_levels, fit_qutrit_classifier
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import blobs, confusion_figure
+from tuneloop.protocols.figures import confusion_figure, draw_single_shots
 from tuneloop.protocols.parts.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots
 from tuneloop.protocols.scan import Scan
@@ -39,11 +39,14 @@ def fit(sweep: Sweep, settings: QutritSettings) -> Fit:
 
 def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
     if found is None:
-        return blobs(sweep, None)
+        return draw_single_shots(sweep, None)
     levels = [sweep.where(state=level).iq for level in _LEVELS]
     centres = np.array([shots.mean() for shots in levels])
     counts = [np.bincount(assign_levels(s, centres).astype(int), minlength=3) for s in levels]
-    return [*blobs(sweep, None), confusion_figure(np.array(counts), list(map(str, _LEVELS)))]
+    return [
+        *draw_single_shots(sweep, None),
+        confusion_figure(np.array(counts), list(map(str, _LEVELS))),
+    ]
 
 
 qutrit_classify = Protocol(

@@ -14,7 +14,7 @@ from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import BadInput
 from tuneloop.protocols.builtin.readout import classify
-from tuneloop.protocols.drawing import blobs
+from tuneloop.protocols.figures import draw_single_shots
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.protocol import Acquisition, Amplitude, Protocol, Shots
 from tuneloop.protocols.ranges import Outcome, Plan, RangeSettings, Window, find_range
@@ -100,7 +100,7 @@ def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
         series=[series],
     )
     shown = found["amplitude"].value if found else sweep["amplitude"].max()
-    return [curve, *blobs(sweep.where(amplitude=shown), found)]
+    return [curve, *draw_single_shots(sweep.where(amplitude=shown), found)]
 
 
 def propose(found: Fit, gates: Gates, settings: ReadoutAmplitudeSettings) -> Changes:

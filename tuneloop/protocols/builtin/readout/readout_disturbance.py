@@ -12,7 +12,7 @@ from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.readout.disturbance import BothStates, count_ones, fit_disturbance
 from tuneloop.device.gates import Element, Gates, idle, round_delay
 from tuneloop.errors import NoEstimate
-from tuneloop.protocols.drawing import blobs
+from tuneloop.protocols.figures import draw_single_shots
 from tuneloop.protocols.protocol import Acquisition, Protocol, Settings, Shots, Time
 from tuneloop.protocols.scan import Scan, then_measure
 from tuneloop.protocols.sweep import Sweep
@@ -78,7 +78,7 @@ def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
     try:
         ones = count_ones(*_experiments(sweep))
     except NoEstimate:
-        return blobs(sweep, None)
+        return draw_single_shots(sweep, None)
     series = [
         Series(
             name=f"prepared {state}",

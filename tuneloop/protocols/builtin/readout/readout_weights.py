@@ -11,7 +11,7 @@ from tuneloop.analysis.readout.traces import fit_weights
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Element, Gates
 from tuneloop.errors import BadInput, NoEstimate
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.stored_arrays import decode_array, encode_arrays
 from tuneloop.protocols.parts.traces import record_traces

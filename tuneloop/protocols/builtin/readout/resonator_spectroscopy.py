@@ -10,7 +10,7 @@ from tuneloop.analysis.curves.resonance import fit_resonator
 from tuneloop.analysis.readout.notch import CircleFit, fit_notch
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import lines, notch_figures
+from tuneloop.protocols.figures import lines, notch_figures
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.probe_window import probe_window
 from tuneloop.protocols.protocol import (

@@ -8,7 +8,7 @@ from tuneloop.analysis.curves.least_squares import Fit
 from tuneloop.analysis.readout.qutrit import effective_temperature, fit_thermal_population
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.qutrit import play_in_turn, upper_pulse
 from tuneloop.protocols.protocol import Acquisition, Protocol, QubitSettings, Shots

@@ -11,7 +11,7 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.readout.traces import fit_arrival
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
-from tuneloop.protocols.drawing import lines
+from tuneloop.protocols.figures import lines
 from tuneloop.protocols.parts import platform_values as values
 from tuneloop.protocols.parts.traces import record_traces
 from tuneloop.protocols.protocol import Acquisition, Amplitude, Protocol, Settings, Shots, Time

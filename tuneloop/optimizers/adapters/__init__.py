@@ -1,0 +1,1 @@
+"""Other libraries' optimizers, behind the ask/tell interface."""

@@ -1,0 +1,1 @@
+"""Optimizers that fit a model to the trials: `gauss-newton`, `surface` and `profile`."""

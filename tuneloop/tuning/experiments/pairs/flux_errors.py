@@ -1,0 +1,135 @@
+"""What a flux pulse does wrong that no virtual Z can mend, measured in one call."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tuneloop.analysis.drive.phase_estimation import angle_per_step
+from tuneloop.analysis.estimate import Estimate
+from tuneloop.sequences import Entangler, Op, Program, rotate, wait
+from tuneloop.sequences.clifford import QUARTER
+from tuneloop.sequences.experiment import Measurement
+from tuneloop.tuning.experiments.pairs.probes import (
+    Counts,
+    error_per_gate,
+    play_groups,
+    pool_detail,
+    root_of,
+    scale_estimate,
+)
+from tuneloop.tuning.experiments.pairs.readout import MISREADINGS, PairReadout, readout_programs
+from tuneloop.tuning.experiments.pairs.spacing import FELT_IN_CIRCUITS, SpacedTrains
+from tuneloop.tuning.experiments.pairs.strays import (
+    EXCHANGE_WEIGHT,
+    LEAKAGE_WEIGHT,
+    StrayTrains,
+    SwapTrains,
+)
+from tuneloop.tuning.trial import Trial
+
+CONDITIONAL_WEIGHT = 1 / 20
+"""The average infidelity per rad^2, once the virtual Zs are at their best."""
+
+_READOUT_PROGRAMS = 16
+_IDLE_GAPS = (1, 3, 9, 27) * 2
+_LONGEST_PHASE_TRAIN = 27
+_MOST_STRAYED = 0.5
+"""Gates x chance beyond which too little stays in place to have a phase."""
+
+
+def flux_errors(
+    trial: Trial, gate: Entangler | None, longest: int, sequences: int, shots: int
+) -> Measurement:
+    """The error per gate from leakage, exchange and conditional phase, with each as a residual.
+
+    The first trials also measure the readout and the idle ZZ. Later ones take those from them, so
+    that their noise does not come between two candidates.
+
+    Args:
+        trial: On a pair.
+        gate: `CZ` or `iSWAP`; by default the CZ, where the pair has one.
+        longest: The most gates in a train.
+        sequences: The number of trains for leakage, and again for exchange.
+        shots: Per train.
+    """
+    trains = SpacedTrains(trial, gate)
+    ladder = trains.ladder(min(longest, _LONGEST_PHASE_TRAIN))
+    leakage = StrayTrains(trains, "leakage", longest, sequences)
+    exchange = (
+        SwapTrains(trains, min(longest, _LONGEST_PHASE_TRAIN))
+        if trains.swaps
+        else StrayTrains(trains, "exchange", 3 * longest // 4, sequences)
+    )
+    groups = {"leakage": leakage.programs, "exchange": exchange.programs}
+    groups["phase"] = _ramseys(trains, [trains.train(n) for n in ladder], trains.warm_up())
+    is_first = not any("idle_phase" in past.details for past in trial.history)
+    if is_first:
+        groups["readout"] = readout_programs(_READOUT_PROGRAMS)
+        groups["idle"] = _ramseys(
+            trains,
+            [[wait(n * trains.usual_gap.amount, q) for q in range(2)] for n in _IDLE_GAPS],
+            [],
+        )
+    counts = yield from play_groups(trial, groups, shots)
+
+    if is_first:
+        readout = PairReadout.of(counts["readout"])
+        idle = _conditional_phase(trains, counts["idle"], _IDLE_GAPS, readout, ideal=0.0)
+        details = {**readout.errors, "idle_phase": idle}
+    else:
+        readout = PairReadout({name: pool_detail(trial.history, name) for name in MISREADINGS})
+        idle, details = pool_detail(trial.history, "idle_phase"), {}
+
+    details["leakage"] = leakage.chance(counts["leakage"], readout)
+    residuals = {"leakage": root_of(details["leakage"], LEAKAGE_WEIGHT)}
+    if isinstance(exchange, SwapTrains):
+        parts = dict(
+            zip(("swap_x", "swap_y"), exchange.miss(counts["exchange"], readout), strict=True)
+        )
+        residuals |= {
+            name: scale_estimate(part, EXCHANGE_WEIGHT**0.5) for name, part in parts.items()
+        }
+        total = error_per_gate(parts, {})
+        details["exchange"] = Estimate(total.value, total.stderr)
+    else:
+        details["exchange"] = exchange.chance(counts["exchange"], readout)
+        residuals["exchange"] = root_of(details["exchange"], EXCHANGE_WEIGHT)
+
+    leaked, exchanged = (max(details[name].value, 0.0) for name in ("leakage", "exchange"))
+    usable = [n for n in ladder if n * (leaked + exchanged) < _MOST_STRAYED] or ladder[:1]
+    ideal = 0.0 if trains.swaps else math.pi
+    found = _conditional_phase(trains, counts["phase"][: 2 * len(usable)], usable, readout, ideal)
+    unfelt = 1 - FELT_IN_CIRCUITS
+    # What strays disturbs the phases of what stays, differently in every train.
+    disturbance = math.sqrt(leaked**2 + exchanged / usable[-1])
+    stderr = math.hypot(found.stderr, unfelt * idle.stderr, disturbance)
+    details["conditional_phase"] = Estimate(found.value - unfelt * idle.value, stderr, "rad")
+    residuals["conditional_phase"] = scale_estimate(
+        details["conditional_phase"], CONDITIONAL_WEIGHT**0.5
+    )
+    return error_per_gate(residuals, details)
+
+
+def _ramseys(trains: SpacedTrains, middles: list[list[Op]], lead: list[Op]) -> list[Program]:
+    """Two quadratures of the lower qubit. Its partner is in both states, and is read as it is."""
+    opening = [rotate(QUARTER, 0, qubit) for qubit in range(2)]
+    return [
+        [*lead, *opening, *middle, rotate(QUARTER, axis, trains.lower)]
+        for middle in middles
+        for axis in (0.0, QUARTER)
+    ]
+
+
+def _conditional_phase(
+    trains: SpacedTrains, counts: Counts, lengths: Sequence[int], readout: PairReadout, ideal: float
+) -> Estimate:
+    """Per step, beyond `ideal` (rad). A turn in both of the partner's states cancels."""
+    chances = readout.chances(counts).reshape(len(lengths), 2, 2, 2)
+    heights = -2 * np.diff(chances, axis=2 + trains.lower).reshape(len(lengths), 2, 2)
+    phasors = heights[:, 0] + 1j * heights[:, 1]
+    product = phasors[:, 1] * phasors[:, 0].conj() * np.exp(-1j * ideal * np.array(lengths))
+    found = product / np.sqrt(np.abs(product).clip(1e-12))
+    # Half the quadratures, half the shots for each state of the partner, and a ratio of two.
+    shots = max(1, round(counts[0].sum() * readout.contrasts[trains.lower] ** 2 / 8))
+    return angle_per_step(lengths, found, shots, float(np.clip(np.abs(found).mean(), 0.1, 1.0)))

@@ -1,1 +1,0 @@
-"""The experiments that the studies of flux gates are made of, each built to need one call."""
