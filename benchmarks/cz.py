@@ -33,6 +33,7 @@ from tuneloop.twin import load_platform
 from tuneloop.twin.builders.flawed import FAMILIES
 from tuneloop.twin.builders.flawed_pairs import flawed_pairs
 from tuneloop.twin.racks import install_rack, load_rack
+from tuneloop.twin.racks.sequencer import FULL_SCALE
 from tuneloop.twin.truth import pair_circuit_error
 
 
@@ -124,16 +125,22 @@ def qibocal(chip: Path, seed: int) -> Callable[[], None]:
     platform = CalibrationPlatform(**parts, calibration=calibration)
     (pair,) = platform.pairs
     amplitude = platform.natives.two_qubit[pair].CZ[0][1].amplitude
+    # The driver cuts a sweep's step down to whole gain counts, which Qibocal's fit cannot know.
+    step = (round(0.002 * amplitude * FULL_SCALE) + 1e-3) / FULL_SCALE
     chevron = {
-        "amplitude_min": 0.96 * amplitude,
-        "amplitude_max": 1.04 * amplitude,
-        "amplitude_step": 0.002 * amplitude,
+        "amplitude_min": amplitude - 20 * step,
+        "amplitude_max": amplitude + 19.5 * step,
+        "amplitude_step": step,
         "duration_min": 8,
         "duration_max": 70,
         "duration_step": 2,
         "nshots": 200,
+        # Nothing is parked here, and it would take the native's delays for parking pulses.
+        "parking": False,
     }
-    phases = {"theta_start": 0, "theta_end": 6.2, "theta_step": 0.2, "nshots": 1000}
+    # It sweeps minus theta. The driver makes nearly a full turn of a falling step, and after five
+    # of those its 32-bit register overflows. So theta falls, and the sweep rises.
+    phases = {"theta_start": 0, "theta_end": -6.2, "theta_step": -0.2, "nshots": 1000}
     platform.connect()
     for name, settings in (("chevron", chevron), ("correct_virtual_z_phases", phases)):
         protocol = PROTOCOLS[name]
