@@ -11,12 +11,7 @@ from tuneloop.tuning.experiments.cnot.errors import (
     measure_cnot_strays,
     stray_residuals,
 )
-from tuneloop.tuning.experiments.decays_and_trains import (
-    decay_depth,
-    polarizations,
-    sensitive_depth,
-    train_angles,
-)
+from tuneloop.tuning.experiments.decays import decay_depth, polarizations, sensitive_depth
 from tuneloop.tuning.experiments.equator import equator_errors, played_beta
 from tuneloop.tuning.experiments.pairs.faults import gate_faults
 from tuneloop.tuning.experiments.pairs.flux_errors import flux_errors
@@ -24,6 +19,7 @@ from tuneloop.tuning.experiments.pairs.links import links, on_link
 from tuneloop.tuning.experiments.pairs.pair_errors import circuit_phases, pair_errors
 from tuneloop.tuning.experiments.pairs.phases import local_phases
 from tuneloop.tuning.experiments.short_decay import short_decay
+from tuneloop.tuning.experiments.trains import train_angles
 
 __all__ = [
     "choose_cnot_duration",

@@ -1,12 +1,11 @@
 """A protocol's results from inside an objective."""
 
 import typing
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.device import paths
@@ -19,7 +18,7 @@ from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.step import Acquiring
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.protocols.verdicts import fit_sweep
-from tuneloop.sequences.experiment import Experiment
+from tuneloop.sequences.experiment import ExperimentSteps
 
 
 class _Trial(typing.Protocol):
@@ -50,7 +49,7 @@ class Findings:
 
 def protocol_results(
     trial: _Trial, protocol: ProtocolSpec, /, **settings: Any
-) -> Generator[Experiment, NDArray[Any], Findings]:
+) -> ExperimentSteps[Findings]:
     """Run a protocol on a trial's candidate and fit it, changing nothing. Use with `yield from`."""
     chosen = load_protocol(protocol, settings).seeded(int(trial.rng.integers(2**32)))
     chosen.check_target(trial.gates.target)

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
@@ -39,5 +39,8 @@ class Experiment:
         return len(self.programs) * self.shots
 
 
+_Found = TypeVar("_Found")
+ExperimentSteps = Generator[Experiment, NDArray[Any], _Found]
+"""A part of an objective: it yields experiments, is sent their data, and returns what it found."""
 Measurement = Generator[Experiment, NDArray[Any], Estimate]
 """The return type of an objective that yields experiments."""

@@ -9,6 +9,19 @@ import math
 from tuneloop.sequences.program import Op, Program, rotate, wait
 
 _QUARTER = math.pi / 2
+_LENGTH_RATIO = 3
+"""Each length counts the turns of the next, which at a larger ratio takes many more shots."""
+
+
+def train_lengths(shortest: int, longest: float) -> list[int]:
+    """From `shortest` on, each three times the last and none beyond `longest`.
+
+    The short trains tell how many full turns the long ones made.
+    """
+    lengths = [shortest]
+    while _LENGTH_RATIO * lengths[-1] <= longest:
+        lengths.append(_LENGTH_RATIO * lengths[-1])
+    return lengths
 
 
 def _quadratures(train: list[Op], axis: float) -> list[Program]:

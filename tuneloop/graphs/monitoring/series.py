@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from tuneloop.graphs.monitoring.health import METRICS
 from tuneloop.graphs.monitoring.metrics import COMMIT, Metrics
-from tuneloop.runs.records.series import Curve, Mark, TimeSeries
+from tuneloop.runs.records.series import CommitMark, Curve, TimeSeries
 
 ROUNDS_SHOWN = 500
 """The table keeps all; ten days of half hours are enough for one page."""
@@ -30,7 +30,7 @@ def read_series(
     ]
     start = min((curve.time[0] for curve in curves), default=0.0)
     commits = [
-        Mark(id=int(number), time=time, target=target)
+        CommitMark(id=int(number), time=time, target=target)
         for target in targets
         for time, number, _ in metrics.latest(platform, COMMIT, target, 10 * ROUNDS_SHOWN)
         if time >= start

@@ -16,7 +16,7 @@ class Curve(BaseModel, frozen=True):
     stderr: list[float]
 
 
-class Mark(BaseModel, frozen=True):
+class CommitMark(BaseModel, frozen=True):
     """A commit that changed a target's parameters."""
 
     id: int
@@ -26,7 +26,7 @@ class Mark(BaseModel, frozen=True):
 
 class TimeSeries(BaseModel, frozen=True):
     curves: list[Curve]
-    commits: list[Mark]
+    commits: list[CommitMark]
     simulated: bool
 
 

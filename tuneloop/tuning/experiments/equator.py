@@ -26,9 +26,8 @@ from tuneloop.analysis.drive.pulse_leakage import leakage_slope
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.survival import require_contrast
 from tuneloop.device.envelopes import samples_of, stored_form
-from tuneloop.sequences.experiment import Experiment
+from tuneloop.sequences.experiment import Experiment, ExperimentSteps
 from tuneloop.sequences.program import Program, rotate, stored_flip, wait
-from tuneloop.tuning.experiments.decays_and_trains import Playing
 from tuneloop.tuning.trial import Trial
 
 _CIRCUITS = 32
@@ -47,7 +46,7 @@ _ANHARMONICITIES = (-1e9, -50e6)
 
 def equator_errors(
     trial: Trial, *, longest: int, shots: int, detuning: bool = False
-) -> Playing[tuple[GateErrors, Estimate]]:
+) -> ExperimentSteps[tuple[GateErrors, Estimate]]:
     """Play fresh circuits that ideally end on the equator, and fit the errors of their gates.
 
     Args:

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.survival import require_contrast
+from tuneloop.sequences.experiment import ExperimentSteps
 from tuneloop.sequences.program import rotate
 from tuneloop.tuning.experiments.cliffords import deepest
-from tuneloop.tuning.experiments.decays_and_trains import Playing, polarizations
+from tuneloop.tuning.experiments.decays import polarizations
 from tuneloop.tuning.trial import Trial
 
 _USUAL_T1 = 20e3
@@ -31,7 +32,7 @@ _MORE_SEQUENCES = 3
 
 def short_decay(
     trial: Trial, decay: float, fractions: Sequence[float], sequences: Sequence[int], shots: int
-) -> Playing[tuple[list[int], list[Estimate]]]:
+) -> ExperimentSteps[tuple[list[int], list[Estimate]]]:
     """Measure one qubit's polarization up to the depth where it has fallen to exp(-`decay`).
 
     That depth is guessed from earlier trials, or else from the stored T1, so that one call is

@@ -6,12 +6,11 @@ each of those gates flips the control.
 """
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.analysis.estimate import Estimate
@@ -23,7 +22,7 @@ from tuneloop.device.natives.cnot import CrossPair
 from tuneloop.errors import NoEstimate
 from tuneloop.sequences import Op, Program, rotate
 from tuneloop.sequences.echoed_gate import EchoedGate
-from tuneloop.sequences.experiment import Experiment, Measurement
+from tuneloop.sequences.experiment import ExperimentSteps, Measurement
 from tuneloop.sequences.tomography import basis_states, turn_onto_z
 from tuneloop.tuning.experiments.cnot.errors import control_first, train_program
 from tuneloop.tuning.experiments.cnot.losses import (
@@ -46,7 +45,7 @@ _ECHO_PULSES = 6
 _LEFT_TO_THE_AMPLITUDE = 0.04
 """A present duration that is off by less than this share stays."""
 
-Samples = Generator[Experiment, NDArray[Any], Array]
+Samples = ExperimentSteps[Array]
 
 
 class _Survey(NamedTuple):
@@ -120,7 +119,7 @@ def _on_grid(pair: CrossPair, gate: EchoedGate, area_factor: float) -> EchoedGat
 
 def _survey(
     pair: CrossPair, present: EchoedGate, *, factors: Sequence[float], idle: float, shots: int
-) -> Generator[Experiment, NDArray[Any], _Survey]:
+) -> ExperimentSteps[_Survey]:
     # The fine tuning that follows needs room above the amplitude.
     strongest = 0.85 * pair.calibration.limits.max_amplitude
     allowed = [factor for factor in factors if factor * abs(present.amplitude) <= strongest]

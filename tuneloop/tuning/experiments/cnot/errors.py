@@ -1,7 +1,7 @@
 """Measures what is wrong with a CNOT: its stray rotations, and its other losses beside them."""
 
 import math
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from tuneloop.analysis.tomography import from_samples, resample_corrected
 from tuneloop.device.natives import native_op
 from tuneloop.errors import BadInput
 from tuneloop.sequences import Op, Program, rotate, virtual_z
-from tuneloop.sequences.experiment import Experiment, Measurement
+from tuneloop.sequences.experiment import Experiment, ExperimentSteps, Measurement
 from tuneloop.sequences.tomography import basis_states, prepare_along, turn_onto_z
 from tuneloop.tuning.experiments.cnot.losses import (
     CONTROL_TURN,
@@ -56,7 +56,7 @@ def control_first(counts: NDArray[Any], gate: Op) -> tuple[NDArray[Any], NDArray
 
 def measure_cnot_strays(
     trial: Trial, lengths: Sequence[int], shots: int
-) -> Generator[Experiment, NDArray[Any], dict[str, Estimate]]:
+) -> ExperimentSteps[dict[str, Estimate]]:
     """Measure the stray rotations that follow a pair's CNOT, in one call.
 
     Args:

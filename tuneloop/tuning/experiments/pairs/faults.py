@@ -13,8 +13,7 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.pairs.mixing import chance_per_gate, share
 from tuneloop.analysis.survival import require_contrast
 from tuneloop.sequences import Entangler, Program, rotate
-from tuneloop.sequences.experiment import Experiment
-from tuneloop.tuning.experiments.decays_and_trains import Playing
+from tuneloop.sequences.experiment import Experiment, ExperimentSteps
 from tuneloop.tuning.experiments.pairs.trains import PairTrains
 from tuneloop.tuning.trial import Trial
 
@@ -64,7 +63,7 @@ _FAULTS = {
 
 def gate_faults(
     trial: Trial, gate: Entangler | None, longest: int, sequences: int, shots: int
-) -> Playing[dict[str, Estimate]]:
+) -> ExperimentSteps[dict[str, Estimate]]:
     """Per gate: `leakage` out of 11, wrong `exchange` of 01 and 10, and `conditional_phase` error.
 
     Leakage includes relaxation. Pass all of the result on as details: later trials take the
@@ -90,13 +89,17 @@ def gate_faults(
             for (name, fault), part in zip(_FAULTS.items(), np.split(counts, 2), strict=True)
         }
 
-    ladder = trains.ladder(longest)
-    ramseys = [program for gates in ladder for program in trains.ramsey(gates, trains.lower)]
+    ramsey_lengths = trains.lengths(longest)
+    ramseys = [
+        program for gates in ramsey_lengths for program in trains.ramsey(gates, trains.lower)
+    ]
     ramseys *= _PHASE_COPIES
     lengths = dict.fromkeys(_FAULTS, min(_PILOT_GATES, longest))
     counts = yield Experiment([*ramseys, *mixing(lengths, _PILOT_PROGRAMS)], shots)
     fringes = counts[: len(ramseys)].reshape(_PHASE_COPIES, -1, 4).sum(axis=0)
-    phase = _conditional(trains.excess(fringes, ladder, trains.lower), ladder, shots)
+    phase = _conditional(
+        trains.excess(fringes, ramsey_lengths, trains.lower), ramsey_lengths, shots
+    )
     for name, rough in chances(lengths, counts[len(ramseys) :]).items():
         best = _SENSITIVE_MIXING / (max(rough.value, 0.0) + rough.stderr)
         lengths[name] = min(2 * math.ceil(best / 2), longest)
@@ -104,7 +107,7 @@ def gate_faults(
     return {**chances(lengths, counts), "conditional_phase": phase, **references}
 
 
-def _references(shots: int) -> Playing[dict[str, Estimate]]:
+def _references(shots: int) -> ExperimentSteps[dict[str, Estimate]]:
     programs = [fault.start(n) for fault in _FAULTS.values() for n in range(_REFERENCE_PROGRAMS)]
     both, one = np.split((yield Experiment(programs, shots)), 2)
     leakage, exchange = _FAULTS["leakage"].stayed(both), _unswapped(one)
@@ -115,9 +118,9 @@ def _references(shots: int) -> Playing[dict[str, Estimate]]:
     return {"leakage_reference": leakage, "exchange_reference": exchange}
 
 
-def _conditional(excess: NDArray[np.complex128], ladder: list[int], shots: int) -> Estimate:
+def _conditional(excess: NDArray[np.complex128], ramsey_lengths: list[int], shots: int) -> Estimate:
     """Whatever turns the qubit in both of its partner's states drops out of their ratio."""
     product = excess[:, 1] * excess[:, 0].conj()
     found = product / np.sqrt(np.maximum(np.abs(product), 1e-12))
     played = shots * _PHASE_COPIES
-    return angle_per_step(ladder, found, max(1, played // 2), contrast_of(excess, played))
+    return angle_per_step(ramsey_lengths, found, max(1, played // 2), contrast_of(excess, played))

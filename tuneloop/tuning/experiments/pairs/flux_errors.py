@@ -54,7 +54,7 @@ def flux_errors(
         shots: Per train.
     """
     trains = SpacedTrains(trial, gate)
-    ladder = trains.ladder(min(longest, _LONGEST_PHASE_TRAIN))
+    ramsey_lengths = trains.lengths(min(longest, _LONGEST_PHASE_TRAIN))
     leakage = StrayTrains(trains, "leakage", longest, sequences)
     exchange = (
         SwapTrains(trains, min(longest, _LONGEST_PHASE_TRAIN))
@@ -62,7 +62,7 @@ def flux_errors(
         else StrayTrains(trains, "exchange", 3 * longest // 4, sequences)
     )
     groups = {"leakage": leakage.programs, "exchange": exchange.programs}
-    groups["phase"] = _ramseys(trains, [trains.train(n) for n in ladder], trains.warm_up())
+    groups["phase"] = _ramseys(trains, [trains.train(n) for n in ramsey_lengths], trains.warm_up())
     is_first = not any("idle_phase" in past.details for past in trial.history)
     if is_first:
         groups["readout"] = readout_programs(_READOUT_PROGRAMS)
@@ -97,7 +97,9 @@ def flux_errors(
         residuals["exchange"] = root_of(details["exchange"], EXCHANGE_WEIGHT)
 
     leaked, exchanged = (max(details[name].value, 0.0) for name in ("leakage", "exchange"))
-    usable = [n for n in ladder if n * (leaked + exchanged) < _MOST_STRAYED] or ladder[:1]
+    usable = [
+        n for n in ramsey_lengths if n * (leaked + exchanged) < _MOST_STRAYED
+    ] or ramsey_lengths[:1]
     ideal = 0.0 if trains.swaps else math.pi
     found = _conditional_phase(trains, counts["phase"][: 2 * len(usable)], usable, readout, ideal)
     unfelt = 1 - FELT_IN_CIRCUITS

@@ -18,7 +18,7 @@ from tuneloop.device.targets import pairs
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.sequences import Op, Program, rotate, wait
 from tuneloop.sequences.clifford import QUARTER
-from tuneloop.tuning.experiments.decays_and_trains import Playing
+from tuneloop.sequences.experiment import ExperimentSteps
 from tuneloop.tuning.experiments.pairs.probes import Counts, affordable_shots, split_groups
 from tuneloop.tuning.experiments.pairs.spacing import FELT_IN_CIRCUITS, SpacedTrains
 from tuneloop.tuning.experiments.variants import WithSpectators
@@ -53,7 +53,7 @@ def _can_be_read(calibration: Calibration, qubit: str) -> bool:
 
 def neighbour_errors(
     trial: Trial, trains: SpacedTrains, shots: int, *, collisions: bool
-) -> Playing[tuple[dict[str, Estimate], Estimate | None]]:
+) -> ExperimentSteps[tuple[dict[str, Estimate], Estimate | None]]:
     """Each parked qubit's excess phase per gate in rad, and the chance per gate of a collision.
 
     A collision moves an excitation between the pair and a neighbour. A qubit that cannot be
@@ -61,12 +61,12 @@ def neighbour_errors(
     """
     others = usable_neighbours(trains, coupled=collisions)
     parked = [qubit for qubit in others if qubit in trains.native.parked()]
-    ladder = [gates for gates in (1, 3, _LONGEST_RAMSEY) if gates <= max(trains.most, 1)]
+    lengths = [gates for gates in (1, 3, _LONGEST_RAMSEY) if gates <= max(trains.most, 1)]
     groups: dict[str, list[Program]] = {}
     if parked:
         places = [2 + others.index(qubit) for qubit in parked]
-        idle = [wait(ladder[-1] * trains.usual_gap.amount, place) for place in places]
-        groups["gates"] = [p for n in ladder for p in _ramseys(trains, places, trains.train(n))]
+        idle = [wait(lengths[-1] * trains.usual_gap.amount, place) for place in places]
+        groups["gates"] = [p for n in lengths for p in _ramseys(trains, places, trains.train(n))]
         groups["idle"] = _ramseys(trains, places, idle)
     gates = min(_COLLISION_GATES, trains.most)
     if others and collisions:
@@ -87,8 +87,8 @@ def neighbour_errors(
         except NoEstimate:
             continue
         contrast = contrast_of(idled, shots)
-        whole = angle_per_step(ladder, driven, shots, contrast)
-        in_gap = angle_per_step(ladder[-1:], idled, shots, contrast)
+        whole = angle_per_step(lengths, driven, shots, contrast)
+        in_gap = angle_per_step(lengths[-1:], idled, shots, contrast)
         unfelt = 1 - FELT_IN_CIRCUITS
         stderr = math.hypot(whole.stderr, unfelt * in_gap.stderr)
         phases[qubit] = Estimate(whole.value - unfelt * in_gap.value, stderr, "rad")

@@ -10,8 +10,7 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.limits import LIMITS_FILE
 from tuneloop.errors import NoEstimate
 from tuneloop.sequences import Entangler
-from tuneloop.sequences.experiment import Experiment
-from tuneloop.tuning.experiments.decays_and_trains import Playing
+from tuneloop.sequences.experiment import Experiment, ExperimentSteps
 from tuneloop.tuning.experiments.pairs.trains import PairTrains
 from tuneloop.tuning.trial import Trial
 
@@ -21,7 +20,7 @@ _SINGLE_GATE_WEIGHT = 12
 
 def local_phases(
     trial: Trial, gate: Entangler | None, longest: int, shots: int
-) -> Playing[tuple[list[Estimate], dict[str, Any]]]:
+) -> ExperimentSteps[tuple[list[Estimate], dict[str, Any]]]:
     """Each qubit's excess phase per gate in rad, and the changes to the native that remove them.
 
     An error in the conditional phase is shared evenly, which is what costs least.
@@ -29,16 +28,16 @@ def local_phases(
     trains = PairTrains(trial, gate)
     if trains.swaps:
         single = yield from _after_one_swap(trains, shots * _SINGLE_GATE_WEIGHT)
-    ladder = trains.ladder(longest)
-    programs = [p for qubit in range(2) for gates in ladder for p in trains.ramsey(gates, qubit)]
+    lengths = trains.lengths(longest)
+    programs = [p for qubit in range(2) for gates in lengths for p in trains.ramsey(gates, qubit)]
     halves = np.split((yield Experiment(programs, shots)), 2)
     phases = []
     for qubit, counts in enumerate(halves):
-        excess = trains.excess(counts, ladder, qubit)
+        excess = trains.excess(counts, lengths, qubit)
         require_signal(excess, shots)
         contrast = contrast_of(excess, shots)
-        both = [angle_per_step(ladder, column, shots, contrast) for column in excess.T]
-        phases.append(_midway(both, period=math.tau / ladder[0]))
+        both = [angle_per_step(lengths, column, shots, contrast) for column in excess.T]
+        phases.append(_midway(both, period=math.tau / lengths[0]))
     if trains.swaps:
         # A train gives the mean of the two phases, but only up to half a turn.
         mean = _midway(phases, period=math.pi)
@@ -56,7 +55,7 @@ def _midway(both: list[Estimate], period: float = math.tau) -> Estimate:
     return Estimate(math.remainder(middle, period), math.hypot(one.stderr, other.stderr) / 2, "rad")
 
 
-def _after_one_swap(trains: PairTrains, shots: int) -> Playing[list[Estimate]]:
+def _after_one_swap(trains: PairTrains, shots: int) -> ExperimentSteps[list[Estimate]]:
     """The phase on each qubit after one iSWAP, which must not depend on when the gate plays."""
     # Were phases to turn the other way, starting this much later would add half a turn.
     later = min(trains.gaps, key=lambda g: math.cos(2 * math.tau * trains.turns_per_ns * g.amount))

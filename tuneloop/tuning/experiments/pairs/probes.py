@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.sequences import Program
-from tuneloop.sequences.experiment import Experiment
-from tuneloop.tuning.experiments.decays_and_trains import Playing
+from tuneloop.sequences.experiment import Experiment, ExperimentSteps
 from tuneloop.tuning.trial import Trial
 
 Counts = NDArray[Any]
@@ -23,7 +22,7 @@ _BUDGET_SHARE = 1 / 3
 
 def play_groups(
     trial: Trial, groups: Mapping[str, Sequence[Program]], shots: int
-) -> Playing[dict[str, Counts]]:
+) -> ExperimentSteps[dict[str, Counts]]:
     """Play all groups in one experiment, and give each its own counts."""
     programs = [program for group in groups.values() for program in group]
     counts = yield Experiment(programs, affordable_shots(trial, len(programs), shots))

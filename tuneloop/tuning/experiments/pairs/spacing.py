@@ -13,6 +13,7 @@ from tuneloop.device.natives import entangler
 from tuneloop.device.natives.flux_native import PairNative, drive_frequencies
 from tuneloop.sequences import Entangler, Op, rotate, wait
 from tuneloop.sequences.clifford import QUARTER
+from tuneloop.sequences.trains import train_lengths
 from tuneloop.tuning.trial import Trial
 
 PULSES_BETWEEN = (1, 2, 3)
@@ -64,9 +65,6 @@ class SpacedTrains:
         drawn = self.rng.integers(len(self.gaps), size=gates).tolist()
         return [op for number in drawn for op in (gap or self.gaps[number], self.gate)][1:]
 
-    def ladder(self, longest: int) -> list[int]:
+    def lengths(self, longest: int) -> list[int]:
         """Lengths after which each state is back on its qubit, each thrice the last."""
-        lengths = [2 if self.swaps else 1]
-        while 3 * lengths[-1] <= min(longest, self.most):
-            lengths.append(3 * lengths[-1])
-        return lengths
+        return train_lengths(2 if self.swaps else 1, min(longest, self.most))

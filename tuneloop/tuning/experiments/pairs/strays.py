@@ -82,7 +82,7 @@ class SwapTrains:
     """
 
     def __init__(self, trains: SpacedTrains, longest: int) -> None:
-        self._lengths = np.array(trains.ladder(longest))
+        self._lengths = np.array(trains.lengths(longest))
         # The last opening gives the cosine of the turn, and the others its sine and its axis.
         openings = [[rotate(QUARTER, 0, 0), rotate(QUARTER, k * QUARTER, 1)] for k in range(4)]
         openings.append([rotate(math.pi, qubit=1)])

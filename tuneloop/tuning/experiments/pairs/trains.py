@@ -13,6 +13,7 @@ from tuneloop.device.natives.flux_native import PairNative, drive_frequencies
 from tuneloop.sequences import Entangler, Op, Program, rotate, wait
 from tuneloop.sequences.clifford import QUARTER
 from tuneloop.sequences.entanglers import IDEAL_GATES
+from tuneloop.sequences.trains import train_lengths
 from tuneloop.tuning.trial import Trial
 
 _FEW_GAPS = 8
@@ -45,7 +46,7 @@ class PairTrains:
 
     def ramsey(self, gates: int, qubit: int) -> list[Program]:
         """Eight programs on one train: `qubit` on the equator, its partner in 0 and then in 1."""
-        train, ending = self.train(gates), self._ending(gates, qubit)
+        train, ending = self.train(gates), self._final_position(gates, qubit)
         return [
             [*partner, rotate(QUARTER, 0, qubit), *train, rotate(-QUARTER, -k * QUARTER, ending)]
             for partner in ([], [rotate(math.pi, qubit=1 - qubit)])
@@ -58,7 +59,7 @@ class PairTrains:
         """Contrast x exp(i phase beyond the ideal gate's), by `ramsey` length and partner state."""
         found = []
         for gates, part in zip(lengths, np.split(counts, len(lengths)), strict=True):
-            own = part.reshape(-1, 2, 2).sum(axis=2 - self._ending(gates, qubit))
+            own = part.reshape(-1, 2, 2).sum(axis=2 - self._final_position(gates, qubit))
             # Each basis state goes to a single one, with this factor.
             factors = np.linalg.matrix_power(IDEAL_GATES[self.native.gate].matrix, gates).sum(
                 axis=0
@@ -67,12 +68,10 @@ class PairTrains:
             found.append(phasors(own) * ground / excited)
         return np.array(found)
 
-    def ladder(self, longest: int) -> list[int]:
+    def lengths(self, longest: int) -> list[int]:
         """Lengths after which each state is back on its qubit, each thrice the last."""
-        lengths = [2 if self.swaps else 1]
-        while 3 * lengths[-1] <= min(longest, self.most):
-            lengths.append(3 * lengths[-1])
-        return lengths
+        return train_lengths(2 if self.swaps else 1, min(longest, self.most))
 
-    def _ending(self, gates: int, qubit: int) -> int:
-        return qubit ^ (self.swaps and gates % 2)
+    def _final_position(self, gates: int, qubit: int) -> int:
+        """Where the state that began on `qubit` is after so many gates."""
+        return 1 - qubit if self.swaps and gates % 2 else qubit
