@@ -30,7 +30,7 @@ def ladder(gates):
     return [op for n in range(gates) for op in [*[rotate(HALF, n, n % 2)] * (n % 3), cz()]]
 
 
-def drive_pulses(sequences, channel="0/drive"):
+def pulses_on_channel(sequences, channel="0/drive"):
     items = (item for each in sequences for name, item in each if name == channel)
     return list({item.id: item for item in items if type(item) is Pulse}.values())
 

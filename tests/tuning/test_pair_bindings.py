@@ -9,7 +9,7 @@ from qibolab import PulseSequence
 from tuneloop import BadInput
 from tuneloop.device.calibration import Calibration, Channels
 from tuneloop.device.limits import Limits
-from tuneloop.tuning.spaces.bindings import bind_parameter
+from tuneloop.tuning.spaces.parameters import bind_parameter
 from tuneloop.tuning.spaces.space import bind_space
 from tuneloop.tuning.spaces.space_file import load_space
 

@@ -124,6 +124,19 @@ class Calibration(BaseModel):
         candidates = (f"native_gates.{owner}.{gate}" for owner in owners)
         return next((path for path in candidates if self.get(path)), None)
 
+    def element_paths(self, native: str, kind: str) -> list[str]:
+        """The paths of the elements of one kind, such as `pulse`, in the native at a path."""
+        elements = enumerate(self.get(native))
+        return [f"{native}.{index}.1" for index, (_, item) in elements if item["kind"] == kind]
+
+    def drive_paths(self, qubit: str) -> dict[str, list[str]]:
+        """The paths of the pulses in a qubit's RX90 and RX. The native that plays comes first."""
+        found = {}
+        for gate in ("RX90", "RX"):
+            if native := self.native_path((qubit,), gate):
+                found[gate] = self.element_paths(native, "pulse")
+        return found
+
     def pair_paths(self, target: Target) -> list[str]:
         """The paths of the natives between any two qubits of a target."""
         pairs = itertools.combinations(target, 2)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from qibolab import AcquisitionType, AveragingMode, Pulse, Rectangular, VirtualZ
 from support import racks
 from support.racks import play_and_compare
-from support.requests import PAIR, circuit, decay, drive_pulses, ladder, lengthened, train
+from support.requests import PAIR, circuit, decay, ladder, lengthened, pulses_on_channel, train
 from support.twin import sweep
 
 import tuneloop
@@ -43,7 +43,7 @@ def test_any_nest_of_sweeps_keeps_its_axes(device, loops, even, sequences, singl
     turn = VirtualZ(phase=0.0)
     played = [circuit(device, train(2 + n, n)) for n in range(sequences)]
     played = [[each[0], ("0/drive", turn), *each[1:]] for each in played]
-    pulses, configs = drive_pulses(played), device.calibration.document["configs"]
+    pulses, configs = pulses_on_channel(played), device.calibration.document["configs"]
     steps = np.array([0, 1, 2 if even else 3])
     offsets = configs["0/flux"]["offset"] + steps * 200 / 32767
     sweeps = [

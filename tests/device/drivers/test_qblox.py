@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from qibolab import AveragingMode, Pulse, Rectangular
 from support import racks
 from support.racks import play_and_compare
-from support.requests import HALF, PAIR, circuit, drive_pulses, lengthened, train
+from support.requests import HALF, PAIR, circuit, lengthened, pulses_on_channel, train
 from support.twin import sweep
 
 import tuneloop
@@ -46,7 +46,7 @@ def test_whole_gains_play_the_amplitudes_that_were_asked_for(first, step, peak):
 
 def test_a_fine_amplitude_sweep_is_not_truncated(device):
     sequences = [circuit(device, [rotate(HALF)] * 101)]
-    (pulse,) = drive_pulses(sequences)
+    (pulse,) = pulses_on_channel(sequences)
     # Steps of 5.9 counts. The driver would play 5, and end 0.6% low.
     amplitudes = pulse.amplitude + np.arange(-10, 11) * 5.9 / COUNTS
     for sign in (1, -1):

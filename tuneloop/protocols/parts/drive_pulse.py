@@ -38,19 +38,14 @@ class DrivePulse:
 def drive_pulses(gates: Gates, qubit: int = 0) -> list[DrivePulse]:
     """First the native that gates are played with, then the other one if the qubit has both."""
     found = []
-    for gate, half_turns in _HALF_TURNS.items():
-        if (path := gates.calibration.native_path((gates.target[qubit],), gate)) is None:
-            continue
-        stored = [
-            n for n, (_, item) in enumerate(gates.calibration.get(path)) if "envelope" in item
-        ]
+    for gate, stored in gates.calibration.drive_paths(gates.target[qubit]).items():
         if len(stored) != 1:
             raise BadInput(
                 f"The {gate} native of qubit {gates.target[qubit]} has {len(stored)} pulses, and "
                 "this protocol sweeps one. Tune it with a study instead."
             )
         pulse = next(item for _, item in gates.native(gate, qubit) if isinstance(item, Pulse))
-        found.append(DrivePulse(f"{path}.{stored[0]}.1", pulse, half_turns))
+        found.append(DrivePulse(stored[0], pulse, _HALF_TURNS[gate]))
     if not found:
         gates.native("RX", qubit)  # Raises, and says what to add.
     return found

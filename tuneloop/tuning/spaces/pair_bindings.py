@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from tuneloop.device.bindings import Binder, Binding, tie_paths
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.natives import coupled_pairs
 from tuneloop.device.natives.flux_native import FLUX_GATES, NativeElement, PairNative
@@ -12,7 +13,6 @@ from tuneloop.device.natives.flux_timing import FluxTiming
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.sequences import Entangler
-from tuneloop.tuning.spaces.bindings import Binder, Binding, tie_paths
 
 
 def _amplitude(native: PairNative) -> Binding:

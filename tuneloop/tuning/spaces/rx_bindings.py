@@ -7,9 +7,10 @@ name. A measurement of one says nothing about the other, so each moves only with
 import enum
 from dataclasses import replace
 
+from tuneloop.device.bindings import Binding
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.errors import BadInput
-from tuneloop.tuning.spaces.bindings import Binding, bind_parameter
+from tuneloop.tuning.spaces.parameters import bind_parameter
 
 PULSE_PARAMETERS = ("drive.amplitude", "drive.beta", "rx.amplitude", "rx.beta")
 

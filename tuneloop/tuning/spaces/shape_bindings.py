@@ -6,12 +6,13 @@ Each adds a harmonic to the envelope as it stands, in units of its peak, and so 
 import re
 from typing import Any
 
+from tuneloop.device.bindings import Binding
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.envelopes import custom_envelope, samples_of, stored_form
 from tuneloop.device.natives.flux_native import PairNative
 from tuneloop.errors import BadInput
 from tuneloop.sequences.harmonics import harmonic
-from tuneloop.tuning.spaces.bindings import Binding, drive_pulses
+from tuneloop.tuning.spaces.qubit_bindings import list_drive_paths
 
 _NAME = re.compile(r"(?:drive\.shape\.([iq])|flux\.shape\.)([1-9]\d{0,2})")
 
@@ -58,7 +59,7 @@ def shape_binding(parameter: str, calibration: Calibration, target: Target) -> B
 
 def _half_turn(calibration: Calibration, target: Target) -> str:
     """The pulse that gates are made of: where there is an RX90 it plays, and it comes last."""
-    return drive_pulses(calibration, target)[-1]
+    return list_drive_paths(calibration, target)[-1]
 
 
 def _flux_pulse(calibration: Calibration, target: Target) -> str:

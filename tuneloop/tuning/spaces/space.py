@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from tuneloop.device.bindings import Binding
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.limits import LimitExceeded
 from tuneloop.device.playback.inspection import Inspector
@@ -12,7 +13,6 @@ from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, describe_choices
 from tuneloop.optimizers import Axis
 from tuneloop.tuning.spaces import bindings
-from tuneloop.tuning.spaces.bindings import Binding
 from tuneloop.tuning.spaces.knobs import Knob
 from tuneloop.tuning.spaces.rx_bindings import PULSE_PARAMETERS, RxRole, pulse_binding
 from tuneloop.tuning.spaces.shape_bindings import is_shape, shape_binding

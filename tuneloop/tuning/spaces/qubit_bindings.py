@@ -1,39 +1,26 @@
-"""Named parameters: a knob's value as changes to whichever natives a platform has."""
+"""The named parameters of one qubit, such as `drive.amplitude` and `probe.frequency`."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from tuneloop.device import paths
-from tuneloop.device.bindings import Binder as Binder
-from tuneloop.device.bindings import Binding as Binding
-from tuneloop.device.bindings import tie_paths as tie_paths
+from tuneloop.device.bindings import Binder, Binding, tie_paths
 from tuneloop.device.calibration import Calibration, Target
-from tuneloop.device.natives import KINDS
-from tuneloop.errors import BadInput, unknown
+from tuneloop.errors import BadInput
 
 _WINDOW_STEP = 4.0
 """In ns: instruments count their integration windows in these."""
 
 
-def drive_pulses(calibration: Calibration, target: Target) -> list[str]:
-    """The paths of the pulses in a qubit's RX and RX90."""
+def list_drive_paths(calibration: Calibration, target: Target) -> list[str]:
+    """The paths of the pulses that `drive.*` moves: the RX's, and last the RX90's."""
     qubit = _only_qubit(target)
-    natives = [calibration.native_path(target, gate) for gate in ("RX", "RX90")]
-    found = [
-        path for native in natives if native for path in elements(calibration, native, "pulse")
-    ]
+    by_native = calibration.drive_paths(qubit)
+    found = [*by_native.get("RX", []), *by_native.get("RX90", [])]
     if not found:
         raise BadInput(f"Qubit {qubit} has no RX or RX90 pulse. Add one to parameters.json.")
     return found
-
-
-def elements(calibration: Calibration, native: str, kind: str) -> Iterator[str]:
-    """The paths of a native's elements of one kind."""
-    for index, (_, element) in enumerate(calibration.get(native)):
-        if element["kind"] == kind:
-            yield f"{native}.{index}.1"
 
 
 def _only_qubit(target: Target) -> str:
@@ -47,12 +34,12 @@ def _only_qubit(target: Target) -> str:
 def _drive_amplitude(calibration: Calibration, target: Target) -> Binding:
     # A ratio other than 2 may be the lab's answer to a compressing amplifier: keep it.
     return tie_paths(
-        calibration, [f"{p}.amplitude" for p in drive_pulses(calibration, target)], "ratio"
+        calibration, [f"{p}.amplitude" for p in list_drive_paths(calibration, target)], "ratio"
     )
 
 
 def _drive_beta(calibration: Calibration, target: Target) -> Binding:
-    envelopes = [f"{pulse}.envelope" for pulse in drive_pulses(calibration, target)]
+    envelopes = [f"{pulse}.envelope" for pulse in list_drive_paths(calibration, target)]
     for envelope in envelopes:
         if (kind := calibration.get(f"{envelope}.kind")) not in ("drag", "gaussian"):
             raise BadInput(
@@ -78,8 +65,8 @@ def _drive_frequency(calibration: Calibration, target: Target) -> Binding:
 def _probe_amplitude(calibration: Calibration, target: Target) -> Binding:
     native = f"native_gates.single_qubit.{_only_qubit(target)}.MZ"
     paths.require(calibration.document, native)
-    probes = [f"{readout}.probe" for readout in elements(calibration, native, "readout")]
-    pulses = probes or list(elements(calibration, native, "pulse")) or [native]
+    probes = [f"{readout}.probe" for readout in calibration.element_paths(native, "readout")]
+    pulses = probes or calibration.element_paths(native, "pulse") or [native]
     return tie_paths(calibration, [f"{pulse}.amplitude" for pulse in pulses], "ratio")
 
 
@@ -92,10 +79,10 @@ def _probe_duration(calibration: Calibration, target: Target) -> Binding:
             f"{kernel} suits only the readout's present length. Set it to null, tune the length, "
             "and then run readout-weights again."
         )
-    readouts = list(elements(calibration, native, "readout"))
+    readouts = calibration.element_paths(native, "readout")
     parts = [f"{readout}.{part}" for readout in readouts for part in ("probe", "acquisition")]
     for kind in ("pulse", "acquisition"):
-        parts += elements(calibration, native, kind)
+        parts += calibration.element_paths(native, kind)
     # The window keeps its difference from the probe, which may allow for the ring-down.
     binding = tie_paths(calibration, [f"{part}.duration" for part in parts or [native]], "offset")
     return replace(binding, grid=calibration.grid * math.ceil(_WINDOW_STEP / calibration.grid))
@@ -107,7 +94,7 @@ def _probe_frequency(calibration: Calibration, target: Target) -> Binding:
     )
 
 
-PARAMETERS: dict[str, Binder] = {
+QUBIT_PARAMETERS: dict[str, Binder] = {
     "drive.amplitude": _drive_amplitude,
     "drive.beta": _drive_beta,
     "drive.frequency": _drive_frequency,
@@ -115,16 +102,3 @@ PARAMETERS: dict[str, Binder] = {
     "probe.duration": _probe_duration,
     "probe.frequency": _probe_frequency,
 }
-
-
-def bind_parameter(parameter: str, calibration: Calibration, target: Target) -> Binding:
-    """The binding for a named parameter, such as `drive.amplitude`."""
-    # They are built on this module.
-    from tuneloop.tuning.spaces.pair_bindings import PAIR_PARAMETERS
-
-    binders = PARAMETERS | PAIR_PARAMETERS
-    for gate, kind in KINDS.items():
-        binders |= {f"{gate.lower()}.{name}": bind for name, bind in kind.knobs().items()}
-    if parameter not in binders:
-        raise unknown("parameter", parameter, binders)
-    return binders[parameter](calibration, target)
