@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qibolab import Delay, Pulse, PulseSequence, VirtualZ
 
+from tuneloop.device.records import read_qubit_record
 from tuneloop.errors import BadInput, missing_extra, unknown
 
 try:
@@ -274,8 +275,8 @@ def _build_target(calibration: Calibration, names: Target, offered: Sequence[_Of
 
 def _properties(calibration: Calibration, qubit: str) -> Any:
     def seconds(name: str) -> float | None:
-        stored = calibration.get(f"calibration.single_qubits.{qubit}.{name}.0")
-        return stored * _SECONDS_PER_NS if isinstance(stored, int | float) and stored > 0 else None
+        stored = read_qubit_record(calibration, qubit, name)
+        return stored * _SECONDS_PER_NS if stored else None
 
     return transpiler.QubitProperties(
         t1=seconds("t1"),

@@ -8,6 +8,7 @@ from typing import Any
 
 from tuneloop.device import paths
 from tuneloop.device.platform_folder import CALIBRATION_FILE, PARAMETERS_FILE, PlatformFolder
+from tuneloop.device.records import qubit_record_path
 from tuneloop.device.targets import ALL_PAIRS, ALL_QUBITS, Targets, as_labels
 from tuneloop.errors import BadInput, unknown
 from tuneloop.overview.metrics import METRICS, unordered_target
@@ -70,7 +71,7 @@ class Chip:
         if field is None:
             return None
         if "," not in target:
-            return f"{paths.CALIBRATION}.single_qubits.{target}.{field}"
+            return qubit_record_path(target, field)
         recorded = _section(self.document, paths.CALIBRATION, "two_qubits")
         keys = ["-".join(target.split(",")[::step]) for step in (1, -1)]
         key = next((key for key in keys if recorded.get(key)), keys[0])

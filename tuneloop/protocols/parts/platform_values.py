@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.gates import Gates
+from tuneloop.device.records import qubit_record_path, read_anharmonicity, read_qubit_record
 from tuneloop.errors import BadInput
 
 Role = Literal["drive", "flux", "probe", "acquisition"]
@@ -34,14 +35,12 @@ def config(gates: Gates, role: Role, field: str, qubit: int = 0) -> float:
 
 def record_path(gates: Gates, field: str, qubit: int = 0) -> str:
     """The path of a qubit's entry in calibration.json, in Qibocal's layout."""
-    return f"calibration.single_qubits.{gates.target[qubit]}.{field}"
+    return qubit_record_path(gates.target[qubit], field)
 
 
 def recorded(gates: Gates, field: str, qubit: int = 0) -> float | None:
     """A positive value from calibration.json, where labs write 0 or null for unknown."""
-    value = gates.calibration.get(record_path(gates, field, qubit))
-    value = value[0] if isinstance(value, list) and value else value
-    return float(value) if isinstance(value, int | float) and value > 0 else None
+    return read_qubit_record(gates.calibration, gates.target[qubit], field)
 
 
 def record(gates: Gates, field: str, found: Estimate) -> dict[str, Any]:
@@ -62,8 +61,7 @@ def recorded_qubits(gates: Gates) -> list[str]:
 
 def anharmonicity(gates: Gates, qubit: int = 0) -> float:
     """In Hz, and negative."""
-    lower, upper = (recorded(gates, f"qubit.frequency_{n}", qubit) for n in ("01", "12"))
-    return upper - lower if lower and upper and upper < lower else TYPICAL_ANHARMONICITY
+    return read_anharmonicity(gates.calibration, gates.target[qubit]) or TYPICAL_ANHARMONICITY
 
 
 def differs(found: Estimate, current: float) -> bool:
@@ -88,6 +86,8 @@ def probe_amplitude_path(gates: Gates) -> str:
     gates.native("MZ", 0)
     native = gates.calibration.native_path(gates.target, "MZ") or ""
     for index, (_, item) in enumerate(gates.calibration.get(native)):
-        if item["kind"] in ("readout", "pulse"):
-            return f"{native}.{index}.1.{'probe.' * (item['kind'] == 'readout')}amplitude"
+        if item["kind"] == "readout":
+            return f"{native}.{index}.1.probe.amplitude"
+        if item["kind"] == "pulse":
+            return f"{native}.{index}.1.amplitude"
     raise BadInput(f"The MZ native of qubit {gates.target[0]} has no probe pulse. Add one.")

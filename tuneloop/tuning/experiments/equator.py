@@ -26,6 +26,7 @@ from tuneloop.analysis.drive.pulse_leakage import leakage_slope
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.survival import require_contrast
 from tuneloop.device.envelopes import samples_of, stored_form
+from tuneloop.device.records import read_anharmonicity
 from tuneloop.sequences.experiment import Experiment, ExperimentSteps
 from tuneloop.sequences.program import Program, rotate, stored_flip, wait
 from tuneloop.tuning.trial import Trial
@@ -181,9 +182,6 @@ def _tilt_per_beta(trial: Trial) -> float | None:
 
 def _stored_anharmonicity(trial: Trial) -> float | None:
     """In Hz, from calibration.json."""
-    stored = (trial.get("calibration.single_qubits") or {}).get(trial.target[0]) or {}
-    lower, upper = ((stored.get("qubit") or {}).get(f"frequency_{pair}") for pair in ("01", "12"))
-    if not (isinstance(lower, int | float) and isinstance(upper, int | float)):
-        return None
+    stored = read_anharmonicity(trial.gates.calibration, trial.target[0])
     lowest, highest = _ANHARMONICITIES
-    return upper - lower if lowest < upper - lower < highest else None
+    return stored if stored and lowest < stored < highest else None

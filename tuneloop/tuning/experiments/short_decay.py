@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.survival import require_contrast
+from tuneloop.device.records import read_qubit_record
 from tuneloop.sequences.experiment import ExperimentSteps
 from tuneloop.sequences.program import rotate
 from tuneloop.tuning.experiments.cliffords import deepest
@@ -78,7 +79,6 @@ def _expected_error(trial: Trial) -> float:
     """Per Clifford: that of the best recent trial, or else what decoherence alone would give."""
     if trial.history:
         return min(max(past.value, 0.0) + past.stderr for past in trial.history[-_RECENT_TRIALS:])
-    stored = (trial.get("calibration.single_qubits") or {}).get(trial.target[0]) or {}
-    t1 = (stored.get("t1") or [0])[0] or _USUAL_T1
+    t1 = read_qubit_record(trial.gates.calibration, trial.target[0], "t1") or _USUAL_T1
     # With T2 equal to T1, a pulse loses half its duration over T1.
-    return float(_PULSES_PER_CLIFFORD * trial.duration([rotate(math.pi / 2)]) / (2 * abs(t1)))
+    return float(_PULSES_PER_CLIFFORD * trial.duration([rotate(math.pi / 2)]) / (2 * t1))
