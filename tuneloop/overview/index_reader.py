@@ -77,7 +77,7 @@ class IndexReader:
         for labels in groups:
             conditions.append(
                 "EXISTS (SELECT 1 FROM run_labels AS other WHERE other.key = runs.key "
-                f"AND other.label IN ({_placeholders(labels)}))"
+                f"AND other.label IN ({_parameters(labels)}))"
             )
             values += labels
         tests = [
@@ -130,7 +130,7 @@ class IndexReader:
         for labels in groups:
             conditions.append(
                 "EXISTS (SELECT 1 FROM commit_labels AS other WHERE other.id = commits.id "
-                f"AND other.platform = commits.platform AND other.label IN ({_placeholders(labels)}))"
+                f"AND other.platform = commits.platform AND other.label IN ({_parameters(labels)}))"
             )
             values += labels
         # The lowest and the highest number in the range of dates bound the search.
@@ -207,5 +207,5 @@ class IndexReader:
             return self._database.execute(query, values).fetchall()
 
 
-def _placeholders(values: Sequence[Any]) -> str:
+def _parameters(values: Sequence[Any]) -> str:
     return ", ".join("?" * len(values))

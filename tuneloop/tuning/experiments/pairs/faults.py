@@ -97,9 +97,8 @@ def gate_faults(
     lengths = dict.fromkeys(_FAULTS, min(_PILOT_GATES, longest))
     counts = yield Experiment([*ramseys, *mixing(lengths, _PILOT_PROGRAMS)], shots)
     fringes = counts[: len(ramseys)].reshape(_PHASE_COPIES, -1, 4).sum(axis=0)
-    phase = _conditional(
-        trains.excess(fringes, ramsey_lengths, trains.lower), ramsey_lengths, shots
-    )
+    excess = trains.excess(fringes, ramsey_lengths, trains.lower)
+    phase = _conditional(excess, ramsey_lengths, shots)
     for name, rough in chances(lengths, counts[len(ramseys) :]).items():
         best = _SENSITIVE_MIXING / (max(rough.value, 0.0) + rough.stderr)
         lengths[name] = min(2 * math.ceil(best / 2), longest)

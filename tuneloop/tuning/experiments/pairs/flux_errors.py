@@ -97,9 +97,8 @@ def flux_errors(
         residuals["exchange"] = root_of(details["exchange"], EXCHANGE_WEIGHT)
 
     leaked, exchanged = (max(details[name].value, 0.0) for name in ("leakage", "exchange"))
-    usable = [
-        n for n in ramsey_lengths if n * (leaked + exchanged) < _MOST_STRAYED
-    ] or ramsey_lengths[:1]
+    usable = [n for n in ramsey_lengths if n * (leaked + exchanged) < _MOST_STRAYED]
+    usable = usable or ramsey_lengths[:1]
     ideal = 0.0 if trains.swaps else math.pi
     found = _conditional_phase(trains, counts["phase"][: 2 * len(usable)], usable, readout, ideal)
     unfelt = 1 - FELT_IN_CIRCUITS
