@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tuneloop.device.bindings import Binding
+from tuneloop.device.bindings import Binding, tie_paths
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.limits import LimitExceeded
 from tuneloop.device.playback.inspection import Inspector
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, describe_choices
 from tuneloop.optimizers import Axis
-from tuneloop.tuning.spaces import bindings
 from tuneloop.tuning.spaces.knobs import Knob
+from tuneloop.tuning.spaces.parameters import bind_parameter
 from tuneloop.tuning.spaces.rx_bindings import PULSE_PARAMETERS, RxRole, pulse_binding
 from tuneloop.tuning.spaces.shape_bindings import is_shape, shape_binding
 from tuneloop.tuning.spaces.space_file import KnobSpec, SpaceFile
@@ -112,8 +112,8 @@ def _binding(spec: KnobSpec, calibration: Calibration, target: Target, rx: RxRol
     if spec.parameter is not None and is_shape(spec.parameter):
         return shape_binding(spec.parameter, calibration, target)
     if spec.parameter is not None:
-        return bindings.bind_parameter(spec.parameter, calibration, target)
-    return bindings.tie_paths(
+        return bind_parameter(spec.parameter, calibration, target)
+    return tie_paths(
         calibration, [_filled(p, calibration, target) for p in spec.path or ()], spec.tie
     )
 
