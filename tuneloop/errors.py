@@ -7,13 +7,33 @@ _MOST_CHOICES_SHOWN = 24
 
 
 class TuneloopError(Exception):
-    """A failure that the command line prints as one message, without a traceback."""
+    """A failure that the command line prints as one message, without a traceback.
+
+    It is the base of every error that tuneloop raises on purpose. Its `exit_code` is 1.
+
+    Examples:
+        >>> try:
+        ...     tuneloop.load("never-ran")
+        ... except tuneloop.TuneloopError as error:
+        ...     print(type(error).__name__)
+        BadInput
+    """
 
     exit_code = 1
 
 
 class BadInput(TuneloopError, ValueError):
-    """A request that cannot be carried out as it stands."""
+    """A request that cannot be carried out as it stands.
+
+    The message names the cause and the remedy. It is a `ValueError` too, and its `exit_code` is 2.
+
+    Examples:
+        >>> try:
+        ...     tuneloop.optimize("darg", 0)
+        ... except tuneloop.BadInput as error:
+        ...     print(error)
+        Unknown study 'darg'. Did you mean 'drag'? ...
+    """
 
     exit_code = 2
 
@@ -31,7 +51,16 @@ PLUGIN_FAULTS = (Exception, SystemExit)
 
 
 class NoEstimate(TuneloopError):
-    """The data supports no estimate. It fails one trial or one target, never the run."""
+    """The data supports no estimate. It fails one trial or one target, never the run.
+
+    Raise it in an objective or a fit, with the reason as its message.
+
+    Examples:
+        >>> def hopeless(trial):
+        ...     raise tuneloop.NoEstimate("The readout shows no contrast.")
+        >>> tuneloop.measure(hopeless, 0)[0].outcome
+        'failed'
+    """
 
 
 class Interrupted(KeyboardInterrupt):

@@ -70,7 +70,7 @@ class Backend(providers.BackendV2):  # type: ignore[misc]
     Raises:
         BadInput: The platform, a qubit or the model is unknown, or a named qubit cannot play.
 
-    Example:
+    Examples:
         >>> import qiskit
         >>> backend = Backend("demo")
         >>> flip = qiskit.QuantumCircuit(1)

@@ -7,7 +7,19 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Estimate:
-    """What an objective or a fit found."""
+    """A measured value with its standard error: what an objective or a fit found.
+
+    Attributes:
+        value: In `unit`.
+        stderr: One standard error, in `unit`; 0 for an exact value.
+        unit: `ns`, `Hz`, `rad` or `V`; empty for a pure number.
+
+    Examples:
+        >>> contrast = tuneloop.Estimate(0.92, 0.01)
+        >>> t1 = tuneloop.Estimate(46_000, 900, "ns", details={"contrast": contrast})
+        >>> t1.details["contrast"].value
+        0.92
+    """
 
     value: float
     stderr: float

@@ -25,7 +25,7 @@ class Unresolved(NoEstimate):
         axis: The column that has to change, in a sweep of several.
         near: Where along that axis the feature seems to lie, if anything shows.
 
-    Example:
+    Examples:
         >>> Unresolved("the peak lies past the upper end", needs="higher").needs
         'higher'
     """

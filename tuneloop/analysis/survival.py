@@ -43,10 +43,27 @@ def require_contrast(reference: Estimate) -> None:
 
 
 def error_at_depth(signal: Estimate, reference: Estimate, depth: int, states: int) -> Estimate:
-    """Error per Clifford from the polarization at one depth and at none.
+    """The error per Clifford, from the polarization at one depth and at depth 0.
 
     A signal lost in its noise counts as one standard error, which makes the value a lower bound.
-    The detail `loss`, the part of the signal that is gone, has no such limit.
+
+    Args:
+        signal: The polarization at `depth`, as `polarizations` gives it.
+        reference: The polarization at depth 0, which is the readout's contrast.
+        depth: The number of Cliffords.
+        states: 2 for a qubit, 4 for a pair.
+
+    Returns:
+        (1 - 1/states) (1 - (signal / reference)^(1/depth)). The detail `loss` is the part of the
+        signal that is gone, and holds also where the signal is lost in its noise.
+
+    Raises:
+        NoEstimate: The reference does not stand out from its noise.
+
+    Examples:
+        >>> signal, reference = tuneloop.Estimate(0.45, 0.01), tuneloop.Estimate(0.9, 0.01)
+        >>> round(error_at_depth(signal, reference, depth=100, states=2).value, 4)
+        0.0035
     """
     require_contrast(reference)
     left = max(signal.value, signal.stderr)
@@ -59,7 +76,25 @@ def error_at_depth(signal: Estimate, reference: Estimate, depth: int, states: in
 
 
 def fit_decay(depths: Sequence[int], signals: Sequence[Estimate], states: int) -> Estimate:
-    """Error per Clifford from a fit of contrast x decay^depth, with `contrast` as a detail."""
+    """Fit contrast x decay^depth to the polarizations of randomized benchmarking.
+
+    Args:
+        depths: Numbers of Cliffords.
+        signals: The polarization at each, as `polarizations` gives them.
+        states: 2 for a qubit, 4 for a pair.
+
+    Returns:
+        The error per Clifford, (1 - 1/states) (1 - decay), with `contrast` as a detail.
+
+    Raises:
+        NoEstimate: There is no contrast, or these depths do not resolve the decay.
+
+    Examples:
+        >>> depths = [0, 50, 100, 200]
+        >>> signals = [tuneloop.Estimate(0.9 * 0.99**depth, 0.01) for depth in depths]
+        >>> round(fit_decay(depths, signals, states=2).value, 4)
+        0.005
+    """
     depth = np.asarray(depths, dtype=float)
     value, stderr = np.array([(signal.value, signal.stderr) for signal in signals]).T
     require_contrast(signals[int(depth.argmin())])

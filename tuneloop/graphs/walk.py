@@ -23,8 +23,17 @@ Health = Literal["in spec", "out of spec", "bad data"]
 
 
 class Walk:
-    """What an orchestrator is given. A resumed run repeats its calls, so they must not depend on
-    the clock or on chance.
+    """One pass over a graph: what an orchestrator is given. You do not make one yourself.
+
+    An orchestrator is a function of a walk that decides which steps run on which targets. A resumed
+    run repeats its calls, so they must not depend on the clock or on chance.
+
+    Examples:
+        >>> def orchestrate(walk):
+        ...     for step in walk.steps:
+        ...         walk.calibrate(step, walk.ready(step))
+        >>> tuneloop.run([{"protocol": "t1"}], 0, orchestrator=orchestrate).ok
+        True
     """
 
     def __init__(
@@ -50,7 +59,20 @@ class Walk:
                 session.report(Progress(step.name, label(target), WAITING))
 
     def ready(self, step: Node) -> list[Target]:
-        """The step's targets, less those that a failure before it has dropped."""
+        """List the targets on which a step can run.
+
+        Args:
+            step: One of `steps`.
+
+        Returns:
+            The step's targets, less those that a failure before it has dropped.
+
+        Examples:
+            >>> def orchestrate(walk):
+            ...     print(walk.ready(walk.steps[0]))
+            >>> result = tuneloop.run([{"protocol": "t1"}], [0, 1], orchestrator=orchestrate)
+            [('0',), ('1',)]
+        """
         ready = []
         for target in self._assigned[step.name]:
             obstacle = self._obstacle(step, target)
@@ -62,20 +84,81 @@ class Walk:
         return ready
 
     def outcome(self, step: Node, target: Target) -> str:
-        """How the step stands for one of its targets: `waiting`, `in spec`, `failed`, ..."""
+        """Say how a step stands for one of its targets.
+
+        Args:
+            step: One of `steps`.
+            target: One of its targets, as `ready` gives them.
+
+        Returns:
+            `waiting` at first. Then `fresh`, `skipped`, `in spec`, `held back`, or the outcome of
+            its run: `committed`, `proposed`, `kept`, `measured` or `failed`.
+
+        Examples:
+            >>> def orchestrate(walk):
+            ...     print(walk.outcome(walk.steps[0], ("0",)))
+            >>> result = tuneloop.run([{"protocol": "t1"}], 0, orchestrator=orchestrate)
+            waiting
+        """
         return self._cell(step, target).outcome
 
     def has_run(self, step: Node, target: Target) -> bool:
-        """Whether the step has run in full, in this pass, on any qubit of the target."""
+        """Say whether a step has run in full in this pass. A check does not count.
+
+        Args:
+            step: One of `steps`.
+            target: Any qubit or pair, as a tuple of names.
+
+        Returns:
+            Whether it has run on any qubit of the target.
+
+        Examples:
+            >>> def orchestrate(walk):
+            ...     step = walk.steps[0]
+            ...     walk.calibrate(step, walk.ready(step))
+            ...     print(walk.has_run(step, ("0", "1")), walk.has_run(step, ("1",)))
+            >>> result = tuneloop.run([{"protocol": "t1"}], 0, orchestrator=orchestrate)
+            True False
+        """
         return any(ran is step and overlap(target, other) for ran, other in self._ran)
 
     def is_fresh(self, step: Node, target: Target) -> bool:
-        """Whether it passed within its `fresh` time, and nothing under it has changed since."""
+        """Say whether a step passed so recently that it need not be checked.
+
+        Args:
+            step: One of `steps`.
+            target: One of its targets.
+
+        Returns:
+            Whether it passed within its `fresh` time, and nothing that it needs has changed since.
+
+        Examples:
+            >>> def orchestrate(walk):
+            ...     for step in walk.steps:
+            ...         stale = [t for t in walk.ready(step) if not walk.is_fresh(step, t)]
+            ...         walk.calibrate(step, stale)
+            >>> graph = [{"protocol": "t1", "fresh": "1h"}]
+            >>> tuneloop.run(graph, 0, orchestrator=orchestrate).ok
+            True
+        """
         passed = self._passes[label(target)].get(_key(step))
         return passed is not None and step.fresh is not None and self._began - passed < step.fresh
 
     def skip(self, step: Node, targets: Iterable[Target], reason: str) -> None:
-        """Pass over the step. The steps that need it still get these targets."""
+        """Pass over a step. The steps that need it still get these targets.
+
+        Args:
+            step: One of `steps`.
+            targets: Some of its targets.
+            reason: A sentence for the report.
+
+        Examples:
+            >>> def orchestrate(walk):
+            ...     for step in walk.steps:
+            ...         walk.skip(step, walk.ready(step), "The fridge is warming up.")
+            >>> tuneloop.run([{"protocol": "t1"}], 0, orchestrator=orchestrate).shots
+            0
+        """
         for target in targets:
             self._settle(
                 step, target, "fresh" if self.is_fresh(step, target) else "skipped", reason
@@ -83,7 +166,23 @@ class Walk:
         self._log.save()
 
     def check(self, step: Node, targets: Sequence[Target]) -> dict[Target, Health]:
-        """Play the step's check, which changes nothing. A step that is in spec is done."""
+        """Play a step's check, which changes nothing. A step that is in spec is done.
+
+        Args:
+            step: One of `steps`.
+            targets: Some of its targets. They play together.
+
+        Returns:
+            For each target `in spec`, `out of spec` or, if the check's fit failed, `bad data`. A
+            step without a check is out of spec.
+
+        Examples:
+            >>> def orchestrate(walk):
+            ...     print(walk.check(walk.steps[0], [("0",)]))
+            >>> graph = [{"protocol": "t1", "check": {"protocol": "t1", "require": "t1 > 5 us"}}]
+            >>> result = tuneloop.run(graph, 0, orchestrator=orchestrate)
+            {('0',): 'in spec'}
+        """
         if step.check is None:
             return dict.fromkeys(targets, "out of spec")
         health: dict[Target, Health] = {}
@@ -99,7 +198,20 @@ class Walk:
         return health
 
     def calibrate(self, step: Node, targets: Sequence[Target]) -> None:
-        """Run the step in full on all of `targets` at once, with its retries and repeats."""
+        """Run a step in full, with its retries and repeats. `outcome` then says how it went.
+
+        Args:
+            step: One of `steps`.
+            targets: Some of its targets. They play together.
+
+        Examples:
+            >>> def orchestrate(walk):
+            ...     for step in walk.steps:
+            ...         for target in walk.ready(step):  # one qubit at a time
+            ...             walk.calibrate(step, [target])
+            >>> tuneloop.run([{"protocol": "t1"}], [0, 1], orchestrator=orchestrate).ok
+            True
+        """
         refusals = self._refusals(step.action, targets)
         for target, refusal in refusals.items():
             self._settle(step, target, "skipped" if step.optional else "failed", refusal)

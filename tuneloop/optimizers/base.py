@@ -14,7 +14,15 @@ Point = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Axis:
-    """One knob, scaled so that its bounds are 0 and 1."""
+    """One knob, scaled so that its bounds are 0 and 1.
+
+    Attributes:
+        start: The present value, from 0 to 1.
+
+    Examples:
+        >>> Axis(start=0.5, grid=0.25).snap(0.7)
+        0.75
+    """
 
     start: float
     step: float = 0.15
@@ -36,7 +44,17 @@ class Axis:
 
 @dataclass(frozen=True)
 class Observation:
-    """One finished trial. A failed one has a `value` of NaN."""
+    """One finished trial, to tell to an optimizer.
+
+    Attributes:
+        point: Where it was, in the unit cube.
+        value: The cost, of which less is better. NaN marks a failed trial.
+        stderr: The cost's standard error.
+
+    Examples:
+        >>> Observation(np.array([0.5, 0.5]), value=float("nan"), stderr=0.0).failed
+        True
+    """
 
     point: Point
     value: float
@@ -51,7 +69,17 @@ class Observation:
 
 @dataclass(frozen=True)
 class Recommendation:
-    """The optimizer's best guess at the minimum, which is seldom its luckiest sample."""
+    """The optimizer's best guess at the minimum, which is seldom its luckiest sample.
+
+    Attributes:
+        point: In the unit cube.
+
+    Examples:
+        >>> best = Recommendation(point=np.array([0.7]), spread=np.array([0.01]))
+        >>> low, high = 4.9e9, 5.1e9
+        >>> print(f"{low + best.point[0] * (high - low):.3g} Hz")
+        5.04e+09 Hz
+    """
 
     point: Point
     spread: Point | None = None
@@ -62,6 +90,20 @@ class Optimizer(ABC):
     """Proposes generations of points. Its state is a function of the seed and what it was told.
 
     A study resumes by telling a new optimizer the stored trials in order, without asking.
+
+    Args:
+        axes: One for each knob.
+        seed: Fixes every point that it will ask for, given what it is told.
+        tolerance: A gain in cost too small to be worth more trials; 0 when unknown.
+
+    Examples:
+        >>> from tuneloop.optimizers import Axis, Observation, create_optimizer
+        >>> optimizer = create_optimizer("surface", [Axis(start=0.5)], seed=0)
+        >>> for generation in range(4):
+        ...     for point in optimizer.ask():
+        ...         optimizer.tell(Observation(point, (point[0] - 0.7) ** 2, stderr=0.001))
+        >>> optimizer.recommend().point.round(2).tolist()
+        [0.7]
     """
 
     default_trials: ClassVar[int] = 100

@@ -32,7 +32,20 @@ _MOST_KNOBS_FOR_SURFACE = 10
 
 
 def default_optimizer(knobs: int) -> str:
-    """A quadratic's coefficients grow as the square of `knobs`, so many knobs go to CMA-ES."""
+    """Name the optimizer for a cost that has no residuals, when none is chosen.
+
+    A quadratic's coefficients grow as the square of the knobs, so many knobs go to CMA-ES.
+
+    Args:
+        knobs: How many.
+
+    Returns:
+        A name for `create_optimizer`.
+
+    Examples:
+        >>> default_optimizer(2), default_optimizer(20)
+        ('surface', 'cma-es')
+    """
     return "surface" if knobs <= _MOST_KNOBS_FOR_SURFACE else "cma-es"
 
 
@@ -65,7 +78,7 @@ def create_optimizer(
     Raises:
         BadInput: The name is unknown, or an option is not this optimizer's or is out of range.
 
-    Example:
+    Examples:
         >>> optimizer = create_optimizer({"name": "cma-es", "population": 12}, [Axis(0.5)] * 2, 0)
     """
     axes = tuple(axes)

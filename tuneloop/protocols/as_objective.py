@@ -50,7 +50,29 @@ class Findings:
 def protocol_results(
     trial: _Trial, protocol: ProtocolSpec, /, **settings: Any
 ) -> ExperimentSteps[Findings]:
-    """Run a protocol on a trial's candidate and fit it, changing nothing. Use with `yield from`."""
+    """Run a protocol on a trial's candidate and fit it, changing nothing. Use with `yield from`.
+
+    Args:
+        trial: The objective's trial.
+        protocol: A name, a path or a `Protocol`.
+        **settings: In place of the protocol's defaults.
+
+    Returns:
+        The fit's estimates, as `found["t1"]` or `found.results`. `found.proposal()` gives the
+        changes that the protocol would make.
+
+    Raises:
+        BadInput: The protocol or a setting is unknown, or the protocol does not suit the target.
+        NoEstimate: The fit refuses the data.
+
+    Examples:
+        >>> @tuneloop.objective(unit="ns", maximize=True)
+        ... def lifetime(trial):
+        ...     found = yield from protocol_results(trial, "t1", shots=300)
+        ...     return found["t1"]
+        >>> tuneloop.measure(lifetime, 0)[0].after.value > 20_000
+        True
+    """
     chosen = load_protocol(protocol, settings).seeded(int(trial.rng.integers(2**32)))
     chosen.check_target(trial.gates.target)
     task, answer = Acquiring(chosen, trial.gates), None

@@ -64,7 +64,7 @@ def lines(
     Returns:
         A function for a protocol's `figures`.
 
-    Example:
+    Examples:
         >>> figures = lines("delay", "ns", by="offset", by_unit="Hz")
     """
 

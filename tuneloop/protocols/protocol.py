@@ -30,7 +30,15 @@ Acquisition = Generator[Playable, NDArray[Any], Sweep]
 
 
 class Settings(Schema):
-    """The base of every protocol's settings, which `--set KEY=VALUE` fills in."""
+    """The base of every protocol's settings, which `--set KEY=VALUE` fills in.
+
+    Examples:
+        >>> from tuneloop.units import Duration
+        >>> class DecaySettings(Settings):
+        ...     longest: Duration = 50_000
+        >>> DecaySettings(longest="20 us", shots=500).longest
+        20000.0
+    """
 
     shots: Shots = 200
     """At each point."""
@@ -39,7 +47,14 @@ class Settings(Schema):
 
 
 class QubitSettings(Settings):
-    """The base for a protocol that reads a qubit's state."""
+    """The base for a protocol that reads a qubit's state.
+
+    Examples:
+        >>> class EchoSettings(QubitSettings):
+        ...     pulses: int = 1
+        >>> EchoSettings(readout="probability").iq
+        False
+    """
 
     readout: Literal["iq", "probability"] = "iq"
     """`iq` needs no classifier; `probability` uses the platform's."""
@@ -57,6 +72,30 @@ class Protocol(Generic[SettingsT]):
     """A sweep and its fit, written for one target; targets are put together when they play.
 
     `fit` and `propose` refuse by raising `NoEstimate`, which fails that target alone.
+
+    Attributes:
+        settings: A subclass of `Settings`, with a field for each setting.
+        acquire: A generator function of the target's gates and the settings. It yields each
+            `Experiment` or `Scan`, gets its readings back, and returns a `Sweep`.
+        fit: From that sweep and the settings to a `Fit`. It sees no platform.
+        figures: From the sweep and its fit, or None, to what the report shows. See `lines`.
+
+    Examples:
+        >>> from tuneloop.protocols import Settings, Sweep, fit_oscillation, lines
+        >>> from tuneloop.sequences import rotate
+        >>> def acquire(gates, settings):
+        ...     angles = np.linspace(0, 4 * np.pi, 33)
+        ...     counts = yield tuneloop.Experiment([[rotate(a)] for a in angles], settings.shots)
+        ...     return Sweep.on_grid(counts[:, 1] / settings.shots, angle=angles)
+        >>> rotation = Protocol(
+        ...     settings=Settings,
+        ...     axes={"angle": "rad"},
+        ...     acquire=acquire,
+        ...     fit=lambda sweep, settings: fit_oscillation(sweep["angle"], sweep.signal),
+        ...     figures=lines("angle", "rad"),
+        ... )
+        >>> round(tuneloop.run(rotation, 0)[0].results["period"].value)
+        6
     """
 
     settings: type[SettingsT]

@@ -34,7 +34,15 @@ _HALVINGS = 12
 
 
 class RangeSettings(Settings):
-    """The base for a protocol that uses `find_range`."""
+    """The base for a protocol that uses `find_range`.
+
+    Examples:
+        >>> from tuneloop.units import Frequency
+        >>> class LineSettings(RangeSettings):
+        ...     span: Frequency = 20e6
+        >>> LineSettings(span="5 MHz", attempts=1).span
+        5000000.0
+    """
 
     attempts: Attempts = 4
     """The most sweeps that are played to find the range. 1 plays only the range that is set."""
@@ -42,7 +50,18 @@ class RangeSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class Window:
-    """Evenly spaced values of one swept column."""
+    """Evenly spaced values of one swept column. `Window.around(centre, span, points)` makes one.
+
+    Attributes:
+        low: The first value, in `unit`.
+        high: The last value, in `unit`.
+        points: How many values.
+        unit: Such as `ns`, `Hz` or `V`. Steps in Hz and V are rounded to what instruments can play.
+
+    Examples:
+        >>> Window.around(0.2, span=0.2, points=3).values.round(3).tolist()
+        [0.1, 0.2, 0.3]
+    """
 
     low: float
     high: float
@@ -140,7 +159,20 @@ class Window:
 
 @dataclass(frozen=True)
 class Plan:
-    """What may change from one sweep to the next. A protocol with more to change subclasses it."""
+    """What `find_range` may change from one sweep to the next.
+
+    A protocol with more to change subclasses it. `plan["delay"]` is the window of that column.
+
+    Attributes:
+        shots: At each point.
+        has_more_shots: Whether the shots have been raised already, which happens only once.
+
+    Examples:
+        >>> from tuneloop.protocols import Window
+        >>> plan = Plan({"frequency": Window.around(5e9, 20e6, 41, unit="Hz")}, shots=200)
+        >>> plan["frequency"].step
+        500000.0
+    """
 
     windows: Mapping[str, Window]
     """By column. A refusal that names no axis means the first."""
@@ -216,24 +248,27 @@ def find_range(
     Raises:
         BadInput: Not even the first plan's anchors can be played.
 
-    Example:
-        A protocol that sweeps the drive's frequency::
+    Examples:
+        A T1 sweep that starts far too short, and grows until the decay shows:
 
-            def acquire(gates, settings):
-                def sweep_once(plan):
-                    swept = plan["frequency"].values
-                    sweeper = over_channel("frequency", drive, swept)
-                    readings = yield Scan([sequence], [sweeper], plan.shots)
-                    return Sweep.on_grid(readings, frequency=swept)
-
-                window = Window.around(5e9, settings.span, settings.points, unit="Hz")
-                return find_range(
-                    gates,
-                    Plan({"frequency": window}, settings.shots),
-                    sweep_once=sweep_once,
-                    fit=lambda sweep: fit(sweep, settings),
-                    attempts=settings.attempts,
-                )
+        >>> from tuneloop.protocols import Plan, Protocol, RangeSettings, Sweep, Window
+        >>> from tuneloop.protocols import fit_exponential, lines
+        >>> from tuneloop.sequences import rotate, wait
+        >>> def sweep_once(plan):
+        ...     delays = plan["delay"].values
+        ...     programs = [[rotate(np.pi), wait(delay)] for delay in delays]
+        ...     counts = yield tuneloop.Experiment(programs, plan.shots)
+        ...     return Sweep.on_grid(counts[:, 1] / plan.shots, delay=delays)
+        >>> def fit(sweep, settings=None):
+        ...     return fit_exponential(sweep["delay"], sweep.signal)
+        >>> def acquire(gates, settings):
+        ...     window = Window(low=0, high=10_000, points=21, anchor=0, unit="ns")
+        ...     plan = Plan({"delay": window}, shots=1000)
+        ...     return find_range(gates, plan, sweep_once=sweep_once, fit=fit, attempts=4)
+        >>> parts = {"acquire": acquire, "fit": fit, "figures": lines("delay", "ns")}
+        >>> decay = Protocol(settings=RangeSettings, axes={"delay": "ns"}, **parts)
+        >>> tuneloop.run(decay, 0)[0].results["decay_time"].value > 20_000
+        True
     """
     plan, limit = _within_limits(gates, plan, sweep_once)
     played: list[PlanT] = []

@@ -18,10 +18,30 @@ from tuneloop.errors import BadInput
 
 @dataclass(frozen=True)
 class Scan:
-    """Sequences that each end in one measurement, played at every point of the sweepers.
+    """Pulse sequences that the instruments play at every point of real-time sweepers.
 
-    `sweepers` are nested, the outermost first; those in one inner list move together. The answer
-    is shaped (sequence, *sweeps): mean IQ as complex numbers or, without `iq`, probabilities.
+    A protocol's `acquire` yields it. The answer is shaped (sequence, *sweeps).
+
+    Attributes:
+        sequences: Lists of Qibolab's `(channel, pulse)` that each end in one measurement.
+        sweepers: Qibolab's, nested with the outermost first. Those in one inner list move together.
+        shots: At each point.
+        iq: Whether the answer is mean IQ as complex numbers, or else probabilities of reading 1.
+
+    Examples:
+        >>> from qibolab import Parameter, Sweeper
+        >>> from tuneloop.protocols import Sweep, then_measure
+        >>> def acquire(gates, settings):
+        ...     ((channel, pulse),) = gates.rotation(np.pi).elements
+        ...     swept = np.linspace(0, 0.5, 26)
+        ...     sweeper = Sweeper(parameter=Parameter.amplitude, values=swept, pulses=[pulse])
+        ...     sequence = then_measure(gates, [(channel, pulse)])
+        ...     readings = yield Scan([sequence], [[sweeper]], shots=200)
+        ...     return Sweep.on_grid(readings, amplitude=swept)
+        >>> def points(trial):
+        ...     return tuneloop.Estimate(next(acquire(trial.gates, None)).shape[1], 0.0)
+        >>> tuneloop.measure(points, 0)[0].after.value
+        26.0
     """
 
     sequences: Sequence[Sequence[Element]]
@@ -81,7 +101,25 @@ class Stretch:
 def then_measure(
     gates: Gates, elements: Sequence[Element], stretch: Stretch | None = None, qubit: int = 0
 ) -> list[Element]:
-    """`elements`, and the measurement of one qubit once they have all ended."""
+    """Add the measurement of one qubit after some pulses, to make a sequence for a `Scan`.
+
+    Args:
+        gates: The target's gates, which `acquire` is given.
+        elements: Qibolab's `(channel, pulse)`, in the order in which each channel plays them.
+        stretch: The group of those whose duration is swept, if any. The measurement waits for them.
+        qubit: The measured qubit's position in the target.
+
+    Returns:
+        `elements`, delays until they have all ended, and the qubit's readout.
+
+    Examples:
+        >>> def show_channels(trial):
+        ...     sequence = then_measure(trial.gates, trial.gates.rotation(np.pi).elements)
+        ...     print(sequence[0][0], sequence[-1][0])
+        ...     return tuneloop.Estimate(0.0, 0.0)
+        >>> result = tuneloop.measure(show_channels, 0)
+        0/drive 0/acquisition
+    """
     fixed: dict[str, float] = defaultdict(float)
     swept: Counter[str] = Counter()
     for channel, item in elements:

@@ -19,7 +19,18 @@ POPULATION, POPULATION_ERROR = "population", "population_error"
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Columns of equal length, by name."""
+    """A protocol's data as a table: what was swept, and what was read at each point.
+
+    `sweep["delay"]` is a column. The readings are in `probability`, in `i` and `q`, or in `signal`.
+
+    Attributes:
+        columns: Arrays of equal length by name, in ns, Hz and rad.
+
+    Examples:
+        >>> sweep = Sweep.on_grid([[0.9, 0.5], [0.8, 0.4]], offset=[0, 1e6], delay=[0, 500])
+        >>> sweep.where(offset=1e6)["probability"].tolist()
+        [0.8, 0.4]
+    """
 
     columns: Mapping[str, Array]
     notes: tuple[str, ...] = ()

@@ -26,11 +26,27 @@ NativeChoice = Callable[[int, int], Entangler | Op]
 
 
 def from_circuit(circuit: "Circuit", native: Entangler | NativeChoice = "CZ") -> list[Op]:
-    """A Qibo circuit as pi/2 and pi pulses, virtual Zs and `native` gates.
+    """Translate a Qibo circuit into pi/2 and pi pulses, virtual Zs and native two-qubit gates.
 
-    The circuit's qubits are positions in the target. `native` may be a function of two positions.
-    Gates are neither merged nor routed, and final measurements are dropped, since every qubit
-    of the target is measured after a program.
+    Gates are neither merged nor routed. Final measurements are dropped, since every qubit of the
+    target is measured after a program.
+
+    Args:
+        circuit: Its qubits are positions in the target.
+        native: `CZ`, `iSWAP` or `CNOT`, or a function that chooses one for two positions.
+
+    Returns:
+        A program, for an `Experiment`.
+
+    Raises:
+        BadInput: The circuit holds a gate that cannot be translated.
+
+    Examples:
+        >>> from qibo import Circuit, gates
+        >>> circuit = Circuit(2)
+        >>> circuit.add([gates.H(0), gates.CNOT(0, 1)])
+        >>> [op.gate for op in from_circuit(circuit)].count("CZ")
+        1
     """
     native_of = native if callable(native) else lambda first, second: native
     return [op for gate in circuit.queue for op in _translated(gate, native_of)]

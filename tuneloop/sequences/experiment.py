@@ -12,11 +12,26 @@ from tuneloop.sequences.program import Program
 
 @dataclass(frozen=True)
 class Experiment:
-    """Programs to play `shots` times each.
+    """Programs for an objective or a protocol to yield. Each ends in a measurement of the target.
 
     The answer is an array of counts, shaped (program, basis state), with the target's first
-    qubit as the most significant bit. With `iq`, it is the unclassified shots instead, shaped
-    (program, shot, qubit, 2).
+    qubit as the most significant bit.
+
+    Attributes:
+        programs: Lists of gates from `tuneloop.sequences`.
+        shots: Of each program.
+        iq: Whether the answer is the unclassified shots instead, shaped (program, shot, qubit, 2).
+
+    Raises:
+        ValueError: There is no program, or no shot.
+
+    Examples:
+        >>> from tuneloop.sequences import rotate
+        >>> def contrast(trial):
+        ...     counts = yield tuneloop.Experiment([[], [rotate(np.pi)]], shots=500)
+        ...     return tuneloop.Estimate((counts[1, 1] - counts[0, 1]) / 500, 0.02)
+        >>> tuneloop.measure(contrast, 0)[0].after.value > 0.7
+        True
     """
 
     programs: Sequence[Program]

@@ -14,13 +14,28 @@ def random_cliffords(
     *,
     interleaved: bool = False,
 ) -> list[Program]:
-    """`count` programs of `depth` random Cliffords and a recovery gate.
-
-    They are on one qubit or, given the native `gate`, on two. With `interleaved`, that gate also
-    follows each random Clifford. `cnot(1, 0)` stands for a CNOT whose control is the second qubit.
+    """Programs for randomized benchmarking: random Cliffords, and then a recovery gate.
 
     Program `n` ideally ends in basis state `n` modulo the number of states. Ending in each
     equally often fixes the floor of the decay, whatever the readout errors and the leakage.
+
+    Args:
+        rng: The source of the random choices, such as `trial.rng`.
+        depth: The number of random Cliffords in each program.
+        count: The number of programs.
+        gate: The native gate of which two-qubit Cliffords are made; None for one qubit.
+            `cnot(1, 0)` stands for a CNOT whose control is the second qubit.
+        interleaved: Whether `gate` also follows each random Clifford.
+
+    Returns:
+        The programs.
+
+    Raises:
+        ValueError: `interleaved` is given without a `gate`.
+
+    Examples:
+        >>> len(random_cliffords(np.random.default_rng(1), depth=20, count=8, gate="CZ"))
+        8
     """
     if gate is not None:
         return [

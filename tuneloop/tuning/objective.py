@@ -120,15 +120,37 @@ def objective(
 ) -> Objective | Callable[[Function], Objective]:
     """Declare a function of a `Trial` as an objective. Its further parameters are its options.
 
+    The function yields each `Experiment`, gets its counts back, and returns an `Estimate`.
+
     Args:
-        label: What the value is, for tables and reports.
-        unit: The value's unit.
-        maximize: Whether larger is better.
+        function: The function, when this is used as a bare `@objective`.
         qubits: The sizes of target that it can measure; any by default.
-        tolerance: A gain too small to be worth more shots.
-        verify_with: The objective that judges the search's result; this one by default.
-        residuals: Whether its estimates have signed `residuals`, for the `gauss-newton` optimizer.
-        plays_rx: Whether it also measures an RX that is stored beside an RX90.
+        **traits: Any of the keywords below.
+
+    Keyword Args:
+        label (str): What the value is, for tables and reports.
+        unit (str): The value's unit.
+        maximize (bool): Whether larger is better.
+        tolerance (float): A gain too small to be worth more shots, in the value's unit.
+        verify_with (str): The objective that judges the search's result; this one by default.
+        residuals (bool): Whether its estimates have signed `residuals`, for `gauss-newton`.
+        plays_rx (bool): Whether it also measures an RX that is stored beside an RX90.
+
+    Returns:
+        The objective, to give to `optimize` or `measure`; without `function`, a decorator.
+
+    Raises:
+        TypeError: A keyword is unknown.
+
+    Examples:
+        >>> from tuneloop.sequences import rotate
+        >>> @tuneloop.objective(label="population of 1", maximize=True, qubits=1)
+        ... def excited(trial, *, shots: int = 200):
+        ...     counts = yield tuneloop.Experiment([[rotate(np.pi)]], shots)
+        ...     share = counts[0, 1] / shots
+        ...     return tuneloop.Estimate(share, np.sqrt(share * (1 - share) / shots))
+        >>> tuneloop.measure(excited, 0, options={"shots": 500}).shots
+        500
     """
 
     def declare(function: Function) -> Objective:

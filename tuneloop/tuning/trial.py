@@ -20,7 +20,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Trial:
-    """One candidate on one target. `trial["amplitude"]` is short for `trial.params[...]`."""
+    """One candidate on one target: what an objective is given. You do not make one yourself.
+
+    `trial["amplitude"]` is short for `trial.params["amplitude"]`.
+
+    Attributes:
+        gates: The target's pulses under this candidate.
+
+    Examples:
+        >>> def show(trial):
+        ...     print(trial.target, dict(trial.params))
+        ...     return tuneloop.Estimate(0.0, 0.0)
+        >>> result = tuneloop.measure(show, (0, 1))
+        ('0', '1') {}
+    """
 
     target: tuple[str, ...]
     """The names of its qubits."""
@@ -42,19 +55,80 @@ class Trial:
         return self.params[knob]
 
     def get(self, path: str) -> Any:
-        """A platform value under this candidate, by dotted path; None where there is none."""
+        """Read a platform value as it is under this candidate.
+
+        Args:
+            path: Dotted, as in parameters.json. One that starts with `calibration.` is in
+                calibration.json.
+
+        Returns:
+            The value in Qibolab's units (ns, Hz, rad), or None where there is none.
+
+        Examples:
+            >>> def frequency(trial):
+            ...     return tuneloop.Estimate(trial.get("configs.0/drive.frequency"), 0.0, "Hz")
+            >>> round(tuneloop.measure(frequency, 0)[0].after.value / 1e9, 1)
+            6.3
+        """
         return self.gates.calibration.get(path)
 
     def has_native(self, gate: str) -> bool:
-        """Whether the target, a qubit or a pair, has a native such as `RX90` or `CZ`."""
+        """Say whether the target, a qubit or a pair, has a native gate.
+
+        Args:
+            gate: Qibolab's name for it, such as `RX90` or `CZ`.
+
+        Returns:
+            Whether the platform stores that gate for the target.
+
+        Examples:
+            >>> def needs_iswap(trial):
+            ...     if not trial.has_native("iSWAP"):
+            ...         raise tuneloop.NoEstimate("This pair has no iSWAP.")
+            >>> tuneloop.measure(needs_iswap, (0, 1)).ok
+            False
+        """
         return self.gates.calibration.native_path(self.target, gate) is not None
 
     def duration(self, program: Program) -> float:
-        """How long a program lasts, in ns, without its measurement."""
+        """Say how long a program lasts under this candidate. Nothing is played.
+
+        Args:
+            program: Gates from `tuneloop.sequences`.
+
+        Returns:
+            The time in ns, without the measurement.
+
+        Raises:
+            BadInput: The target lacks a gate of the program.
+
+        Examples:
+            >>> def length(trial):
+            ...     return tuneloop.Estimate(trial.duration([tuneloop.sequences.wait(100)]), 0.0)
+            >>> tuneloop.measure(length, 0)[0].after.value
+            100.0
+        """
         return self.gates.schedule(program).duration
 
     def pulses(self, program: Program) -> int:
-        """How many drive and flux pulses a program really plays."""
+        """Count the pulses that a program really plays. Nothing is played.
+
+        Args:
+            program: Gates from `tuneloop.sequences`.
+
+        Returns:
+            The number of drive and flux pulses. Virtual Zs and waits are none.
+
+        Raises:
+            BadInput: The target lacks a gate of the program.
+
+        Examples:
+            >>> from tuneloop.sequences import rotate, virtual_z
+            >>> def count(trial):
+            ...     return tuneloop.Estimate(trial.pulses([rotate(1.0), virtual_z(1.0)]), 0.0)
+            >>> tuneloop.measure(count, 0)[0].after.value
+            1.0
+        """
         return self.gates.schedule(program).pulses
 
     @property
@@ -64,7 +138,27 @@ class Trial:
         return min(limits.max_pulses_per_sequence, limits.max_pulses_per_call)
 
     def play(self, programs: Sequence[Program], shots: int) -> NDArray[Any]:
-        """Play at once and return the counts. Yielding an `Experiment` instead allows batching."""
+        """Play programs now, in a call of their own.
+
+        Yielding an `Experiment` costs less lab time, since candidates and targets then share calls.
+
+        Args:
+            programs: Lists of gates from `tuneloop.sequences`.
+            shots: Of each program.
+
+        Returns:
+            The counts, shaped (program, basis state).
+
+        Raises:
+            NoEstimate: The programs could not be played under this candidate.
+
+        Examples:
+            >>> def misread_zero(trial):
+            ...     counts = trial.play([[]], shots=500)
+            ...     return tuneloop.Estimate(counts[0, 1] / 500, 0.01)
+            >>> tuneloop.measure(misread_zero, 0)[0].after.value < 0.2
+            True
+        """
         return self._play(Experiment(programs, shots))
 
     @cached_property

@@ -34,7 +34,19 @@ MAX_SINGLE_SHOTS = 50_000_000
 
 
 class Twin(Controller):
-    """A simulated chip with its control electronics. `model` is the chip at time zero."""
+    """A simulated chip with its control electronics, as one of Qibolab's controllers.
+
+    Attributes:
+        address: Qibolab asks for one. Nothing connects to it.
+        model: The chip at time zero.
+
+    Examples:
+        >>> from tuneloop.twin import Model
+        >>> twin = Twin(model=Model(qubits={"0": {"frequency": "5 GHz"}}))
+        >>> twin.advance(seconds=3600)
+        >>> twin.now
+        3600.0
+    """
 
     address: str = "twin"
     model: Model
@@ -146,7 +158,22 @@ def build_platform(model: Model, parameters: Parameters, name: str = "twin") -> 
 
 
 def load_platform(folder: Path) -> Platform:
-    """The platform in a folder that holds `parameters.json` and `model.yaml`."""
+    """Build a Qibolab platform that plays on a twin. A simulated chip's `platform.py` calls this.
+
+    Args:
+        folder: Holds `parameters.json` and `model.yaml`.
+
+    Returns:
+        The platform, whose only instrument is a `Twin`.
+
+    Raises:
+        BadInput: The model file is missing or not valid.
+
+    Examples:
+        >>> from tuneloop.twin import install_demo
+        >>> load_platform(install_demo("demo", Path("chip"))).nqubits
+        5
+    """
     model = read_model(folder / MODEL_FILE)
     parameters = Parameters.model_validate_json((folder / "parameters.json").read_bytes())
     return build_platform(model, parameters, folder.name)

@@ -20,7 +20,23 @@ def create():
 
 
 def install_demo(name: str, folder: Path) -> Path:
-    """Copy a demo chip into `folder`, as a platform in its first, miscalibrated state."""
+    """Copy a demo chip into a folder, as a platform in its first, miscalibrated state.
+
+    Args:
+        name: One of `DEMOS`.
+        folder: It is made if need be. A platform's files in it are overwritten.
+
+    Returns:
+        The folder, to give as `platform=`.
+
+    Raises:
+        BadInput: There is no demo chip of that name.
+
+    Examples:
+        >>> chip = install_demo("demo", Path("chip"))
+        >>> tuneloop.run("t1", 0, platform=chip).ok
+        True
+    """
     if name not in DEMOS:
         raise unknown("demo chip", name, DEMOS)
     folder.mkdir(parents=True, exist_ok=True)

@@ -24,7 +24,12 @@ _UNITS = {
 
 
 class CannotSimulate(BadInput):
-    """The request needs physics that the twin does not have."""
+    """The request needs physics that the twin does not have.
+
+    Examples:
+        >>> issubclass(CannotSimulate, tuneloop.BadInput)
+        True
+    """
 
 
 class Resonator(Schema):
@@ -123,7 +128,23 @@ class Drift(Schema):
 
 
 class Model(Schema):
-    """A chip. Parameters are named by their path, such as `qubits.0.frequency`."""
+    """A simulated chip's physics: the content of a `model.yaml`.
+
+    Parameters are named by their path, such as `qubits.0.frequency`, and are in Hz, ns and rad.
+
+    Attributes:
+        version: Of the file's format.
+        seed: Fixes the chip's own randomness, such as its drift.
+        qubits: The transmons that are driven and read, by name.
+        couplers: The transmons that only join two qubits, by name.
+        couplings: By the names of two qubits, as in `0-1`.
+        drift: How the chip changes with time; None for one that stands still.
+
+    Examples:
+        >>> model = Model(qubits={"0": {"frequency": "5 GHz", "t1": "40 us"}})
+        >>> model.replace({"qubits.0.t1": 20_000}).get("qubits.0.t1")
+        20000.0
+    """
 
     version: Literal[1] = 1
     seed: int = Field(default=0, ge=0)
@@ -272,7 +293,23 @@ def _leaves(holder: Any, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:
 
 
 def read_model(path: Path) -> Model:
-    """Read a model file."""
+    """Read a model file.
+
+    Args:
+        path: A YAML file, such as a simulated platform's `model.yaml`.
+
+    Returns:
+        The model, in Hz, ns and rad.
+
+    Raises:
+        BadInput: The file cannot be read, or a key or a value in it is not valid.
+
+    Examples:
+        >>> from tuneloop.twin import install_demo
+        >>> model = read_model(install_demo("demo", Path("chip")) / "model.yaml")
+        >>> model.get("qubits.0.t1")
+        46000.0
+    """
     document = read_yaml(path)
     for name, holder, key in _leaves(document.data) if isinstance(document.data, dict) else ():
         if "_chain." in name and key == "function" and isinstance(holder[key], str):
@@ -281,7 +318,18 @@ def read_model(path: Path) -> Model:
 
 
 def write_model(model: Model, path: Path) -> None:
-    """Write the values that differ from the defaults, with units; they read back exactly."""
+    """Write the values that differ from the defaults, with units. They read back exactly.
+
+    Args:
+        model: The chip.
+        path: The YAML file to write or replace.
+
+    Examples:
+        >>> from tuneloop.twin import Model
+        >>> write_model(Model(qubits={"0": {"frequency": 5e9}}), Path("model.yaml"))
+        >>> "frequency: 5 GHz" in Path("model.yaml").read_text()
+        True
+    """
     data: dict[str, Any] = {"version": model.version}
     data |= model.model_dump(mode="json", exclude_defaults=True)
     for section, transmons in (("qubits", model.qubits), ("couplers", model.couplers)):

@@ -72,7 +72,7 @@ def circuit_error(platform: Platform, qubit: int | str, *, rx_for_pi: bool = Fal
     Raises:
         BadInput: The platform is not a twin, or it cannot drive the qubit.
 
-    Example:
+    Examples:
         >>> excess = circuit_error(platform, 0) / best_circuit_error(platform, 0) - 1
     """
     bias, gates = _qubit_gates(platform, qubit, rx_for_pi)
@@ -145,7 +145,7 @@ def pair_circuit_error(platform: Platform, pair: Sequence[int | str]) -> float:
     Raises:
         BadInput: The platform is not a twin, or the pair has no such gate.
 
-    Example:
+    Examples:
         >>> print(pair_circuit_error(platform, (0, 1)), best_pair_circuit_error(platform, (0, 1)))
     """
     gate, native = _pair_gate(platform, pair, in_circuits=True)

@@ -46,9 +46,10 @@ def serve(
     Raises:
         BadInput: The extra is missing, the platform or the prefix is unknown, or the port is taken.
 
-    Example:
+    Examples:
         >>> with tuneloop.serve(port=0) as server:
         ...     print(server.url)
+        http://127.0.0.1:...
     """
     try:
         import flask  # noqa: F401

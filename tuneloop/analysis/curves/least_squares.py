@@ -29,7 +29,17 @@ _GRID_CELLS_AT_ONCE = 500_000
 
 @dataclass(frozen=True)
 class Fit:
-    """What a sweep says: estimates by name, and the fitted curve to draw over the data."""
+    """What a sweep says. `fit["period"]` is short for `fit.results["period"]`.
+
+    Attributes:
+        results: Estimates by name.
+        curve: The fitted function of the swept values, to draw over the data.
+
+    Examples:
+        >>> found = Fit({"slope": tuneloop.Estimate(2.0, 0.1)}, curve=lambda x: 2.0 * x)
+        >>> found["slope"].value
+        2.0
+    """
 
     results: Mapping[str, Estimate]
     curve: Callable[..., Array] | None = None

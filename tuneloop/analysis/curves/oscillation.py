@@ -73,10 +73,27 @@ def _decay_time(solution: Solution, scale: float) -> dict[str, Estimate]:
 def fit_oscillation(
     swept: ArrayLike, signal: ArrayLike, *, least_periods: float = LEAST_PERIODS
 ) -> Fit:
-    """`period`, `phase` and `contrast` of offset + contrast / 2 * cos(2 pi x / period + phase).
+    """Fit offset + contrast / 2 * cos(2 pi x / period + phase), in which the cosine may fade.
 
-    The cosine may fade; `decay_time` is there when the sweep resolves that. `first_turn` is the
-    extremum that follows the one nearest to x = 0.
+    Args:
+        swept: The values of x, in any unit and order; at least 10.
+        signal: One real number for each, on any scale.
+        least_periods: How many periods have to show before the cosine has faded.
+
+    Returns:
+        `period` and `first_turn` in the unit of x, `phase` in rad, and `contrast`. `first_turn` is
+        the extremum that follows the one nearest to x = 0, such as a Rabi sweep's pi pulse.
+        `decay_time` is there when the sweep resolves it.
+
+    Raises:
+        NoEstimate: No oscillation shows. It is an `Unresolved` if another sweep might show one.
+
+    Examples:
+        >>> amplitude = np.linspace(0, 1, 51)
+        >>> noise = np.random.default_rng(0).normal(0, 0.01, 51)
+        >>> found = fit_oscillation(amplitude, np.sin(np.pi / 2 * amplitude / 0.3) ** 2 + noise)
+        >>> round(found["first_turn"].value, 2)
+        0.3
     """
     x, y = check_columns(swept, signal, least=10)
     origin = min(x[0], 0.0) if x[0] < np.ptp(x) else x[0]

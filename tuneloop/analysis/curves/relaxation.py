@@ -33,9 +33,24 @@ def best_envelope(
 
 
 def fit_exponential(delay: ArrayLike, signal: ArrayLike, *, dephasing: bool = False) -> Fit:
-    """`decay_time`, in which the signal covers all but 1/e of the way to its final level.
+    """Fit a decay to a level, as for T1 or an echo.
 
-    With `dephasing` the decay may also be Gaussian, or between the two.
+    Args:
+        delay: In ns, in any order; at least 8.
+        signal: One real number for each delay, on any scale.
+        dephasing: The decay may also be Gaussian, or between that and an exponential.
+
+    Returns:
+        `decay_time` in ns, in which the signal covers all but 1/e of the way to its final level.
+
+    Raises:
+        NoEstimate: No decay shows. It is an `Unresolved` if another sweep might show one.
+
+    Examples:
+        >>> delay = np.linspace(0, 100_000, 41)
+        >>> signal = np.exp(-delay / 25_000) + np.random.default_rng(0).normal(0, 0.002, 41)
+        >>> round(fit_exponential(delay, signal)["decay_time"].value / 1000)
+        25
     """
     x, y = check_columns(delay, signal, least=8)
     if x[0] < 0:

@@ -39,7 +39,7 @@ def fit_lorentzian(
     Raises:
         NoEstimate: No single line stands out, or it lies at an end of the sweep.
 
-    Example:
+    Examples:
         >>> x = np.linspace(4.9e9, 5.1e9, 101)
         >>> round(fit_lorentzian(x, 1 / (1 + ((x - 5.02e9) / 5e6) ** 2))["frequency"].value / 1e6)
         5020

@@ -131,7 +131,19 @@ def fit_gate_errors(
 
 
 def sum_of_squares(residuals: Sequence[Estimate]) -> Estimate:
-    """Noise adds about stderr^2 to each square, which the result's error covers."""
+    """Add up residuals into the error that they cause.
+
+    Args:
+        residuals: Signed errors with independent noise.
+
+    Returns:
+        The sum of their squares. Noise adds about stderr^2 to each, which its error covers.
+
+    Examples:
+        >>> residuals = [tuneloop.Estimate(0.03, 0.001), tuneloop.Estimate(-0.04, 0.001)]
+        >>> round(sum_of_squares(residuals).value, 6)
+        0.0025
+    """
     value = sum(each.value**2 for each in residuals)
     variance = sum(4 * (each.value * each.stderr) ** 2 + 2 * each.stderr**4 for each in residuals)
     return Estimate(value, math.sqrt(variance))

@@ -62,7 +62,19 @@ def angle_per_step(
 
 
 def squared(angle: Estimate, scale: float) -> Estimate:
-    """`scale` x angle^2. Noise adds about `scale` x stderr^2 to it, which its error covers."""
+    """Turn a small angle into the error that it causes.
+
+    Args:
+        angle: In rad.
+        scale: The error per rad^2: 1/6 for a rotation of one qubit.
+
+    Returns:
+        `scale` x angle^2. Noise adds about `scale` x stderr^2 to it, which its error covers.
+
+    Examples:
+        >>> round(squared(tuneloop.Estimate(0.06, 0.002, "rad"), 1 / 6).value, 6)
+        0.0006
+    """
     variance = angle.stderr**2
     stderr = math.sqrt(4 * angle.value**2 * variance + 2 * variance**2)
     return Estimate(scale * angle.value**2, scale * stderr)

@@ -35,7 +35,29 @@ _WIDEST_JUMP = 5
 
 
 def qibocal_result(trial: Any, name: str, result: str, parameters: Mapping[str, Any]) -> Estimate:
-    """One field of a protocol's results on a trial's candidate; its `stderr` may be NaN."""
+    """Run one of Qibocal's protocols on a trial's candidate. It needs the extra `qibocal`.
+
+    Args:
+        trial: The objective's trial.
+        name: The protocol's name in `qibocal.protocols`.
+        result: A field of its results that has a number for each target.
+        parameters: As in a Qibocal runcard: plain numbers in ns and Hz.
+
+    Returns:
+        That field for the trial's target. Its `stderr` is NaN where Qibocal gives none.
+
+    Raises:
+        BadInput: Qibocal is not installed, or the protocol, a parameter or the field is unknown.
+        NoEstimate: Qibocal's fit gave no number for the field.
+
+    Examples:
+        >>> def fidelity(trial):
+        ...     name, field = "single_shot_classification", "assignment_fidelity"
+        ...     found = qibocal_result(trial, name, field, {"nshots": 500})
+        ...     return tuneloop.Estimate(found.value, 0.01)
+        >>> tuneloop.measure(fidelity, 0)[0].after.value > 0.8
+        True
+    """
     protocol = load_qibocal(name, parameters)
     protocol.check_result(result)
     run = QibocalRun(protocol, trial.platform, trial.gates.calibration, trial.target)

@@ -28,7 +28,13 @@ _Row = Annotated[list[str], BeforeValidator(lambda cells: [_cell_text(cell) for 
 class Table(BaseModel, frozen=True):
     """A table in a protocol's report. Cells are shown as text, and estimates with their errors.
 
-    Example:
+    Attributes:
+        kind: Tells it from a figure or HTML where it is stored. Leave it as it is.
+        title: The heading above it.
+        columns: The columns' headings.
+        rows: The cells of each row.
+
+    Examples:
         >>> Table(title="Peaks", columns=["peak", "height"], rows=[[1, 0.25]]).rows
         [['1', '0.25']]
     """
@@ -42,7 +48,12 @@ class Table(BaseModel, frozen=True):
 class Html(BaseModel, frozen=True):
     """A protocol's own HTML. It is shown in a sandbox, cut off from the report and the network.
 
-    Example:
+    Attributes:
+        kind: Tells it from a figure or a table where it is stored. Leave it as it is.
+        title: The heading above it.
+        markup: The HTML.
+
+    Examples:
         >>> note = Html(title="Advice", markup="<p>Check the <b>attenuator</b>.</p>", height=60)
     """
 

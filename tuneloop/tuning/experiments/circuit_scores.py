@@ -28,11 +28,32 @@ def circuit_score(
     *,
     mitigate: bool = False,
 ) -> Measurement:
-    """Play Qibo circuits on the target, and estimate `score` with its error.
+    """Play Qibo circuits on the target, and estimate a function of their counts.
 
-    `score` gets one argument per circuit: its counts by bit string, as in Qibo's `frequencies()`.
-    With `mitigate`, readout errors are measured alongside and undone, and the score of the
-    counts as they came is the detail `raw`.
+    Args:
+        trial: The candidate. The circuits' qubits are positions in its target.
+        circuits: One circuit or several.
+        score: Gets one argument for each circuit: its counts by bit string, as Qibo's
+            `frequencies()` gives them.
+        shots: Of each circuit.
+        mitigate: Whether readout errors are measured alongside, and undone.
+
+    Returns:
+        The score, with an error from resampling the counts. With `mitigate`, the score of the
+        counts as they came is the detail `raw`.
+
+    Raises:
+        BadInput: A circuit does not fit the target, or holds a gate that cannot be translated.
+        NoEstimate: The readout is too poor to be undone.
+
+    Examples:
+        >>> from qibo import Circuit, gates
+        >>> flip = Circuit(1)
+        >>> flip.add(gates.X(0))
+        >>> def z_after_flip(trial):
+        ...     return (yield from circuit_score(trial, flip, tuneloop.toolkit.correlation, 500))
+        >>> tuneloop.measure(z_after_flip, 0)[0].after.value < -0.7
+        True
     """
     listed = list(circuits) if isinstance(circuits, Sequence) else [circuits]
     programs = [_program(trial, circuit) for circuit in listed]
@@ -52,7 +73,18 @@ def circuit_score(
 
 
 def correlation(counts: dict[str, float]) -> float:
-    """The mean product of all measured qubits' Z: 1 for even parity, -1 for odd."""
+    """The mean product of all measured qubits' Z.
+
+    Args:
+        counts: Shots by bit string.
+
+    Returns:
+        A number from 1, if every shot has even parity, to -1, if every shot has odd parity.
+
+    Examples:
+        >>> correlation({"00": 45, "11": 45, "01": 10})
+        0.8
+    """
     return sum((-1) ** bits.count("1") * n for bits, n in counts.items()) / sum(counts.values())
 
 

@@ -9,16 +9,46 @@ from tuneloop.tuning.trial import Trial
 def random_programs(
     trial: Trial, depth: int, count: int, *, interleaved: bool = False
 ) -> list[Program]:
-    """`count` programs of `depth` Cliffords, ending in each basis state in turn.
+    """Draw random Clifford programs for a trial's target. A pair's are made of its native gate.
 
-    A pair's are made of its native gate; `interleaved` adds that gate after each.
+    Args:
+        trial: A candidate on a qubit or a pair.
+        depth: The number of Cliffords in each, before the recovery gate.
+        count: The number of programs.
+        interleaved: Whether a pair's native gate follows each Clifford.
+
+    Returns:
+        Programs that ideally end in each basis state in turn: 0, 1, 0, 1, ... for a qubit.
+
+    Raises:
+        BadInput: The pair has no native gate.
+
+    Examples:
+        >>> def pulses_per_clifford(trial):
+        ...     (program,) = random_programs(trial, depth=500, count=1)
+        ...     return tuneloop.Estimate(trial.pulses(program) / 500, 0.0)
+        >>> 0.5 < tuneloop.measure(pulses_per_clifford, 0)[0].after.value < 2
+        True
     """
     gate = native_op(trial.gates.calibration, trial.target) if trial.target[1:] else None
     return random_cliffords(trial.rng, depth, count, gate, interleaved=interleaved)
 
 
 def deepest(trial: Trial) -> int:
-    """The most Cliffords that are sure to fit the platform's limit on pulses."""
+    """The most Cliffords that are sure to fit the platform's limit on pulses.
+
+    Args:
+        trial: A candidate on a qubit or a pair.
+
+    Returns:
+        A number of Cliffords, not counting the recovery gate.
+
+    Examples:
+        >>> def room(trial):
+        ...     return tuneloop.Estimate(deepest(trial), 0.0)
+        >>> tuneloop.measure(room, 0)[0].after.value > 100
+        True
+    """
     if len(trial.target) == 1:
         return trial.max_pulses // 2 - 1
     native = PairNative.of(trial.gates.calibration, trial.target)

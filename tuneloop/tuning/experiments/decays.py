@@ -25,7 +25,27 @@ def polarizations(
     *,
     interleaved: bool = False,
 ) -> ExperimentSteps[list[Estimate]]:
-    """Play random Clifford programs, `sequences[n]` of them at `depths[n]`, in one experiment."""
+    """Play random Clifford programs at several depths, in one experiment.
+
+    Args:
+        trial: A candidate on a qubit or a pair.
+        depths: Numbers of Cliffords.
+        sequences: How many programs at each depth. It is rounded up, so that they end in each
+            basis state equally often, and at least twice.
+        shots: Of each program.
+        interleaved: Whether a pair's native gate follows each Clifford.
+
+    Returns:
+        The polarization at each depth: 1 if every shot reads the ideal state, and 0 if the
+        outcomes are random.
+
+    Examples:
+        >>> def error_per_clifford(trial):
+        ...     reference, signal = yield from polarizations(trial, [0, 50], [8, 16], shots=100)
+        ...     return tuneloop.toolkit.error_at_depth(signal, reference, depth=50, states=2)
+        >>> tuneloop.measure(error_per_clifford, 0)[0].after.value < 0.05
+        True
+    """
     states = 2 ** len(trial.target)
     sizes = [max(2, math.ceil(count / states)) * states for count in sequences]
     groups = [
@@ -37,9 +57,26 @@ def polarizations(
 
 
 def decay_depth(trial: Trial, shots: int) -> ExperimentSteps[int]:
-    """Roughly the depth at which random Cliffords leave 1/e of the signal.
+    """Find roughly the depth at which random Cliffords leave 1/e of the signal.
 
-    It starts shallow, so that a short-lived qubit is never sent long sequences.
+    It starts shallow and deepens, so that a short-lived qubit is never sent long sequences.
+
+    Args:
+        trial: A candidate on a qubit or a pair.
+        shots: The most for each sequence. Only a poor readout gets more.
+
+    Returns:
+        A number of Cliffords, at most `deepest(trial)`.
+
+    Raises:
+        NoEstimate: The readout does not follow the qubit.
+
+    Examples:
+        >>> def lifetime_in_cliffords(trial):
+        ...     depth = yield from decay_depth(trial, shots=16)
+        ...     return tuneloop.Estimate(depth, 0.0)
+        >>> tuneloop.measure(lifetime_in_cliffords, 0)[0].after.value > 10
+        True
     """
     shots = min(shots, _PILOT_SHOTS)
     depths = [0, *(depth for depth in first_depths(trial) if depth <= deepest(trial))]
@@ -60,9 +97,31 @@ def decay_depth(trial: Trial, shots: int) -> ExperimentSteps[int]:
 
 
 def sensitive_depth(trial: Trial, shots: int) -> ExperimentSteps[int]:
-    """The depth that best resolves the error per Clifford of the best recent trial.
+    """Choose the depth that best resolves the error per Clifford of the best recent trial.
 
-    It deepens as a search narrows. Each earlier estimate needs its `depth` among its details.
+    It deepens as a search improves the gate. The objective must return an error per Clifford, with
+    this `depth` among its details.
+
+    Args:
+        trial: A candidate on a qubit or a pair.
+        shots: For `decay_depth`, which the first trial plays.
+
+    Returns:
+        A number of Cliffords.
+
+    Raises:
+        NoEstimate: The readout does not follow the qubit.
+
+    Examples:
+        >>> from dataclasses import replace
+        >>> from tuneloop.toolkit import error_at_depth, polarizations
+        >>> def orbit(trial):
+        ...     depth = yield from sensitive_depth(trial, shots=30)
+        ...     reference, signal = yield from polarizations(trial, [0, depth], [8, 16], 30)
+        ...     error = error_at_depth(signal, reference, depth, states=2)
+        ...     return replace(error, details={"depth": tuneloop.Estimate(depth, 0.0)})
+        >>> tuneloop.measure(orbit, 0).ok
+        True
     """
     if not trial.history:
         return max(1, round(_SENSITIVE_DECAY * (yield from decay_depth(trial, shots))))

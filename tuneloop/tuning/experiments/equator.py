@@ -61,6 +61,13 @@ def equator_errors(
 
     Raises:
         NoEstimate: The readout does not follow the qubit.
+
+    Examples:
+        >>> def coherent_error(trial):
+        ...     errors, contrast = yield from equator_errors(trial, longest=16, shots=200)
+        ...     return tuneloop.toolkit.sum_of_squares(list(errors.residuals.values()))
+        >>> tuneloop.measure(coherent_error, 0).ok
+        True
     """
     model = error_model(
         idle=detuning,
@@ -159,7 +166,20 @@ def _allow_for_leakage(trial: Trial, model: ErrorModel, errors: GateErrors) -> G
 
 
 def played_beta(trial: Trial) -> float:
-    """The DRAG beta of the pulse that rotations are made of; 0 for another shape."""
+    """The DRAG beta of the pulse that rotations are made of: that of RX90, or else of RX.
+
+    Args:
+        trial: A candidate on one qubit.
+
+    Returns:
+        Qibolab's `beta` under this candidate; 0 for a pulse of another shape.
+
+    Examples:
+        >>> def beta(trial):
+        ...     return tuneloop.Estimate(played_beta(trial), 0.0)
+        >>> abs(tuneloop.measure(beta, 0)[0].after.value) < 1
+        True
+    """
     return float(getattr(_half_pulse(trial).envelope, "beta", 0.0))
 
 

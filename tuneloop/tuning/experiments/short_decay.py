@@ -51,6 +51,13 @@ def short_decay(
 
     Raises:
         NoEstimate: The readout does not follow the qubit.
+
+    Examples:
+        >>> def error_per_clifford(trial):
+        ...     depths, signals = yield from short_decay(trial, 0.3, [0, 1], [8, 24], shots=300)
+        ...     return tuneloop.toolkit.error_at_depth(signals[1], signals[0], depths[1], states=2)
+        >>> tuneloop.measure(error_per_clifford, 0).ok
+        True
     """
     top = decay / (2 * _expected_error(trial))
     for _ in range(_TRIES):

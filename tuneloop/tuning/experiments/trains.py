@@ -30,10 +30,32 @@ _MOST_COPIES = 8
 def train_angles(
     trial: Trial, trains: Sequence[TrainBuilder], longest: int, shots: int
 ) -> ExperimentSteps[tuple[list[Estimate], dict[str, Estimate]]]:
-    """The angle per pulse of each kind of train, and details for the estimate to pass on.
+    """Measure small angles per pulse, with pulse trains of growing length.
 
-    The first trial looks for the longest train that keeps its signal, and finds the contrast.
-    Later ones play all of those lengths at once, several times over where the contrast is poor.
+    Each train is three times as long as the last. The short ones tell how many full turns the long
+    ones made. The first trial finds the readout's contrast, and the longest train that keeps its
+    signal. Later ones play all lengths at once, several times over where the contrast is poor.
+
+    Args:
+        trial: A candidate on one qubit.
+        trains: Functions from a number of pulses to four programs, such as `amplitude_train`.
+        longest: The most pulses in a train.
+        shots: Of each program.
+
+    Returns:
+        The angle per pulse in rad for each of `trains`, and details that the objective must pass
+        on in its estimate, for later trials.
+
+    Raises:
+        NoEstimate: The trains show no signal.
+
+    Examples:
+        >>> from tuneloop.sequences import amplitude_train
+        >>> def over_rotation(trial):
+        ...     (angle,), details = yield from train_angles(trial, [amplitude_train], 36, shots=50)
+        ...     return tuneloop.Estimate(angle.value, angle.stderr, "rad", details)
+        >>> abs(tuneloop.measure(over_rotation, 0)[0].after.value) < 0.3
+        True
     """
     known = trial.history[0].details if trial.history else {}
     is_first_trial = "longest" not in known

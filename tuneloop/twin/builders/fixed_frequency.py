@@ -46,7 +46,7 @@ def fixed_frequency_chip(
     Raises:
         BadInput: The family or the start is unknown, or there are fewer than two qubits.
 
-    Example:
+    Examples:
         >>> chip = fixed_frequency_chip(Path("chip"), seed=1, start="cold")
     """
     check_choices(family, "tuned")

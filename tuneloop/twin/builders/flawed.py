@@ -78,7 +78,7 @@ def flawed_chip(
     Raises:
         BadInput: The family or the start is unknown, or there are no qubits.
 
-    Example:
+    Examples:
         >>> chip = flawed_chip(Path("chip"), seed=1, family="good", start="drift")
     """
     check_choices(family, start)

@@ -61,7 +61,7 @@ def flawed_pairs(
     Raises:
         BadInput: The gate, family or start is unknown, or a line has fewer than two qubits.
 
-    Example:
+    Examples:
         >>> two_pairs = flawed_pairs(Path("chip"), seed=1, start="drift", lines=(2, 2))
     """
     check_choices(family, start)

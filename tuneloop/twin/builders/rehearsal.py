@@ -188,10 +188,25 @@ def _objects_in(node: Any) -> list[tuple[str, dict[str, Any]]]:
 
 
 def write_rehearsal(source: Path, folder: Path, *, refit: bool = True) -> list[str]:
-    """Write a twin of the platform in `source` into `folder`, and return what was assumed.
+    """Write a twin of a platform, with a chip guessed from its JSON files.
 
-    Nothing in `source` is imported or written. Natives and configs keep their paths.
-    With `refit`, the twin's copy of each flux gate is tuned to the guessed chip.
+    Natives and configs keep their paths. This is what `simulate=True` plays on.
+
+    Args:
+        source: The platform's folder. Nothing in it is imported or written.
+        folder: Where the twin's platform goes.
+        refit: Whether the twin's copy of each flux gate is tuned to the guessed chip.
+
+    Returns:
+        A sentence for each thing that was assumed.
+
+    Raises:
+        BadInput: The platform's files cannot be read, or `folder` lies within `source`.
+
+    Examples:
+        >>> from tuneloop.twin import install_demo
+        >>> write_rehearsal(install_demo("demo", Path("chip")), Path("twin"))
+        ['The chip is as in model.yaml.']
     """
     if folder.resolve().is_relative_to(source.resolve()):
         raise BadInput(f"A rehearsal must not be written into {source}. Choose another folder.")

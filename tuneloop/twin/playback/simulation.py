@@ -53,11 +53,32 @@ def _draw(probabilities: Array, uniform: Array) -> Array:
 
 
 class Simulation:
-    """The exact result of playing sequences on a model, with Qibolab's configs and sweepers.
+    """The exact result of playing sequences on a model, without shot noise.
 
     Results are keyed by acquisition id, as Qibolab's are, and begin with one axis per sweep.
-    With `rng`, each sequence draws its own frequencies from the model's `wander`; without it,
-    they do not wander.
+
+    Args:
+        model: The chip.
+        configs: Qibolab's, by channel.
+        sequences: Qibolab's pulse sequences.
+        sweepers: Qibolab's, nested with the outermost first.
+        rng: Draws each sequence's frequencies from the model's `wander`. Without it, they do not
+            wander.
+
+    Raises:
+        BadInput: An acquisition appears twice.
+        CannotSimulate: The sequences need physics that the twin does not have.
+
+    Examples:
+        >>> from tuneloop.twin import install_demo, load_platform, read_model
+        >>> folder = install_demo("demo", Path("chip"))
+        >>> platform, model = load_platform(folder), read_model(folder / "model.yaml")
+        >>> natives = platform.natives.single_qubit[0]
+        >>> flip = natives.RX() | natives.MZ()
+        >>> simulation = Simulation(model, platform.parameters.configs, [flip])
+        >>> (levels,) = simulation.populations().values()
+        >>> print(levels.argmax())
+        1
     """
 
     def __init__(

@@ -59,7 +59,7 @@ def install_rack(folder: Path | str, driver: str = "qblox") -> Path:
     Raises:
         BadInput: The folder is not a twin's, or the driver's extra is not installed.
 
-    Example:
+    Examples:
         >>> chip = install_rack(install_demo("demo", Path("chip")))
         >>> tuneloop.optimize("drag", 0, platform=chip)
     """

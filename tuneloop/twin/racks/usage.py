@@ -33,7 +33,7 @@ _timing = False
 def count_usage() -> Iterator[Usage]:
     """Count everything that plays on a rack inside the `with` block, whoever opened the platform.
 
-    Example:
+    Examples:
         >>> with count_usage() as usage:
         ...     tuneloop.optimize("drag", 0, platform=folder)
         >>> usage.calls, usage.programs, usage.lines

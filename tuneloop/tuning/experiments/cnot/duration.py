@@ -77,9 +77,12 @@ def choose_cnot_duration(
         BadInput: The pair has no echoed CNOT.
         NoEstimate: The readout fails, or no amplitude gives a conditional rotation.
 
-    Example:
-        >>> options = {"factors": [0.8, 1.3], "gates": 64, "idle": 20e3, "shots": 1500}
-        >>> best = yield from choose_cnot_duration(trial, **options)
+    Examples:
+        >>> def least_error(trial):
+        ...     options = {"factors": [1.3], "gates": 16, "idle": 20e3, "shots": 1500}
+        ...     return (yield from choose_cnot_duration(trial, **options))
+        >>> tuneloop.measure(least_error, (0, 1), platform="demo-fixed").ok
+        True
     """
     pair = CrossPair.of(trial.gates.calibration, trial.target)
     present = replace(pair.tunable(), **pair.present_pulses(trial.gates))

@@ -71,8 +71,12 @@ def measure_cnot_strays(
         BadInput: The pair has no CNOT, or a length is odd.
         NoEstimate: The readout fails, or the gate is far from a CNOT.
 
-    Example:
-        >>> strays = yield from measure_cnot_strays(trial, [2, 4], shots=500)
+    Examples:
+        >>> def stray_zz(trial):
+        ...     angles = yield from measure_cnot_strays(trial, [2, 4], shots=500)
+        ...     return angles["ZZ"]
+        >>> tuneloop.measure(stray_zz, (0, 1), platform="demo-fixed").ok
+        True
     """
     gate, trains = native_op(trial.gates.calibration, trial.target, "CNOT"), _trains(lengths)
     programs = [train_program(train, gate) for train in trains]
@@ -87,7 +91,19 @@ def _trains(lengths: Sequence[int]) -> list[Train]:
 
 
 def stray_residuals(angles: Mapping[str, Estimate]) -> dict[str, Estimate]:
-    """Stray rotations (rad) as signed numbers whose squares are their errors per gate."""
+    """Turn a CNOT's stray rotations into residuals, for the `gauss-newton` optimizer.
+
+    Args:
+        angles: In rad per gate, as `measure_cnot_strays` gives them.
+
+    Returns:
+        Under the same names, signed numbers whose squares are the errors per gate.
+
+    Examples:
+        >>> residuals = stray_residuals({"ZZ": tuneloop.Estimate(-0.1, 0.01, "rad")})
+        >>> round(residuals["ZZ"].value ** 2, 4)
+        0.002
+    """
     scale = math.sqrt(_WEIGHT)
     return {name: Estimate(scale * a.value, scale * a.stderr) for name, a in angles.items()}
 
@@ -111,9 +127,12 @@ def measure_cnot_error(
         BadInput: The pair has no CNOT, or a length is odd.
         NoEstimate: The readout fails, or the gate is far from a CNOT.
 
-    Example:
-        >>> options = {"lengths": [2, 6], "gates": 64, "idle": 20e3, "shots": 1200}
-        >>> error = yield from measure_cnot_error(trial, **options)
+    Examples:
+        >>> def cnot_error(trial):
+        ...     options = {"lengths": [2, 4], "gates": 16, "idle": 20e3, "shots": 1200}
+        ...     return (yield from measure_cnot_error(trial, **options))
+        >>> tuneloop.measure(cnot_error, (0, 1), platform="demo-fixed").ok
+        True
     """
     gate, trains = native_op(trial.gates.calibration, trial.target, "CNOT"), _trains(lengths)
     programs = [train_program(train, gate) for train in trains]

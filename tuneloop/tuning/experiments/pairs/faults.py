@@ -64,10 +64,33 @@ _FAULTS = {
 def gate_faults(
     trial: Trial, gate: Entangler | None, longest: int, sequences: int, shots: int
 ) -> ExperimentSteps[dict[str, Estimate]]:
-    """Per gate: `leakage` out of 11, wrong `exchange` of 01 and 10, and `conditional_phase` error.
+    """Measure a flux gate's leakage, exchange and conditional phase with trains of it.
 
-    Leakage includes relaxation. Pass all of the result on as details: later trials take the
-    readout's errors from the first, so that the noise of those does not come between them.
+    Pass all of the result on as details: later trials take the readout's errors from the first,
+    so that the noise of those does not come between them.
+
+    Args:
+        trial: A candidate on a pair.
+        gate: `CZ` or `iSWAP`; with None the CZ, where the pair has one.
+        longest: The most gates in a train.
+        sequences: The number of trains for leakage, and again for exchange.
+        shots: Of each train.
+
+    Returns:
+        Per gate, the probability of `leakage` out of 11 (with relaxation) and of a wrong
+        `exchange` of 01 and 10, and the error of the `conditional_phase` in rad.
+
+    Raises:
+        BadInput: The pair has no such gate.
+        NoEstimate: The readout does not follow the qubits.
+
+    Examples:
+        >>> def leakage(trial):
+        ...     faults = yield from gate_faults(trial, "CZ", longest=8, sequences=8, shots=50)
+        ...     found = faults["leakage"]
+        ...     return tuneloop.Estimate(found.value, found.stderr, details=faults)
+        >>> tuneloop.measure(leakage, (0, 1)).ok
+        True
     """
     trains = PairTrains(trial, gate)
     known: Mapping[str, Estimate] = trial.history[0].details if trial.history else {}

@@ -41,17 +41,31 @@ _MOST_STRAYED = 0.5
 def flux_errors(
     trial: Trial, gate: Entangler | None, longest: int, sequences: int, shots: int
 ) -> Measurement:
-    """The error per gate from leakage, exchange and conditional phase, with each as a residual.
+    """Measure the errors of a gate's flux pulse: leakage, exchange and conditional phase.
 
     The first trials also measure the readout and the idle ZZ. Later ones take those from them, so
     that their noise does not come between two candidates.
 
     Args:
-        trial: On a pair.
-        gate: `CZ` or `iSWAP`; by default the CZ, where the pair has one.
+        trial: A candidate on a pair.
+        gate: `CZ` or `iSWAP`; with None the CZ, where the pair has one.
         longest: The most gates in a train.
         sequences: The number of trains for leakage, and again for exchange.
-        shots: Per train.
+        shots: Of each train.
+
+    Returns:
+        The error per gate, with each part as a residual. The details are `leakage` and `exchange`
+        as probabilities per gate, and the error of the `conditional_phase` in rad.
+
+    Raises:
+        BadInput: The pair has no such gate.
+        NoEstimate: The readout does not follow the qubits.
+
+    Examples:
+        >>> def flux_error(trial):
+        ...     return (yield from flux_errors(trial, "CZ", longest=8, sequences=8, shots=150))
+        >>> tuneloop.measure(flux_error, (0, 1)).ok
+        True
     """
     trains = SpacedTrains(trial, gate)
     ramsey_lengths = trains.lengths(min(longest, _LONGEST_PHASE_TRAIN))

@@ -13,7 +13,24 @@ from tuneloop.tuning.trial import Trial
 
 
 def links(trial: Trial) -> list[tuple[int, int]]:
-    """The positions of each two qubits that share a native gate. Every qubit must be in one."""
+    """Find the pairs within a target that share a native gate.
+
+    Args:
+        trial: A candidate on two or more qubits.
+
+    Returns:
+        For each such pair, its two positions in the target.
+
+    Raises:
+        BadInput: A qubit of the target shares no gate with the others.
+
+    Examples:
+        >>> def count_links(trial):
+        ...     print(links(trial))
+        ...     return tuneloop.Estimate(len(links(trial)), 0.0)
+        >>> result = tuneloop.measure(count_links, (0, 1, 2))
+        [(0, 1), (1, 2)]
+    """
     calibration = trial.gates.calibration
     found = coupled_pairs(calibration, trial.target)
     for position, qubit in enumerate(trial.target):
@@ -31,7 +48,29 @@ def on_link(
     measure: Callable[[Trial], Measurement],
     gate: Entangler | None = None,
 ) -> Measurement:
-    """Run a pair's measurement on two positions of the target, with `gate` as their only native."""
+    """Run a measurement that is written for a pair on two qubits of a larger target.
+
+    Args:
+        trial: A candidate on two or more qubits.
+        link: Two positions in its target, as `links` gives them.
+        measure: A generator function of one trial. It gets a trial on the pair alone.
+        gate: The only two-qubit native that this trial has; by default the pair's usual one.
+
+    Returns:
+        What `measure` returns.
+
+    Raises:
+        BadInput: The pair has no such gate.
+
+    Examples:
+        >>> def misread_00(pair):
+        ...     counts = yield tuneloop.Experiment([[]], shots=400)
+        ...     return tuneloop.Estimate(1 - counts[0, 0] / 400, 0.02)
+        >>> def on_last_pair(trial):
+        ...     return (yield from on_link(trial, (1, 2), misread_00))
+        >>> tuneloop.measure(on_last_pair, (0, 1, 2))[0, 1, 2].after.value < 0.3
+        True
+    """
     calibration, pair = trial.gates.calibration, tuple(trial.target[qubit] for qubit in link)
     chosen = entangler(calibration, pair, gate)
     others = [calibration.native_path(pair, other) for other in ENTANGLERS if other != chosen]

@@ -46,17 +46,28 @@ _PARKED_SHOTS = 2
 def circuit_phases(
     trial: Trial, gate: Entangler | None, depth: int, sequences: int, shots: int
 ) -> Measurement:
-    """The error per gate from its phases, with the virtual Zs that remove it as `changes`.
+    """Measure a flux gate's phase errors in random circuits.
 
     Args:
         trial: On a pair, whose parked neighbours count too; or on a line, for each pair in it.
-        gate: `CZ` or `iSWAP`; by default the CZ, where the pair has one.
+        gate: `CZ` or `iSWAP`; with None the CZ, where the pair has one.
         depth: The most gates in a circuit.
         sequences: The number of circuits.
-        shots: Per circuit.
+        shots: Of each circuit.
+
+    Returns:
+        The error per gate. Its `changes` are the virtual Zs that remove it. On a pair, the details
+        `phase0` and `phase1` are the two qubits' excess phases in rad.
 
     Raises:
+        BadInput: The pair has no such gate.
         NoEstimate: The circuits do not follow any phases.
+
+    Examples:
+        >>> def phase_error(trial):
+        ...     return (yield from circuit_phases(trial, "CZ", depth=6, sequences=48, shots=200))
+        >>> tuneloop.measure(phase_error, (0, 1)).ok
+        True
     """
     measure = partial(_own_phases, gate=gate, depth=depth, sequences=sequences, shots=shots)
     if len(trial.target) > 2:
@@ -94,14 +105,27 @@ def _undoing(trains: SpacedTrains, excess: Mapping[int, float]) -> dict[str, Any
 def pair_errors(
     trial: Trial, gate: Entangler | None, longest: int, sequences: int, shots: int
 ) -> Measurement:
-    """The error per gate from its three phases, leakage and exchange, with each as a residual.
+    """Measure a flux gate's error from its three phases, leakage and exchange.
 
     Args:
         trial: On a pair, whose neighbours count too; or on a line, for each pair in it.
-        gate: `CZ` or `iSWAP`; by default the CZ, where the pair has one.
+        gate: `CZ` or `iSWAP`; with None the CZ, where the pair has one.
         longest: The most gates in a train.
         sequences: The number of circuits. Leakage and exchange get half as many trains each.
-        shots: Per circuit and train.
+        shots: Of each circuit and train.
+
+    Returns:
+        The error per gate, with each part as a residual. Dephasing is not in it.
+
+    Raises:
+        BadInput: The pair has no such gate.
+        NoEstimate: The readout fails, or the circuits do not follow any phases.
+
+    Examples:
+        >>> def gate_error(trial):
+        ...     return (yield from pair_errors(trial, "CZ", longest=8, sequences=28, shots=250))
+        >>> tuneloop.measure(gate_error, (0, 1)).ok
+        True
     """
     measure = partial(_own_errors, gate=gate, longest=longest, sequences=sequences, shots=shots)
     if len(trial.target) > 2:

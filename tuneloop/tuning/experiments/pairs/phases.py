@@ -21,9 +21,29 @@ _SINGLE_GATE_WEIGHT = 12
 def local_phases(
     trial: Trial, gate: Entangler | None, longest: int, shots: int
 ) -> ExperimentSteps[tuple[list[Estimate], dict[str, Any]]]:
-    """Each qubit's excess phase per gate in rad, and the changes to the native that remove them.
+    """Measure the phase that each qubit gathers in a flux gate, with trains of it.
 
-    An error in the conditional phase is shared evenly, which is what costs least.
+    An error in the conditional phase is shared evenly between the two, which costs least.
+
+    Args:
+        trial: A candidate on a pair.
+        gate: `CZ` or `iSWAP`; with None the CZ, where the pair has one.
+        longest: The most gates in a train.
+        shots: Of each train.
+
+    Returns:
+        Each qubit's excess phase per gate in rad, and the changes to the native that remove them.
+
+    Raises:
+        BadInput: The pair has no such gate.
+        NoEstimate: The trains show no fringe.
+
+    Examples:
+        >>> def first_phase(trial):
+        ...     phases, changes = yield from local_phases(trial, "CZ", longest=9, shots=60)
+        ...     return phases[0]
+        >>> tuneloop.measure(first_phase, (0, 1))[0, 1].after.unit
+        'rad'
     """
     trains = PairTrains(trial, gate)
     if trains.swaps:
