@@ -179,7 +179,7 @@ class Walk:
         Examples:
             >>> def orchestrate(walk):
             ...     print(walk.check(walk.steps[0], [("0",)]))
-            >>> graph = [{"protocol": "t1", "check": {"protocol": "t1", "require": "t1 > 5 us"}}]
+            >>> graph = [{"protocol": "t1", "check": {"protocol": "t1", "spec": "t1 > 5 us"}}]
             >>> result = tuneloop.run(graph, 0, orchestrator=orchestrate)
             {('0',): 'in spec'}
         """

@@ -79,6 +79,7 @@ def create_optimizer(
         BadInput: The name is unknown, or an option is not this optimizer's or is out of range.
 
     Examples:
+        >>> from tuneloop.optimizers import Axis
         >>> optimizer = create_optimizer({"name": "cma-es", "population": 12}, [Axis(0.5)] * 2, 0)
     """
     axes = tuple(axes)

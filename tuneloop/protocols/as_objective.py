@@ -70,7 +70,8 @@ def protocol_results(
         ... def lifetime(trial):
         ...     found = yield from protocol_results(trial, "t1", shots=300)
         ...     return found["t1"]
-        >>> tuneloop.measure(lifetime, 0)[0].after.value > 20_000
+        >>> result = tuneloop.measure(lifetime, 0)
+        >>> result[0].results["lifetime"].value > 20_000
         True
     """
     chosen = load_protocol(protocol, settings).seeded(int(trial.rng.integers(2**32)))

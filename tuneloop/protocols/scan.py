@@ -40,7 +40,8 @@ class Scan:
         ...     return Sweep.on_grid(readings, amplitude=swept)
         >>> def points(trial):
         ...     return tuneloop.Estimate(next(acquire(trial.gates, None)).shape[1], 0.0)
-        >>> tuneloop.measure(points, 0)[0].after.value
+        >>> result = tuneloop.measure(points, 0)
+        >>> result[0].results["points"].value
         26.0
     """
 

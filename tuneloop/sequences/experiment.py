@@ -30,7 +30,8 @@ class Experiment:
         >>> def contrast(trial):
         ...     counts = yield tuneloop.Experiment([[], [rotate(np.pi)]], shots=500)
         ...     return tuneloop.Estimate((counts[1, 1] - counts[0, 1]) / 500, 0.02)
-        >>> tuneloop.measure(contrast, 0)[0].after.value > 0.7
+        >>> result = tuneloop.measure(contrast, 0)
+        >>> result[0].results["contrast"].value > 0.7
         True
     """
 

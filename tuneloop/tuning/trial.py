@@ -67,7 +67,8 @@ class Trial:
         Examples:
             >>> def frequency(trial):
             ...     return tuneloop.Estimate(trial.get("configs.0/drive.frequency"), 0.0, "Hz")
-            >>> round(tuneloop.measure(frequency, 0)[0].after.value / 1e9, 1)
+            >>> result = tuneloop.measure(frequency, 0)
+            >>> round(result[0].results["frequency"].value / 1e9, 1)
             6.3
         """
         return self.gates.calibration.get(path)
@@ -105,7 +106,8 @@ class Trial:
         Examples:
             >>> def length(trial):
             ...     return tuneloop.Estimate(trial.duration([tuneloop.sequences.wait(100)]), 0.0)
-            >>> tuneloop.measure(length, 0)[0].after.value
+            >>> result = tuneloop.measure(length, 0)
+            >>> result[0].results["length"].value
             100.0
         """
         return self.gates.schedule(program).duration
@@ -126,7 +128,8 @@ class Trial:
             >>> from tuneloop.sequences import rotate, virtual_z
             >>> def count(trial):
             ...     return tuneloop.Estimate(trial.pulses([rotate(1.0), virtual_z(1.0)]), 0.0)
-            >>> tuneloop.measure(count, 0)[0].after.value
+            >>> result = tuneloop.measure(count, 0)
+            >>> result[0].results["count"].value
             1.0
         """
         return self.gates.schedule(program).pulses
@@ -156,7 +159,8 @@ class Trial:
             >>> def misread_zero(trial):
             ...     counts = trial.play([[]], shots=500)
             ...     return tuneloop.Estimate(counts[0, 1] / 500, 0.01)
-            >>> tuneloop.measure(misread_zero, 0)[0].after.value < 0.2
+            >>> result = tuneloop.measure(misread_zero, 0)
+            >>> result[0].results["misread-zero"].value < 0.2
             True
         """
         return self._play(Experiment(programs, shots))

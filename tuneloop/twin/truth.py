@@ -73,7 +73,10 @@ def circuit_error(platform: Platform, qubit: int | str, *, rx_for_pi: bool = Fal
         BadInput: The platform is not a twin, or it cannot drive the qubit.
 
     Examples:
-        >>> excess = circuit_error(platform, 0) / best_circuit_error(platform, 0) - 1
+        >>> from tuneloop.twin import install_demo, load_platform
+        >>> platform = load_platform(install_demo("demo", Path("chip")))
+        >>> 1e-4 < circuit_error(platform, 0) < 1e-1
+        True
     """
     bias, gates = _qubit_gates(platform, qubit, rx_for_pi)
     return error_in_circuits(bias, str(qubit), gates)
@@ -146,7 +149,10 @@ def pair_circuit_error(platform: Platform, pair: Sequence[int | str]) -> float:
         BadInput: The platform is not a twin, or the pair has no such gate.
 
     Examples:
-        >>> print(pair_circuit_error(platform, (0, 1)), best_pair_circuit_error(platform, (0, 1)))
+        >>> from tuneloop.twin import install_demo, load_platform
+        >>> platform = load_platform(install_demo("demo", Path("chip")))
+        >>> 1e-3 < pair_circuit_error(platform, (0, 1)) < 0.5
+        True
     """
     gate, native = _pair_gate(platform, pair, in_circuits=True)
     return gate.error(native)

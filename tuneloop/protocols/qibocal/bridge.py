@@ -55,7 +55,8 @@ def qibocal_result(trial: Any, name: str, result: str, parameters: Mapping[str, 
         ...     name, field = "single_shot_classification", "assignment_fidelity"
         ...     found = qibocal_result(trial, name, field, {"nshots": 500})
         ...     return tuneloop.Estimate(found.value, 0.01)
-        >>> tuneloop.measure(fidelity, 0)[0].after.value > 0.8
+        >>> result = tuneloop.measure(fidelity, 0)
+        >>> result[0].results["fidelity"].value > 0.8
         True
     """
     protocol = load_qibocal(name, parameters)

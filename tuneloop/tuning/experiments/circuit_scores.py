@@ -52,7 +52,8 @@ def circuit_score(
         >>> flip.add(gates.X(0))
         >>> def z_after_flip(trial):
         ...     return (yield from circuit_score(trial, flip, tuneloop.toolkit.correlation, 500))
-        >>> tuneloop.measure(z_after_flip, 0)[0].after.value < -0.7
+        >>> result = tuneloop.measure(z_after_flip, 0)
+        >>> result[0].results["z-after-flip"].value < -0.7
         True
     """
     listed = list(circuits) if isinstance(circuits, Sequence) else [circuits]

@@ -27,7 +27,8 @@ def random_programs(
         >>> def pulses_per_clifford(trial):
         ...     (program,) = random_programs(trial, depth=500, count=1)
         ...     return tuneloop.Estimate(trial.pulses(program) / 500, 0.0)
-        >>> 0.5 < tuneloop.measure(pulses_per_clifford, 0)[0].after.value < 2
+        >>> result = tuneloop.measure(pulses_per_clifford, 0)
+        >>> 0.5 < result[0].results["pulses-per-clifford"].value < 2
         True
     """
     gate = native_op(trial.gates.calibration, trial.target) if trial.target[1:] else None
@@ -46,7 +47,8 @@ def deepest(trial: Trial) -> int:
     Examples:
         >>> def room(trial):
         ...     return tuneloop.Estimate(deepest(trial), 0.0)
-        >>> tuneloop.measure(room, 0)[0].after.value > 100
+        >>> result = tuneloop.measure(room, 0)
+        >>> result[0].results["room"].value > 100
         True
     """
     if len(trial.target) == 1:

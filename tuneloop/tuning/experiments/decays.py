@@ -43,7 +43,8 @@ def polarizations(
         >>> def error_per_clifford(trial):
         ...     reference, signal = yield from polarizations(trial, [0, 50], [8, 16], shots=100)
         ...     return tuneloop.toolkit.error_at_depth(signal, reference, depth=50, states=2)
-        >>> tuneloop.measure(error_per_clifford, 0)[0].after.value < 0.05
+        >>> result = tuneloop.measure(error_per_clifford, 0)
+        >>> result[0].results["error-per-clifford"].value < 0.05
         True
     """
     states = 2 ** len(trial.target)
@@ -75,7 +76,8 @@ def decay_depth(trial: Trial, shots: int) -> ExperimentSteps[int]:
         >>> def lifetime_in_cliffords(trial):
         ...     depth = yield from decay_depth(trial, shots=16)
         ...     return tuneloop.Estimate(depth, 0.0)
-        >>> tuneloop.measure(lifetime_in_cliffords, 0)[0].after.value > 10
+        >>> result = tuneloop.measure(lifetime_in_cliffords, 0)
+        >>> result[0].results["lifetime-in-cliffords"].value > 10
         True
     """
     shots = min(shots, _PILOT_SHOTS)

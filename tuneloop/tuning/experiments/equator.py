@@ -177,7 +177,8 @@ def played_beta(trial: Trial) -> float:
     Examples:
         >>> def beta(trial):
         ...     return tuneloop.Estimate(played_beta(trial), 0.0)
-        >>> abs(tuneloop.measure(beta, 0)[0].after.value) < 1
+        >>> result = tuneloop.measure(beta, 0)
+        >>> abs(result[0].results["beta"].value) < 1
         True
     """
     return float(getattr(_half_pulse(trial).envelope, "beta", 0.0))

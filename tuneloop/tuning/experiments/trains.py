@@ -54,7 +54,8 @@ def train_angles(
         >>> def over_rotation(trial):
         ...     (angle,), details = yield from train_angles(trial, [amplitude_train], 36, shots=50)
         ...     return tuneloop.Estimate(angle.value, angle.stderr, "rad", details)
-        >>> abs(tuneloop.measure(over_rotation, 0)[0].after.value) < 0.3
+        >>> result = tuneloop.measure(over_rotation, 0)
+        >>> abs(result[0].results["over-rotation"].value) < 0.3
         True
     """
     known = trial.history[0].details if trial.history else {}

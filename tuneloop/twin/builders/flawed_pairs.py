@@ -62,7 +62,7 @@ def flawed_pairs(
         BadInput: The gate, family or start is unknown, or a line has fewer than two qubits.
 
     Examples:
-        >>> two_pairs = flawed_pairs(Path("chip"), seed=1, start="drift", lines=(2, 2))
+        >>> pair = flawed_pairs(Path("chip"), seed=1, start="drift", lines=(2,))
     """
     check_choices(family, start)
     if gate not in GATES:

@@ -60,8 +60,10 @@ def install_rack(folder: Path | str, driver: str = "qblox") -> Path:
         BadInput: The folder is not a twin's, or the driver's extra is not installed.
 
     Examples:
-        >>> chip = install_rack(install_demo("demo", Path("chip")))
-        >>> tuneloop.optimize("drag", 0, platform=chip)
+        >>> from tuneloop.twin import install_demo
+        >>> chip = install_rack(install_demo("demo", Path("chip")), "qblox")
+        >>> tuneloop.run("t1", 0, platform=chip).ok
+        True
     """
     folder, rack = Path(folder), require_rack(driver)
     script, stored = folder / "platform.py", folder / "parameters.json"

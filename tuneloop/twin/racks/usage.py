@@ -34,9 +34,12 @@ def count_usage() -> Iterator[Usage]:
     """Count everything that plays on a rack inside the `with` block, whoever opened the platform.
 
     Examples:
+        >>> from tuneloop.twin import install_demo, racks
+        >>> chip = racks.install_rack(install_demo("demo", Path("chip")), "qblox")
         >>> with count_usage() as usage:
-        ...     tuneloop.optimize("drag", 0, platform=folder)
-        >>> usage.calls, usage.programs, usage.lines
+        ...     result = tuneloop.run("t1", 0, platform=chip)
+        >>> usage.calls == result.cost.calls
+        True
     """
     _counters.append(usage := Usage())
     try:

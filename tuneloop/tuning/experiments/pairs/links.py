@@ -68,7 +68,8 @@ def on_link(
         ...     return tuneloop.Estimate(1 - counts[0, 0] / 400, 0.02)
         >>> def on_last_pair(trial):
         ...     return (yield from on_link(trial, (1, 2), misread_00))
-        >>> tuneloop.measure(on_last_pair, (0, 1, 2))[0, 1, 2].after.value < 0.3
+        >>> result = tuneloop.measure(on_last_pair, (0, 1, 2))
+        >>> result[0, 1, 2].results["on-last-pair"].value < 0.3
         True
     """
     calibration, pair = trial.gates.calibration, tuple(trial.target[qubit] for qubit in link)

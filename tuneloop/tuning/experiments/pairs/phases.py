@@ -42,7 +42,8 @@ def local_phases(
         >>> def first_phase(trial):
         ...     phases, changes = yield from local_phases(trial, "CZ", longest=9, shots=60)
         ...     return phases[0]
-        >>> tuneloop.measure(first_phase, (0, 1))[0, 1].after.unit
+        >>> result = tuneloop.measure(first_phase, (0, 1))
+        >>> result[0, 1].results["first-phase"].unit
         'rad'
     """
     trains = PairTrains(trial, gate)
