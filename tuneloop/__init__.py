@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from tuneloop.api.result import load as load
     from tuneloop.api.studies import measure as measure
     from tuneloop.api.studies import optimize as optimize
-    from tuneloop.api.uploading import upload as upload
+    from tuneloop.api.upload import upload as upload
     from tuneloop.errors import BadInput as BadInput
     from tuneloop.errors import NoEstimate as NoEstimate
     from tuneloop.errors import TuneloopError as TuneloopError
@@ -53,7 +53,7 @@ _MODULES = {
     "api.overview": ["list_runs", "status"],
     "api.designing": ["design"],
     "api.learning": ["learn"],
-    "api.uploading": ["upload"],
+    "api.upload": ["upload"],
     "web.server": ["serve"],
     "api.reports": ["compare"],
     "api.launch": ["resume"],

@@ -7,9 +7,9 @@ import pytest
 from support.processes import cli
 
 import tuneloop
-from tuneloop.api.dashboard import Dashboard, Mirror, annotate_database
 from tuneloop.report.notes import note_on, with_note
 from tuneloop.runs.storage import name_shared_copy
+from tuneloop.web.dashboard import Dashboard, Mirror, annotate_database
 
 dashboard = pytest.importorskip("optuna_dashboard")
 

@@ -10,7 +10,7 @@ from support.processes import cli, cli_json
 from support.server import Client
 
 import tuneloop
-from tuneloop.runs import archives
+from tuneloop.runs.sharing import archives
 
 
 def pack(files, method=zipfile.ZIP_DEFLATED):

@@ -23,7 +23,7 @@ from tuneloop.runs.relocation import settle_platform
 from tuneloop.runs.session import Session
 
 if TYPE_CHECKING:
-    from tuneloop.overview.filters import Moment
+    from tuneloop.overview.index.filters import Moment
 
 _log = logging.getLogger(__name__)
 
@@ -112,8 +112,8 @@ def history(
         >>> tuneloop.history(targets=0, kind="rollback", since="7d")
         []
     """
-    from tuneloop.overview.filters import Filter, make_filter
-    from tuneloop.overview.index import Index
+    from tuneloop.overview.index.database import Index
+    from tuneloop.overview.index.filters import Filter, make_filter
 
     wanted = make_filter(targets, kind=kind, since=since, until=until)
     folder = find_platform(platform).path

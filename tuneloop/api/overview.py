@@ -5,8 +5,8 @@ from pathlib import Path
 from tuneloop.device.platform_folder import data_home, find_platform
 from tuneloop.device.targets import Targets
 from tuneloop.overview.chip import read_chip
-from tuneloop.overview.filters import Filter, Moment, make_filter
-from tuneloop.overview.index import Index
+from tuneloop.overview.index.database import Index
+from tuneloop.overview.index.filters import Filter, Moment, make_filter
 from tuneloop.overview.status import Gauge, Status
 from tuneloop.runs import listing
 from tuneloop.runs.listing import RunSummary

@@ -95,7 +95,7 @@ class Result:
         """
         import pandas
 
-        from tuneloop.api.tables import data_tables
+        from tuneloop.overview.export import data_tables
 
         first = data_tables(self._run, table, step)[0]
         return pandas.DataFrame(first.rows, columns=first.columns)

@@ -3,29 +3,19 @@
 import contextlib
 import json
 import logging
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
-from rich.console import Console
 
 from tuneloop import signals
 from tuneloop.cli.streams import stdout_to_stderr
+from tuneloop.cli.terminal import console
 from tuneloop.errors import TuneloopError
 
 if TYPE_CHECKING:
     from tuneloop.api.result import Result
-
-_PIPE_WIDTH = 110
-
-
-def console(*, stderr: bool = False) -> Console:
-    """A console on which users' text is never markup."""
-    stream = sys.stderr if stderr else sys.stdout
-    width = None if stream.isatty() else _PIPE_WIDTH
-    return Console(file=stream, width=width, markup=False, highlight=False, emoji=False)
 
 
 def print_json(content: Any) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 from rich.table import Table
 
 from tuneloop.cli import parsing
-from tuneloop.cli.output import console, print_json, working
+from tuneloop.cli.output import print_json, working
+from tuneloop.cli.terminal import console
 
 _Flag = list[str] | None
 

@@ -10,7 +10,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from tuneloop.cli.output import console
+from tuneloop.cli.terminal import console
 from tuneloop.runs.progress import WAITING, Progress, current_listener
 from tuneloop.runs.records.results import outcome_word
 

@@ -8,8 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from tuneloop.api.result import Result
-from tuneloop.cli.output import console
 from tuneloop.cli.progress import STYLES
+from tuneloop.cli.terminal import console
 from tuneloop.cli.truth import true_errors
 from tuneloop.device.platform_folder import DEMO, data_home
 from tuneloop.report.commands import target_flags

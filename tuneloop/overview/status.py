@@ -14,9 +14,9 @@ from tuneloop.device import paths
 from tuneloop.device.targets import TargetSpec, as_labels
 from tuneloop.errors import unknown
 from tuneloop.overview.chip import Chip
-from tuneloop.overview.entries import Entry
-from tuneloop.overview.filters import Filter
-from tuneloop.overview.index import Index
+from tuneloop.overview.index.database import Index
+from tuneloop.overview.index.entries import Entry
+from tuneloop.overview.index.filters import Filter
 from tuneloop.overview.metrics import METRICS, PAIR_METRICS, QUBIT_METRICS, unordered_target
 from tuneloop.report import wording
 

@@ -77,7 +77,7 @@ class Server:
     ) -> None:
         from waitress.server import create_server
 
-        from tuneloop.runs.archives import LARGEST_ARCHIVE_BYTES
+        from tuneloop.runs.sharing.archives import LARGEST_ARCHIVE_BYTES
         from tuneloop.web.access import load_tokens
         from tuneloop.web.app import create_app
         from tuneloop.web.workspace import Workspace

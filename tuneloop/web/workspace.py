@@ -25,8 +25,8 @@ from tuneloop.device.platform_folder import (
 )
 from tuneloop.errors import BadInput, TuneloopError
 from tuneloop.overview.chip import Chip, read_chip
-from tuneloop.overview.entries import RUNS
-from tuneloop.overview.index import Index
+from tuneloop.overview.index.database import Index
+from tuneloop.overview.index.entries import RUNS
 from tuneloop.overview.metrics import METRICS
 from tuneloop.overview.quotes import TUNELOOP
 from tuneloop.overview.status import Gauge, Status, Value

@@ -7,7 +7,8 @@ import tuneloop
 from tuneloop.cli import flags, parsing
 from tuneloop.cli.app import app
 from tuneloop.cli.flags import argument, option
-from tuneloop.cli.output import console, perform, print_json, working
+from tuneloop.cli.output import perform, print_json, working
+from tuneloop.cli.terminal import console
 
 if TYPE_CHECKING:
     from tuneloop.commits.history import Commit
@@ -32,7 +33,7 @@ def history(
 ) -> None:
     """List who changed what on the platform, when, and on what evidence."""
     with working(as_json):
-        from tuneloop.overview.filters import make_filter
+        from tuneloop.overview.index.filters import make_filter
 
         targets = parsing.targets(qubit, pair, qubits)
         entries = tuneloop.history(platform, targets=targets, kind=kind, since=since, until=until)

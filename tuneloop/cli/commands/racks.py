@@ -7,7 +7,8 @@ from typing import Annotated
 from tuneloop.cli import flags
 from tuneloop.cli.app import app
 from tuneloop.cli.flags import argument, option
-from tuneloop.cli.output import console, print_json, working
+from tuneloop.cli.output import print_json, working
+from tuneloop.cli.terminal import console
 
 
 @app.command()
@@ -21,7 +22,7 @@ def rack(
 ) -> None:
     """Write a twin of a platform that plays through Qibolab's real driver, offline."""
     with working(as_json):
-        from tuneloop.api.racks import write_rack
+        from tuneloop.device.twin_copies import write_rack
 
         assumptions = write_rack(folder, platform, driver)
     if as_json:

@@ -13,7 +13,8 @@ import tuneloop
 from tuneloop.cli import flags, parsing
 from tuneloop.cli.app import app
 from tuneloop.cli.flags import argument, option
-from tuneloop.cli.output import console, print_json, working
+from tuneloop.cli.output import print_json, working
+from tuneloop.cli.terminal import console
 from tuneloop.errors import BadInput
 
 Output = Annotated[Path | None, option("--output", "FILE", "Write to this file.")]
@@ -37,7 +38,7 @@ def runs(
     with working(as_json):
         from tuneloop.api.overview import select_runs
         from tuneloop.api.reports import index
-        from tuneloop.overview.filters import make_filter
+        from tuneloop.overview.index.filters import make_filter
 
         targets = parsing.targets(qubit, pair, qubits)
         wanted = make_filter(targets, kind=kind, since=since, until=until)
@@ -123,7 +124,7 @@ def export(
 ) -> None:
     """Write a run's trials, sweeps and fitted results as CSV or JSON; by default to stdout."""
     with working(as_json):
-        from tuneloop.api.tables import data_tables, tables_as_text, write_tables
+        from tuneloop.overview.export import data_tables, tables_as_text, write_tables
         from tuneloop.runs.folder import find_run
 
         if as_json and output is None and format not in (None, "json"):
@@ -157,7 +158,7 @@ def dashboard(
 ) -> None:
     """Watch the studies in optuna-dashboard, on this machine only."""
     with working():
-        from tuneloop.api.dashboard import Dashboard
+        from tuneloop.web.dashboard import Dashboard
 
         server = Dashboard(run or (), storage, port)
     with server:
@@ -172,7 +173,7 @@ def init(
 ) -> None:
     """Write a starter objective, search space and study, which run as they are."""
     with working(as_json):
-        from tuneloop.api.starter import STARTER, write_starter
+        from tuneloop.tuning.starter import STARTER, write_starter
 
         files = write_starter(folder)
     if as_json:

@@ -6,7 +6,8 @@ import tuneloop
 from tuneloop.cli import flags
 from tuneloop.cli.app import app
 from tuneloop.cli.flags import option
-from tuneloop.cli.output import console, print_json, working
+from tuneloop.cli.output import print_json, working
+from tuneloop.cli.terminal import console
 
 
 @app.command()

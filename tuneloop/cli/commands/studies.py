@@ -6,7 +6,8 @@ import tuneloop
 from tuneloop.cli import flags, parsing
 from tuneloop.cli.app import app
 from tuneloop.cli.flags import argument, option
-from tuneloop.cli.output import console, perform, print_json, working
+from tuneloop.cli.output import perform, print_json, working
+from tuneloop.cli.terminal import console
 
 
 @app.command()
@@ -124,10 +125,10 @@ def list_plugins(as_json: flags.Json = False) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from tuneloop.api.catalog import catalog
+    from tuneloop.overview.catalog import list_catalog
 
     with working(as_json):
-        listed = catalog()
+        listed = list_catalog()
     if as_json:
         print_json(listed)
         return

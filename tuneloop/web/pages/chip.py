@@ -2,7 +2,7 @@
 
 from flask import Blueprint, Response, abort, request
 
-from tuneloop.overview.filters import Filter
+from tuneloop.overview.index.filters import Filter
 from tuneloop.overview.metrics import METRICS, unordered_target
 from tuneloop.overview.status import Gauge
 from tuneloop.web.pages.context import end_if_unchanged, get_workspace, show_page

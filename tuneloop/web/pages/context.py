@@ -6,9 +6,9 @@ from flask import Response, abort, current_app, g, redirect, request
 from werkzeug.wrappers import Response as BaseResponse
 
 from tuneloop.errors import BadInput
-from tuneloop.overview.entries import RUNS, UPLOADS, Entry
-from tuneloop.overview.filters import Filter, make_filter
-from tuneloop.overview.index import is_folder_name
+from tuneloop.overview.index.database import is_folder_name
+from tuneloop.overview.index.entries import RUNS, UPLOADS, Entry
+from tuneloop.overview.index.filters import Filter, make_filter
 from tuneloop.runs.folder import Run
 from tuneloop.web.rendering import render
 from tuneloop.web.workspace import Workspace

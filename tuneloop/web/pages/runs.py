@@ -9,7 +9,7 @@ from werkzeug.wrappers import Response as BaseResponse
 
 from tuneloop.api.launch import PLANNERS, writing
 from tuneloop.errors import BadInput
-from tuneloop.overview.filters import Filter
+from tuneloop.overview.index.filters import Filter
 from tuneloop.overview.notes import dismiss, write_notes
 from tuneloop.report.comparison import compare_targets
 from tuneloop.report.pages import gather_report

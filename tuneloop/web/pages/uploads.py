@@ -14,10 +14,10 @@ from flask import Blueprint, Response, jsonify, request
 
 from tuneloop.api.launch import writing
 from tuneloop.errors import BadInput
-from tuneloop.overview.entries import UPLOADS
+from tuneloop.overview.index.entries import UPLOADS
 from tuneloop.overview.notes import NOTES_FILE
-from tuneloop.runs.archives import LARGEST_ARCHIVE_BYTES, unpack_run
 from tuneloop.runs.folder import Run, check_name
+from tuneloop.runs.sharing.archives import LARGEST_ARCHIVE_BYTES, unpack_run
 from tuneloop.web.pages.context import get_workspace
 
 _PATIENCE_S = 120

@@ -1,10 +1,10 @@
-"""`list`: what can be named on the command line."""
+"""What can be named on the command line."""
 
 from tuneloop import plugins
 from tuneloop.optimizers import NAMES
 
 
-def catalog() -> dict[str, list[dict[str, str]]]:
+def list_catalog() -> dict[str, list[dict[str, str]]]:
     """The name, origin and summary of every plugin and optimizer, by kind."""
     kinds = (
         plugins.STUDIES,

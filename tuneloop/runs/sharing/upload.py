@@ -1,4 +1,4 @@
-"""`upload`."""
+"""Sends a run to a lab's `tuneloop serve`."""
 
 import http.client
 import json
@@ -9,48 +9,22 @@ from typing import IO
 from urllib.parse import SplitResult, parse_qs, quote, urlsplit
 
 from tuneloop.errors import BadInput, TuneloopError
-from tuneloop.runs.archives import pack_run
-from tuneloop.runs.folder import find_run
+from tuneloop.runs.folder import Run
+from tuneloop.runs.sharing.archives import pack_run
 
 _PATIENCE_S = 300
 _LONGEST_ANSWER_BYTES = 2000
 
 
-def upload(run: str | os.PathLike[str], *, to: str, token: str | None = None) -> str:
-    """Put a run on a lab's `tuneloop serve`, which builds the report from the run's data.
-
-    Uploading the run again replaces it there. It can be neither committed nor resumed there.
-
-    Args:
-        run: A run's name or folder, or its `Result`.
-        to: The server's address, such as `http://lab-server:8642`.
-        token: The server's upload token; by default `TUNELOOP_TOKEN`, or a `?token=` in `to`.
-
-    Returns:
-        The address of the run's page.
-
-    Raises:
-        BadInput: The run, the address or the token is missing or wrong, or the run is too large.
-        TuneloopError: The server cannot be reached, or has failed.
-
-    Example:
-        >>> with tuneloop.serve(port=0) as server:
-        ...     result = tuneloop.run("t1", 0)
-        ...     tuneloop.upload(result, to=server.address, token=server.tokens.upload)
-    """
-    found, address = find_run(run), _parse_address(to)
-    in_address = parse_qs(address.query).get("token", [""])[0]
-    token = (token or in_address or os.environ.get("TUNELOOP_TOKEN", "")).strip()
-    if not re.fullmatch(r"[\w-]+", token, re.ASCII):
-        raise BadInput(
-            "The server's token is missing or garbled. Set TUNELOOP_TOKEN to the upload token "
-            "that `tuneloop serve` prints."
-        )
+def upload_run(run: Run, to: str, token: str | None) -> str:
+    """Send a run to the server at `to`, and return the address of its page there."""
+    address = _parse_address(to)
+    token = _choose_token(token, address)
     server = f"{address.scheme}://{address.netloc}"
     with tempfile.TemporaryFile() as archive:
-        pack_run(found, archive)
+        pack_run(run, archive)
         try:
-            code, answer = _put(address, f"/uploads/{quote(found.name)}", archive, token)
+            code, answer = _put(address, f"/uploads/{quote(run.name)}", archive, token)
         except (OSError, http.client.HTTPException) as error:
             raise TuneloopError(
                 f"Cannot reach {server}: {getattr(error, 'strerror', None) or repr(error)}. "
@@ -61,7 +35,8 @@ def upload(run: str | os.PathLike[str], *, to: str, token: str | None = None) ->
     if code == http.client.OK or answer.lstrip().startswith("<") or not answer:
         raise TuneloopError(f"{server} is no tuneloop server (status {code}). Check the address.")
     kind = BadInput if 400 <= code < 500 else TuneloopError
-    raise kind(f"{server} refused the run {found.name}. {''.join(filter(str.isprintable, answer))}")
+    reason = "".join(filter(str.isprintable, answer))
+    raise kind(f"{server} refused the run {run.name}. {reason}")
 
 
 def _parse_address(text: str) -> SplitResult:
@@ -73,6 +48,17 @@ def _parse_address(text: str) -> SplitResult:
     if not is_plain or address.scheme not in ("http", "https"):
         raise BadInput("Give --to as the server's address, such as http://lab-server:8642.")
     return address
+
+
+def _choose_token(given: str | None, address: SplitResult) -> str:
+    in_address = parse_qs(address.query).get("token", [""])[0]
+    token = (given or in_address or os.environ.get("TUNELOOP_TOKEN", "")).strip()
+    if not re.fullmatch(r"[\w-]+", token, re.ASCII):
+        raise BadInput(
+            "The server's token is missing or garbled. Set TUNELOOP_TOKEN to the upload token "
+            "that `tuneloop serve` prints."
+        )
+    return token
 
 
 def _put(address: SplitResult, path: str, archive: IO[bytes], token: str) -> tuple[int, str]:

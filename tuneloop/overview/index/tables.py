@@ -9,8 +9,8 @@ from pathlib import Path
 
 from tuneloop.commits.history import Commit
 from tuneloop.device.paths import CALIBRATION
-from tuneloop.overview.entries import Entry
-from tuneloop.overview.filters import list_target_keys, split_words
+from tuneloop.overview.index.entries import Entry
+from tuneloop.overview.index.filters import list_target_keys, split_words
 from tuneloop.overview.metrics import Reading
 
 INDEX_FILE = "index-3.db"

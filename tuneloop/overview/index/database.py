@@ -13,10 +13,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from tuneloop.commits import history
-from tuneloop.overview.entries import RUNS, UPLOADS, read_run_entry
-from tuneloop.overview.filters import Filter
-from tuneloop.overview.index_reader import IndexReader
-from tuneloop.overview.index_tables import store_commit, store_run
+from tuneloop.overview.index.entries import RUNS, UPLOADS, read_run_entry
+from tuneloop.overview.index.filters import Filter
+from tuneloop.overview.index.reader import IndexReader
+from tuneloop.overview.index.tables import store_commit, store_run
 from tuneloop.overview.notes import NOTES_FILE
 
 _WATCHED_RUNS = 20

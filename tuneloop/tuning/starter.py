@@ -1,4 +1,4 @@
-"""`init`: files for a lab to start from."""
+"""The objective, search space and study that `tuneloop init` gives a lab to start from."""
 
 from pathlib import Path
 

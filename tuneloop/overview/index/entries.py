@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from tuneloop.device.targets import label
-from tuneloop.overview.filters import Filter
+from tuneloop.overview.index.filters import Filter
 from tuneloop.overview.metrics import Reading, collect_readings
 from tuneloop.overview.notes import Notes, read_notes
 from tuneloop.report.names import name_result

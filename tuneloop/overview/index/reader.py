@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 
 from tuneloop.commits import history
 from tuneloop.commits.history import Commit
-from tuneloop.overview.entries import Entry
-from tuneloop.overview.filters import Filter, split_words
-from tuneloop.overview.index_tables import open_database
+from tuneloop.overview.index.entries import Entry
+from tuneloop.overview.index.filters import Filter, split_words
+from tuneloop.overview.index.tables import open_database
 from tuneloop.overview.metrics import Reading
 
 _MOST_WORDS = 20

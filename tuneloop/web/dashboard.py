@@ -1,4 +1,4 @@
-"""`dashboard`: optuna-dashboard on loopback, over the recent runs or a lab's database."""
+"""Serves optuna-dashboard on loopback, over the recent runs or a lab's database."""
 
 import contextlib
 import itertools

@@ -1,0 +1,31 @@
+"""`upload`."""
+
+import os
+
+from tuneloop.runs.folder import find_run
+from tuneloop.runs.sharing.upload import upload_run
+
+
+def upload(run: str | os.PathLike[str], *, to: str, token: str | None = None) -> str:
+    """Put a run on a lab's `tuneloop serve`, which builds the report from the run's data.
+
+    Uploading the run again replaces it there. It can be neither committed nor resumed there.
+
+    Args:
+        run: A run's name or folder, or its `Result`.
+        to: The server's address, such as `http://lab-server:8642`.
+        token: The server's upload token; by default `TUNELOOP_TOKEN`, or a `?token=` in `to`.
+
+    Returns:
+        The address of the run's page.
+
+    Raises:
+        BadInput: The run, the address or the token is missing or wrong, or the run is too large.
+        TuneloopError: The server cannot be reached, or has failed.
+
+    Example:
+        >>> with tuneloop.serve(port=0) as server:
+        ...     result = tuneloop.run("t1", 0)
+        ...     tuneloop.upload(result, to=server.address, token=server.tokens.upload)
+    """
+    return upload_run(find_run(run), to, token)

@@ -1,0 +1,1 @@
+"""A run on its way to a lab's server: its archive, and the upload."""
