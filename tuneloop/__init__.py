@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from tuneloop.api.designing import design as design
     from tuneloop.api.lab import Lab as Lab
     from tuneloop.api.lab import connect as connect
-    from tuneloop.api.launch import resume as resume
     from tuneloop.api.learning import learn as learn
     from tuneloop.api.monitoring import monitor as monitor
     from tuneloop.api.overview import list_runs as list_runs
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     from tuneloop.api.reports import compare as compare
     from tuneloop.api.result import Result as Result
     from tuneloop.api.result import load as load
+    from tuneloop.api.resume import resume as resume
     from tuneloop.api.studies import measure as measure
     from tuneloop.api.studies import optimize as optimize
     from tuneloop.api.upload import upload as upload
@@ -56,7 +56,7 @@ _MODULES = {
     "api.upload": ["upload"],
     "web.server": ["serve"],
     "api.reports": ["compare"],
-    "api.launch": ["resume"],
+    "api.resume": ["resume"],
     "api.monitoring": ["monitor"],
     "api.protocols": ["fit", "run"],
     "api.result": ["Result", "load"],

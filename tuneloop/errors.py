@@ -1,7 +1,8 @@
 """The errors that users see. Each message names the cause and the remedy."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 _MOST_CHOICES_SHOWN = 24
 
@@ -94,3 +95,15 @@ def missing_extra(feature: str, extra: str) -> BadInput:
         f"{feature} needs the extra {extra!r}. "
         f"Install it from the tuneloop checkout with: pip install '.[{extra}]'"
     )
+
+
+@contextlib.contextmanager
+def explain_write_errors() -> Iterator[None]:
+    """Turn an `OSError` in the block into a message about the data folder."""
+    try:
+        yield
+    except OSError as error:
+        raise TuneloopError(
+            f"Cannot write {error.filename or 'to the data folder'}: {error.strerror or error}. "
+            "Free some space, or set TUNELOOP_HOME to a folder that you can write to."
+        ) from error

@@ -93,7 +93,7 @@ def test_limits_that_were_tightened_before_a_resume_hold(chip, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Session, "_settle", interrupt)
+        patch.setattr(Session, "_pass_gate", interrupt)
         tuneloop.optimize(raising(AMPLITUDE), 0, platform=chip, name="cut")
     before, present = files(chip), PlatformFiles(chip).get(AMPLITUDE)
     (chip / "tuneloop-limits.yaml").write_text(f"max_amplitude: {1.001 * present}")

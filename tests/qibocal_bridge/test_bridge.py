@@ -4,10 +4,11 @@ import pytest
 from support.processes import cli, cli_json
 
 import tuneloop
-from tuneloop.api.launch import launch
 from tuneloop.device.platform_folder import load_platform
 from tuneloop.protocols.qibocal.bridge import load_qibocal, run_qibocal
 from tuneloop.runs.folder import Run
+from tuneloop.runs.invocation import make_invocation
+from tuneloop.runs.prepare import open_session, prepare_run
 from tuneloop.runs.records.figures import load_figures
 from tuneloop.twin import truth
 from tuneloop.twin.builders.flawed import flawed_chip
@@ -22,13 +23,14 @@ RAMSEY |= {"detuning": 3e6, "nshots": 200}
 
 
 def as_step(chip, name, parameters, targets=("0",), **options):
-    def planner(request, calibration):
-        loaded = load_qibocal(name, parameters)
-        return lambda session: run_qibocal(session, loaded, [(t,) for t in targets], **options)
-
-    return launch(
-        planner, "script", name, list(targets), {}, platform=chip, simulate=False, seed=1, name=None
+    invocation = make_invocation(
+        "script", name, list(targets), {}, platform=chip, simulate=False, seed=1, name=None
     )
+    with prepare_run(invocation) as prepared:
+        loaded = load_qibocal(name, parameters)
+        with open_session(prepared) as session:
+            run_qibocal(session, loaded, [(t,) for t in targets], **options)
+    return tuneloop.load(session.run.folder)
 
 
 def test_a_step_commits_qibocals_update_from_both_sides_and_rolls_back(chip):

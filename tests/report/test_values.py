@@ -18,6 +18,7 @@ from tuneloop.report.names import name_parameter
 from tuneloop.report.tables import change_row, tabulate
 from tuneloop.report.wording import quantity
 from tuneloop.runs.folder import Request, Run
+from tuneloop.runs.lifecycle import start_run
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.step import StepSpec
 
@@ -40,7 +41,7 @@ DOCUMENT = {
 
 @pytest.fixture
 def step():
-    step = Run.create("run", Request(command="optimize", subject="cz", targets=["0,1"])).step(1)
+    step = start_run("run", Request(command="optimize", subject="cz", targets=["0,1"])).step(1)
     calibration = NO_PLATFORM.model_copy(update={"document": DOCUMENT})
     step.begin(StepSpec(kind="study", name="cz", targets=[("0", "1")]), calibration)
     return step

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tuneloop.api.launch import opened, writing
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.limits import limits_file
 from tuneloop.device.platform_folder import PlatformFolder, find_platform, open_device
 from tuneloop.device.targets import Targets, as_labels, resolve
-from tuneloop.errors import BadInput
+from tuneloop.errors import BadInput, explain_write_errors
+from tuneloop.runs.prepare import open_platform
 from tuneloop.tuning.readiness import Readiness, assess_targets, listed_targets, stray_pairs
 
 
@@ -62,7 +62,7 @@ def check(
         'tuneloop optimize drag --qubit 0 --platform demo'
     """
     platform_folder, notes = find_platform(platform), []
-    with writing():
+    with explain_write_errors():
         try:
             calibration = None if simulate else _read_whole(platform_folder)
         except BadInput as error:
@@ -88,7 +88,7 @@ def check(
 
 
 def _read_whole(platform_folder: PlatformFolder) -> Calibration:
-    with opened(platform_folder, simulate=False) as (device, _, _):
+    with open_platform(platform_folder, simulate=False) as (device, _, _):
         return device.calibration
 
 

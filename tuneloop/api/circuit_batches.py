@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tuneloop.api.launch import Work, launch
 from tuneloop.api.result import Result
-from tuneloop.api.studies import IN_MEMORY
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.device.playback import batching
@@ -18,7 +16,10 @@ from tuneloop.device.targets import label
 from tuneloop.errors import NoEstimate, TuneloopError
 from tuneloop.modeling.chip import require_target
 from tuneloop.modeling.circuits import outcomes
-from tuneloop.runs.folder import Request
+from tuneloop.report import leave_report, report_if_stopped
+from tuneloop.runs.folder import Run
+from tuneloop.runs.invocation import IN_MEMORY, make_invocation
+from tuneloop.runs.prepare import open_session, prepare_run
 from tuneloop.runs.records.raw import RawRecord
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
@@ -91,23 +92,23 @@ def play_batch(
     prepare: Callable[[Calibration], Batch], shots: int, **how: Any
 ) -> tuple[Result, list[Counts]]:
     """Play a batch as one run, with the platform as it is by then."""
-    counts: list[Counts] = []
-
-    def plan(request: Request, calibration: Calibration) -> Work:
-        batch = prepare(calibration)
-
-        def body(session: Session, step: Step) -> list[TargetResult]:
-            counts.extend(batch.play(session, step, shots))
+    arguments = {"circuit": f"{IN_MEMORY}QuantumCircuit", "shots": shots}
+    invocation = make_invocation(
+        "circuit", _SUBJECT, "all", arguments, name=None, commit=False, **how
+    )
+    with prepare_run(invocation) as prepared:
+        assert not isinstance(prepared, Run)  # Without a name, the run is new.
+        batch = prepare(prepared.calibration)
+        spec = StepSpec(kind="circuit", name=_SUBJECT, targets=list(batch.gates))
+        with report_if_stopped(), open_session(prepared) as session:
+            step = session.begin_step(spec)
+            with session.play_step(step):
+                counts = batch.play(session, step, shots)
             reason = f"Played for a Qiskit job of {len(counts)} circuits."
-            return [
+            results = [
                 TargetResult(target=label(qubits), outcome="measured", reason=reason)
                 for qubits in batch.gates
             ]
-
-        spec = StepSpec(kind="circuit", name=_SUBJECT, targets=list(batch.gates))
-        return lambda session: session.step(spec, lambda step: body(session, step))
-
-    arguments = {"circuit": f"{IN_MEMORY}QuantumCircuit", "shots": shots}
-    return launch(
-        plan, "circuit", _SUBJECT, "all", arguments, name=None, commit=False, **how
-    ), counts
+            session.commit_step(step, results)
+        leave_report(session.run)
+    return Result(session.run), counts

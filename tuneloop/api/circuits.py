@@ -3,18 +3,15 @@
 import math
 import os
 import secrets
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.api.launch import Work, launch
 from tuneloop.api.offline import check_unused, leave_run, read_platform
 from tuneloop.api.result import Result
-from tuneloop.api.studies import IN_MEMORY, with_live
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.device.playback import batching
@@ -24,7 +21,10 @@ from tuneloop.modeling.chip import require_target
 from tuneloop.modeling.circuits import outcomes
 from tuneloop.modeling.circuits.transpiler import TranspiledCircuit, read_circuit, transpile
 from tuneloop.modeling.stored import ModelSource, load_belief
+from tuneloop.report import leave_report, report_if_stopped
 from tuneloop.runs.folder import Request, Run, find_run
+from tuneloop.runs.invocation import IN_MEMORY, Invocation, load_arguments, make_invocation
+from tuneloop.runs.prepare import open_session, prepare_run
 from tuneloop.runs.records.figures import Figure, Series, save_figures
 from tuneloop.runs.records.raw import RawRecord
 from tuneloop.runs.records.results import TargetResult
@@ -91,12 +91,19 @@ def run_circuit(
     if proposal is not None:
         arguments["proposal"] = Start.of(find_run(proposal)).model_dump()
     if model is None:
-        common: dict[str, Any] = {"platform": platform, "simulate": simulate, "commit": False}
-        planner = partial(plan_circuit, live=live)
-        done = launch(
-            planner, "circuit", subject, qubits, arguments, seed=seed, name=name, **common
+        invocation = make_invocation(
+            "circuit",
+            subject,
+            qubits,
+            arguments,
+            platform=platform,
+            simulate=simulate,
+            seed=seed,
+            name=name,
+            commit=False,
+            objects=live,
         )
-        return CircuitResult(Run(done.folder))
+        return CircuitResult(perform_circuit(invocation))
     if seed is not None and seed < 0:
         raise BadInput(f"The seed is {seed}. Give a whole number of 0 or more.")
     check_unused(name)
@@ -113,34 +120,55 @@ def run_circuit(
     return CircuitResult(Run(_on_model(request, calibration, live, name).folder))
 
 
-def plan_circuit(
-    request: Request, calibration: Calibration, live: dict[str, Any] | None = None
-) -> Work:
-    target, changes, transpiled = _prepare(request, calibration, live)
-    experiment = Experiment([transpiled.program], request.arguments["shots"])
-    definition = {"the circuit": transpiled.program, "the shots": experiment.shots}
-    spec = StepSpec(kind="circuit", name=request.subject, targets=[target], definition=definition)
+def perform_circuit(invocation: Invocation) -> Run:
+    """Start or resume a run of one circuit, play it, and write the report."""
+    with prepare_run(invocation) as prepared:
+        if isinstance(prepared, Run):
+            return prepared  # It has finished already.
+        request = prepared.request
+        target, changes, transpiled = _prepare(request, prepared.calibration, invocation.objects)
+        experiment = Experiment([transpiled.program], request.arguments["shots"])
+        definition = {"the circuit": transpiled.program, "the shots": experiment.shots}
+        spec = StepSpec(
+            kind="circuit", name=request.subject, targets=[target], definition=definition
+        )
+        with report_if_stopped(), open_session(prepared) as session:
+            step = session.begin_step(spec)
+            results = session.stored_results(step)
+            if results is None:
+                with session.play_step(step):
+                    results = _play(session, step, transpiled, changes, experiment)
+            session.commit_step(step, results)
+        leave_report(session.run)
+    return session.run
 
-    def play(session: Session, step: Step) -> list[TargetResult]:
-        qubits = transpiled.qubits
-        gates = Gates(step.calibration.with_changes(changes), qubits)
-        (answer,) = batching.play_experiments(session.device, [(gates, experiment)])
-        if isinstance(answer, NoEstimate):
-            return [TargetResult(target=label(target), outcome="failed", reason=str(answer))]
-        step.add_raw([RawRecord(qubits, spec.name, "measure", 0, changes, experiment, answer)])
-        counts = outcomes.by_outcome(answer.reshape((2,) * len(qubits)), transpiled.measured)
-        step.save(_HISTOGRAM, {"counts": counts})
-        save_figures(step, {label(target): [_histogram(counts)]})
-        where = "a twin of the platform" if request.simulate else "the platform"
-        return [_result(target, counts, " ".join([f"Played on {where}.", *transpiled.notes]))]
 
-    return lambda session: session.step(spec, partial(play, session))
+def _play(
+    session: Session,
+    step: Step,
+    transpiled: TranspiledCircuit,
+    changes: dict[str, Any],
+    experiment: Experiment,
+) -> list[TargetResult]:
+    spec, request = step.spec, session.run.record.request
+    (target,) = spec.targets
+    qubits = transpiled.qubits
+    gates = Gates(step.calibration.with_changes(changes), qubits)
+    (answer,) = batching.play_experiments(session.device, [(gates, experiment)])
+    if isinstance(answer, NoEstimate):
+        return [TargetResult(target=label(target), outcome="failed", reason=str(answer))]
+    step.add_raw([RawRecord(qubits, spec.name, "measure", 0, changes, experiment, answer)])
+    counts = outcomes.by_outcome(answer.reshape((2,) * len(qubits)), transpiled.measured)
+    step.save(_HISTOGRAM, {"counts": counts})
+    save_figures(step, {label(target): [_histogram(counts)]})
+    where = "a twin of the platform" if request.simulate else "the platform"
+    return [_result(target, counts, " ".join([f"Played on {where}.", *transpiled.notes]))]
 
 
 def _prepare(
-    request: Request, calibration: Calibration, live: dict[str, Any] | None
+    request: Request, calibration: Calibration, live: Mapping[str, Any]
 ) -> tuple[Target, dict[str, Any], TranspiledCircuit]:
-    arguments, targets = with_live(request, live), resolve(calibration, request.targets)
+    arguments, targets = load_arguments(request, live), resolve(calibration, request.targets)
     if len(targets) > 1:
         raise BadInput("A circuit runs on one group of qubits. Give it as --qubits 0,1 or (0, 1).")
     (target,) = targets

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tuneloop import signals
-from tuneloop.api.launch import conclude, opened, writing
 from tuneloop.api.result import Result
 from tuneloop.commits import rollbacks
 from tuneloop.commits.history import Commit, read_history
@@ -16,8 +15,10 @@ from tuneloop.commits.rollbacks import KnownRun, Which, left_standing
 from tuneloop.commits.transaction import finish_pending
 from tuneloop.device.platform_folder import data_home, find_platform, reopen_platform
 from tuneloop.device.targets import ALL_QUBITS, Targets, as_labels
-from tuneloop.errors import BadInput, TuneloopError
+from tuneloop.errors import BadInput, TuneloopError, explain_write_errors
+from tuneloop.report import leave_report
 from tuneloop.runs.folder import Run, find_run
+from tuneloop.runs.prepare import open_platform
 from tuneloop.runs.proposals import commit_waiting, require_committable
 from tuneloop.runs.relocation import settle_platform
 from tuneloop.runs.session import Session
@@ -60,7 +61,8 @@ def commit(
         if verify:
             _check_new_fits(found)
         commit_waiting(found, verify=verify)
-        return conclude(found)
+        leave_report(found)
+        return Result(found)
 
 
 def _check_new_fits(run: Run) -> None:
@@ -75,8 +77,8 @@ def _check_new_fits(run: Run) -> None:
     try:
         with (
             signals.handling(signals.interrupt),
-            writing(),
-            opened(reopen_platform(run.platform_folder), simulate=False) as (device, _, _),
+            explain_write_errors(),
+            open_platform(reopen_platform(run.platform_folder), simulate=False) as (device, _, _),
             contextlib.closing(device),
         ):
             for step in steps:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from tuneloop import signals
-from tuneloop.api.launch import conclude
 from tuneloop.api.result import Result
 from tuneloop.device.calibration import NO_PLATFORM
 from tuneloop.errors import BadInput
@@ -16,7 +15,9 @@ from tuneloop.protocols.readers.sweep_files import choose_actions, read_sweeps, 
 from tuneloop.protocols.step import save_sweep, step_spec
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.protocols.verdicts import judge_sweep
-from tuneloop.runs.folder import Request, Run
+from tuneloop.report import leave_report
+from tuneloop.runs.folder import Request
+from tuneloop.runs.lifecycle import finish_run, start_run
 from tuneloop.runs.records.panels import save_panels
 from tuneloop.userfiles import Document
 
@@ -78,7 +79,7 @@ def _fit_and_record(
         arguments={"file": str(file), "settings": settings},
     )
     with signals.deferred():
-        record = Run.create(None, request)
+        record = start_run(None, request)
         for number, ((chosen, sweeps), judged) in enumerate(zip(steps, verdicts, strict=True), 1):
             step, targets = record.step(number), [tuple(name.split(",")) for name in sweeps]
             step.begin(step_spec(chosen, targets, fit=True, propose=False), NO_PLATFORM)
@@ -86,5 +87,6 @@ def _fit_and_record(
                 save_sweep(step, target, sweep)
             save_panels(step, {target: figures for target, (_, figures) in judged.items()})
             step.save_results([result for result, _ in judged.values()], 0)
-        record.update(status="finished")
-    return conclude(record)
+        finish_run(record)
+    leave_report(record)
+    return Result(record)

@@ -8,19 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from tuneloop import plugins
-from tuneloop.api.launch import Work, launching, writing
 from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.playback.cost import Cost
 from tuneloop.device.targets import Targets, TargetSpec, as_labels, resolve
-from tuneloop.errors import BadInput, describe_choices
+from tuneloop.errors import BadInput, describe_choices, explain_write_errors
 from tuneloop.graphs.actions import load_action
 from tuneloop.graphs.files.graph_file import load_graph
 from tuneloop.graphs.files.sources import GraphSource, is_graph, is_graph_file
 from tuneloop.graphs.run import Orchestrator, make_plan, run_plan
 from tuneloop.graphs.values import check_values, run_values
 from tuneloop.protocols.lookup import ProtocolSpec, load_protocol
+from tuneloop.report import leave_report, report_if_stopped
 from tuneloop.runs.folder import Run
+from tuneloop.runs.invocation import make_invocation
+from tuneloop.runs.prepare import open_session, prepare_run
 from tuneloop.runs.records.results import summarize
 from tuneloop.runs.session import Session
 from tuneloop.tuning.objective import ObjectiveSpec
@@ -97,22 +99,25 @@ class Lab:
     ) -> Result:
         """Run a protocol or a graph."""
         if not is_graph(protocol):
-            return self._act("protocol", protocol, targets, settings or {})
+            return self._run_action("protocol", protocol, targets, settings or {})
         graph = load_graph(protocol, settings)
         plan = make_plan(graph, self._calibration, self._resolve(targets), orchestrator)
-        return self._call(lambda session: run_plan(session, plan))
+        first = self._begin_call()
+        with explain_write_errors():
+            run_plan(self._session, plan)
+        return self._result_since(first)
 
     def optimize(self, study: StudySource, targets: Targets, **settings: Any) -> Result:
         """Run a study. Settings are its budget, `objective`, `space`, `optimizer`, and options."""
-        return self._act("study", study, targets, settings)
+        return self._run_action("study", study, targets, settings)
 
     def measure(self, objective: ObjectiveSpec, targets: Targets, **options: Any) -> Result:
         """Make one estimate on each target, and change nothing."""
-        return self._act("measure", objective, targets, options)
+        return self._run_action("measure", objective, targets, options)
 
     def qibocal(self, protocol: str, targets: Targets, **parameters: Any) -> Result:
         """Run one of Qibocal's protocols, under Qibocal's names for it and its parameters."""
-        return self._act("qibocal", protocol, targets, parameters)
+        return self._run_action("qibocal", protocol, targets, parameters)
 
     def get(self, path: str) -> Any:
         """A platform value by dotted path, such as `configs.0/flux.offset`; None if it has none."""
@@ -124,7 +129,10 @@ class Lab:
         if others:
             raise BadInput("Values are set in the name of one target. Give one.")
         check_values(self._calibration, values)
-        return self._call(lambda session: run_values(session, chosen, values))
+        first = self._begin_call()
+        with explain_write_errors():
+            run_values(self._session, chosen, values)
+        return self._result_since(first)
 
     def wait(self, duration: float | str) -> None:
         """Let time pass, in seconds or as `"30m"`. On the twin only its own clock moves."""
@@ -133,7 +141,7 @@ class Lab:
             raise BadInput(f"Cannot wait for {duration}. Give zero or more.")
         if (twin := self._session.device.twin) is not None:
             twin.advance(seconds)
-        elif not self._run.step(self._session.steps_begun + 1).has("step"):
+        elif not self._session.next_step.has("step"):
             time.sleep(seconds)
 
     @property
@@ -145,34 +153,40 @@ class Lab:
     @property
     def _calibration(self) -> Calibration:
         # A script that is being resumed must see what it saw the first time.
-        upcoming = self._run.step(self._session.steps_begun + 1)
+        upcoming = self._session.next_step
         return upcoming.calibration if upcoming.has("step") else self._session.calibration
 
     def _resolve(self, targets: Targets) -> Sequence[Target]:
         return resolve(self._calibration, as_labels(targets))
 
     def _protocol(self, name: str, targets: Targets, /, **settings: Any) -> Result:
-        return self._act("protocol", name, targets, settings)
+        return self._run_action("protocol", name, targets, settings)
 
     def _study_or_graph(self, name: str, targets: Targets, /, **settings: Any) -> Result:
         graph = is_graph_file(plugins.find(plugins.STUDIES, name))
         return (
             self.run(name, targets, **settings)
             if graph
-            else self._act("study", name, targets, settings)
+            else self._run_action("study", name, targets, settings)
         )
 
-    def _act(self, kind: str, source: Any, targets: Targets, settings: Mapping[str, Any]) -> Result:
+    def _run_action(
+        self, kind: str, source: Any, targets: Targets, settings: Mapping[str, Any]
+    ) -> Result:
         action = load_action(kind, source, Document(dict(settings), "The settings"))
         chosen = self._resolve(targets)
         action.inspect(self._calibration, chosen)
-        return self._call(lambda session: action.run(session, chosen))
+        first = self._begin_call()
+        with explain_write_errors():
+            action.run(self._session, chosen)
+        return self._result_since(first)
 
-    def _call(self, work: Work) -> Result:
-        first = self._session.steps_begun + 1
+    def _begin_call(self) -> int:
+        """The number of the call's first step."""
         self._session.device.forecast.forget()
-        with writing():
-            work(self._session)
+        return self._session.next_step.number
+
+    def _result_since(self, first: int) -> Result:
         return _CallResult(self._run, first, self._session.steps_begun)
 
 
@@ -197,12 +211,11 @@ def connect(
         verify: False commits what protocols propose without playing it against the present values.
         simulate: Rehearse on a twin of the platform.
     """
-    with launching(
-        lambda request, calibration: id,
+    invocation = make_invocation(
         "script",
         "script",
-        [],
-        {},
+        targets=[],
+        arguments={},
         platform=platform,
         simulate=simulate,
         seed=seed,
@@ -210,11 +223,14 @@ def connect(
         commit=commit,
         verify=verify,
         storage=storage,
-    ) as launched:
-        if launched.session is None:
+    )
+    with prepare_run(invocation) as prepared:
+        if isinstance(prepared, Run):
             raise BadInput(f"The run {name} has finished. Choose another name.")
-        lab = Lab(launched.session)
-        try:
-            yield lab
-        finally:
-            lab._open = None
+        with report_if_stopped(), open_session(prepared) as session:
+            lab = Lab(session)
+            try:
+                yield lab
+            finally:
+                lab._open = None
+        leave_report(session.run)

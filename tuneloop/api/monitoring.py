@@ -2,36 +2,15 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import Field
-
-from tuneloop.api.launch import Work, launch
 from tuneloop.api.result import Result
-from tuneloop.device.calibration import Calibration
-from tuneloop.device.targets import Targets, label, resolve
-from tuneloop.errors import BadInput
-from tuneloop.graphs.files.graph_file import load_graph
-from tuneloop.graphs.files.sources import is_graph
-from tuneloop.graphs.monitoring.health import PROBES, parse_spec
-from tuneloop.graphs.monitoring.metrics import Metrics
-from tuneloop.graphs.monitoring.rounds import RoundSpec
-from tuneloop.graphs.monitoring.schedule import Monitor
-from tuneloop.graphs.run import make_plan
+from tuneloop.device.targets import Targets
+from tuneloop.graphs.monitoring.command import perform_monitor
 from tuneloop.options import as_json
-from tuneloop.runs.folder import Request
+from tuneloop.runs.invocation import make_invocation
 from tuneloop.runs.storage import without_password
-from tuneloop.tuning.study_file import Seconds
-from tuneloop.userfiles import Document, Schema
-
-_YEAR_S = 365 * 86_400
-
-
-class _Schedule(Schema):
-    every: Annotated[Seconds, Field(le=_YEAR_S)]
-    count: Annotated[int, Field(ge=1)] | None = None
 
 
 def monitor(
@@ -70,8 +49,7 @@ def monitor(
         "metrics": metrics and without_password(metrics),
         "settings": as_json(settings or {}),
     }
-    return launch(
-        partial(plan_monitor, url=metrics),
+    invocation = make_invocation(
         "monitor",
         "monitor",
         targets,
@@ -80,30 +58,6 @@ def monitor(
         simulate=simulate,
         seed=seed,
         name=name,
+        objects={"metrics": metrics},
     )
-
-
-def plan_monitor(request: Request, calibration: Calibration, url: str | None = None) -> Work:
-    arguments = request.arguments
-    given = {key: arguments.get(key) for key in _Schedule.model_fields}
-    schedule = Document(given, "The schedule").validate(_Schedule)
-    targets = resolve(calibration, request.targets)
-    for target in targets:
-        if len(target) > 1:
-            raise BadInput(f"The monitor watches qubits, and {label(target)} is none. Use --qubit.")
-    repair = None
-    if source := arguments.get("recalibrate"):
-        if not is_graph(source):
-            raise BadInput(f"{source} is a protocol. Give --recalibrate a graph that holds it.")
-        repair = make_plan(load_graph(source), calibration, targets, arguments.get("orchestrator"))
-    probes = make_plan(load_graph(PROBES, arguments["settings"]), calibration, targets)
-    upkeep = RoundSpec(targets, probes, parse_spec(arguments["spec"]), repair)
-    metrics = Metrics(url or _with_password(arguments.get("metrics")))
-    metrics.prepare()
-    return lambda session: Monitor(session, upkeep, metrics).watch(schedule.every, schedule.count)
-
-
-def _with_password(address: str | None) -> str | None:
-    """A run keeps no password, so a resumed one takes it from the environment."""
-    full = os.environ.get("TUNELOOP_METRICS")
-    return full if full and without_password(full) == address else address
+    return Result(perform_monitor(invocation))

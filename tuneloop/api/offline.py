@@ -4,12 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from tuneloop import signals
-from tuneloop.api.launch import conclude, opened, writing
 from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.platform_folder import find_platform
-from tuneloop.errors import BadInput
+from tuneloop.errors import BadInput, explain_write_errors
+from tuneloop.report import leave_report
 from tuneloop.runs.folder import Request, Run, check_name, runs_folder
+from tuneloop.runs.lifecycle import finish_run, start_run
+from tuneloop.runs.prepare import open_platform
 from tuneloop.runs.progress import Progress, current_listener
 from tuneloop.runs.records.figures import Figure, save_figures
 from tuneloop.runs.records.results import TargetResult
@@ -27,7 +29,7 @@ def check_unused(name: str | None) -> None:
 def read_platform(platform: str | Path | None, simulate: bool) -> tuple[str, Calibration]:
     """A platform's folder, and its values or its rehearsal's. No instrument is connected."""
     platform_folder = find_platform(platform)
-    with opened(platform_folder, simulate) as (device, _, _):
+    with open_platform(platform_folder, simulate) as (device, _, _):
         return str(platform_folder.path), device.calibration
 
 
@@ -46,8 +48,8 @@ def leave_run(
 ) -> Result:
     """Record finished work as a run of one step."""
     targets: list[Target] = [tuple(result.target.split(",")) for result in results]
-    with signals.deferred(), writing():
-        run = Run.create(name, request)
+    with signals.deferred(), explain_write_errors():
+        run = start_run(name, request)
         step = run.step(1)
         step.begin(
             StepSpec(kind=request.command, name=request.subject, targets=targets), calibration
@@ -55,5 +57,6 @@ def leave_run(
         save_figures(step, dict(figures))
         step.save_results(results, 0)
         add_files(run)
-        run.update(status="finished")
-    return conclude(run)
+        finish_run(run)
+    leave_report(run)
+    return Result(run)

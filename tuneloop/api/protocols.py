@@ -2,34 +2,20 @@
 
 import os
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
-from tuneloop import signals
 from tuneloop.api.file_fits import fit_file, fit_qibocal_output
-from tuneloop.api.launch import Work, conclude, launch
 from tuneloop.api.result import Result
-from tuneloop.device.calibration import Calibration
-from tuneloop.device.targets import Targets, resolve
+from tuneloop.device.targets import Targets
 from tuneloop.errors import BadInput
 from tuneloop.graphs.files.sources import GraphSource, is_graph
 from tuneloop.options import as_json
-from tuneloop.protocols.lookup import ConfiguredProtocol, ProtocolSpec, load_protocol
+from tuneloop.protocols.command import perform_protocol, refit_run
+from tuneloop.protocols.lookup import ProtocolSpec
 from tuneloop.protocols.readers.qibocal_output import find_actions
-from tuneloop.protocols.step import (
-    STEP_KIND,
-    check_protocol,
-    judge_step,
-    load_sweep,
-    run_protocol,
-    save_sweep,
-    step_spec,
-)
-from tuneloop.runs.folder import Request, Run, find_run
-from tuneloop.runs.records.panels import save_panels
-from tuneloop.runs.step import Step
-from tuneloop.userfiles import Document
+from tuneloop.runs.folder import find_run
+from tuneloop.runs.invocation import make_invocation
 
 if TYPE_CHECKING:
     from tuneloop.graphs.run import Orchestrator
@@ -66,56 +52,37 @@ def run(
             and does not judge a graph as a whole. The history says so.
         simulate: Rehearse on a twin of the platform.
     """
+    is_named = isinstance(protocol, str | Path)
     if is_graph(protocol):
-        from tuneloop.api.graphs import run_graph
+        from tuneloop.graphs.command import perform_graph, store_graph_arguments
 
         if not fit:
             raise BadInput("A graph's steps build on each other's fits. Leave out --no-fit.")
-        return run_graph(
-            protocol,
-            targets,
-            settings,
-            orchestrator,
-            platform=platform,
-            simulate=simulate,
-            seed=seed,
-            name=name,
-            commit=commit,
-            verify=verify,
-            storage=storage,
-        )
-    if orchestrator or storage:
-        raise BadInput("--orchestrator and --storage are for graphs. Leave them out.")
-    named = isinstance(protocol, str | Path)
-    return launch(
-        partial(plan_protocol, live=cast(ProtocolSpec, protocol)),
-        "protocol",
-        str(protocol) if named else "protocol",
+        command, perform = "graph", perform_graph
+        arguments = store_graph_arguments(protocol, orchestrator, settings)
+        objects = {"graph": protocol, "orchestrator": orchestrator}
+    else:
+        if orchestrator or storage:
+            raise BadInput("--orchestrator and --storage are for graphs. Leave them out.")
+        command, perform = "protocol", perform_protocol
+        in_memory = None if is_named else True
+        arguments = {"settings": as_json(settings or {}), "fit": fit, "in_memory": in_memory}
+        objects = {"protocol": protocol}
+    invocation = make_invocation(
+        command,
+        str(protocol) if is_named else command,
         targets,
-        {"settings": as_json(settings or {}), "fit": fit, "in_memory": None if named else True},
+        arguments,
         platform=platform,
         simulate=simulate,
         seed=seed,
         name=name,
         commit=commit,
         verify=verify,
+        storage=storage,
+        objects=objects,
     )
-
-
-def plan_protocol(
-    request: Request, calibration: Calibration, live: ProtocolSpec | None = None
-) -> Work:
-    if live is None and request.arguments.get("in_memory"):
-        raise BadInput(
-            "This run's protocol is a Python object. "
-            "To resume it, repeat that Python call with name= set to the run's name."
-        )
-    chosen = load_protocol(
-        live or request.subject, Document(request.arguments["settings"], "--set")
-    )
-    targets = resolve(calibration, request.targets)
-    check_protocol(chosen, calibration, targets)
-    return partial(run_protocol, protocol=chosen, targets=targets, fit=request.arguments["fit"])
+    return Result(perform(invocation))
 
 
 def fit(
@@ -157,61 +124,5 @@ def fit(
             if path.suffix.casefold() != ".csv" and not path.exists():
                 raise
         else:
-            return _refit(source, settings or {})
+            return Result(refit_run(source, settings or {}))
     raise BadInput("Fitting a file takes a protocol and the file: tuneloop fit t1 sweep.csv")
-
-
-def _refit(source: Run, settings: Mapping[str, Any]) -> Result:
-    with source.lock():
-        steps = [step for step in source.steps() if step.spec.kind == STEP_KIND]
-        if not steps:
-            raise BadInput(f"The run {source.name} has no protocol's sweep. See `tuneloop runs`.")
-        results = [result for step in source.steps() for result in step.results() or ()]
-        # In a graph, later steps stood on the earlier fits, so those stay as they were too.
-        in_place = (
-            source.record.status == "finished"
-            and len(source.steps()) == 1
-            and not any(result.commit for result in results)
-        )
-        verdicts = []
-        for step in steps:
-            chosen = _stored_protocol(step, settings)
-            propose = in_place and step.spec.definition["propose"]
-            verdicts.append((step, chosen, *judge_step(step, chosen, propose=propose)))
-        with signals.deferred():
-            record = source if in_place else _run_beside(source)
-            for number, (step, chosen, results, figures) in enumerate(verdicts, start=1):
-                home = step if in_place else _copy_step(step, chosen, record.step(number))
-                save_panels(home, figures)
-                counted = [r.model_copy(update={"shots": home.shots(r.target)}) for r in results]
-                home.save_results(counted, max(home.results_by_extension(), default=0))
-            record.update(status="finished")
-        return conclude(record)
-
-
-def _stored_protocol(step: Step, settings: Mapping[str, Any]) -> ConfiguredProtocol:
-    definition = step.spec.definition
-    if (source := definition["the protocol"]) is None:
-        raise BadInput("This run's protocol was a Python object. Put it in a file to fit it again.")
-    # A run that was moved here may have left its plugin's file behind.
-    gone = source.endswith(".py") and not Path(source).exists()
-    given = Document({**definition["the settings"], **settings}, "--set")
-    return load_protocol(step.spec.name if gone else source, given)
-
-
-def _run_beside(source: Run) -> Run:
-    asked = source.record.request
-    arguments = {"run": source.name}
-    return Run.create(
-        None,
-        Request(command="fit", subject=asked.subject, targets=asked.targets, arguments=arguments),
-    )
-
-
-def _copy_step(step: Step, chosen: ConfiguredProtocol, copy: Step) -> Step:
-    targets = step.spec.targets
-    copy.begin(step_spec(chosen, targets, fit=True, propose=False), step.calibration)
-    for target in targets:
-        if (sweep := load_sweep(step, target)) is not None:
-            save_sweep(copy, target, sweep)
-    return copy

@@ -22,7 +22,7 @@ def show_plan(
     as_json: bool,
 ) -> None:
     with working(as_json):
-        from tuneloop.api.graphs import describe_plan
+        from tuneloop.graphs.command import describe_plan
 
         chosen, given = parsing.targets(*targets), parsing.settings(settings)
         plan = describe_plan(source, chosen, given, orchestrator, platform, simulate)

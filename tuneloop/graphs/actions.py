@@ -9,10 +9,10 @@ from tuneloop.protocols.lookup import load_protocol
 from tuneloop.protocols.step import check_protocol, run_protocol
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
-from tuneloop.tuning.forecast import count_rounds
 from tuneloop.tuning.measure import check_measurement, run_measurement
 from tuneloop.tuning.objective import load_objective
-from tuneloop.tuning.study import check_study, run_study
+from tuneloop.tuning.study import run_study
+from tuneloop.tuning.study_checks import check_study, count_rounds
 from tuneloop.tuning.study_file import Budget, load_study
 from tuneloop.userfiles import Document
 

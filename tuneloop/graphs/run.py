@@ -129,7 +129,12 @@ def _conclude(
     spec = StepSpec(kind=VERDICT_KIND, name=plan.graph.name, targets=targets)
     listener, session.listener = session.listener, None
     try:
-        return session.step(spec, lambda step: judge_graph(session, step, verdicts, steps))
+        step = session.begin_step(spec)
+        results = session.stored_results(step)
+        if results is None:
+            with session.play_step(step):
+                results = judge_graph(session, step, verdicts, steps)
+        return session.commit_step(step, results)
     finally:
         session.listener = listener
 

@@ -13,7 +13,7 @@ from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
-from tuneloop.runs.step import Step, StepSpec
+from tuneloop.runs.step import StepSpec
 
 
 def check_values(calibration: Calibration, values: Mapping[str, Any]) -> None:
@@ -32,19 +32,21 @@ def check_values(calibration: Calibration, values: Mapping[str, Any]) -> None:
 
 
 def run_values(session: Session, target: Target, values: Mapping[str, Any]) -> list[TargetResult]:
-    def body(step: Step) -> list[TargetResult]:
-        changes = session.calibration.propose(_plain(values))
-        return [
-            TargetResult(
-                target=label(target),
-                outcome="proposed" if changes else "kept",
-                reason="Set by a script, without a measurement.",
-                changes=changes,
-            )
-        ]
-
+    """Set the values as one step of a run, in the name of `target`."""
     spec = StepSpec(kind="set", name="set", targets=[target], definition=_plain(values))
-    return session.step(spec, body)
+    step = session.begin_step(spec)
+    results = session.stored_results(step)
+    if results is None:
+        with session.play_step(step):
+            changes = session.calibration.propose(_plain(values))
+        result = TargetResult(
+            target=label(target),
+            outcome="proposed" if changes else "kept",
+            reason="Set by a script, without a measurement.",
+            changes=changes,
+        )
+        results = [result]
+    return session.commit_step(step, results)
 
 
 def _plain(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from tuneloop.errors import NoEstimate
 from tuneloop.protocols.lookup import ProtocolSpec, load_protocol
 from tuneloop.protocols.playback import execution_options, merged_sequences, read_scan
 from tuneloop.protocols.scan import Scan
-from tuneloop.protocols.step import Acquiring
+from tuneloop.protocols.step import TargetAcquisition
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.protocols.verdicts import fit_sweep
 from tuneloop.sequences.experiment import ExperimentSteps
@@ -76,7 +76,7 @@ def protocol_results(
     """
     chosen = load_protocol(protocol, settings).seeded(int(trial.rng.integers(2**32)))
     chosen.check_target(trial.gates.target)
-    task, answer = Acquiring(chosen, trial.gates), None
+    task, answer = TargetAcquisition(chosen, trial.gates), None
     while not isinstance(asked := task.advance(answer), Sweep):
         answer = _sweep_alone(trial, asked) if isinstance(asked, Scan) else (yield asked)
     found, propose = fit_sweep(chosen, asked), chosen.protocol.propose

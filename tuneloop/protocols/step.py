@@ -13,6 +13,7 @@ from tuneloop import durable
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.device.limits import LimitExceeded
+from tuneloop.device.playback.batching import Answer
 from tuneloop.device.targets import label
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.options import source_hash
@@ -24,6 +25,7 @@ from tuneloop.protocols.protocol import Acquisition, Playable
 from tuneloop.protocols.scan import Scan
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.protocols.verdicts import draw_sweep, failed_result, judge_sweep
+from tuneloop.runs.lockstep import run_lockstep
 from tuneloop.runs.progress import Progress
 from tuneloop.runs.records import diagrams
 from tuneloop.runs.records.panels import Panel, save_panels
@@ -38,7 +40,7 @@ STEP_KIND = "protocol"
 _log = logging.getLogger(__name__)
 
 
-class Acquiring:
+class TargetAcquisition:
     """One target's acquisition in progress."""
 
     def __init__(self, chosen: ConfiguredProtocol, gates: Gates) -> None:
@@ -73,7 +75,9 @@ def check_protocol(
     for target in targets:
         chosen.check_target(target)
     seeded = chosen.seeded(0)
-    require_any(lambda target: Acquiring(seeded, Gates(calibration, target)).advance(), targets)
+    require_any(
+        lambda target: TargetAcquisition(seeded, Gates(calibration, target)).advance(), targets
+    )
 
 
 def run_protocol(
@@ -96,13 +100,18 @@ def run_protocol(
     for target in targets:
         chosen.check_target(target)
 
-    def body(step: Step) -> list[TargetResult]:
-        _acquire(session, step, chosen, [t for t in targets if not _sweep_path(step, t).exists()])
-        results, figures = judge_step(step, chosen, fit=fit, propose=propose)
-        save_panels(step, figures)
-        return check_results(session, step, results, verify=session.run.record.request.verify)
-
-    return session.step(step_spec(chosen, targets, fit=fit, propose=propose), body)
+    step = session.begin_step(step_spec(chosen, targets, fit=fit, propose=propose))
+    results = session.stored_results(step)
+    if results is None:
+        with session.play_step(step):
+            unswept = [target for target in targets if not _sweep_path(step, target).exists()]
+            _acquire(session, step, chosen, unswept)
+            results, figures = judge_step(step, chosen, fit=fit, propose=propose)
+            save_panels(step, figures)
+            results = check_results(
+                session, step, results, verify=session.run.record.request.verify
+            )
+    return session.commit_step(step, results)
 
 
 def step_spec(chosen: ConfiguredProtocol, targets: Sequence[Target], **flags: bool) -> StepSpec:
@@ -119,32 +128,54 @@ def _acquire(
     session: Session, step: Step, chosen: ConfiguredProtocol, targets: Sequence[Target]
 ) -> None:
     seed = int(np.random.SeedSequence(session.seed(step)).generate_state(1)[0])
-    answers: list[tuple[Acquiring, Any]] = [
-        (Acquiring(chosen.seeded(seed + n), Gates(step.calibration, target)), None)
+    tasks = [
+        _SweepTask(
+            step, TargetAcquisition(chosen.seeded(seed + n), Gates(step.calibration, target))
+        )
         for n, target in enumerate(targets)
     ]
-    failures: dict[str, str] = {}
-    while answers:
-        waiting: list[tuple[Acquiring, Playable]] = []
-        for task, answer in answers:
-            target = task.gates.target
-            try:
-                asked = task.advance(answer)
-            except (NoEstimate, LimitExceeded, BadInput) as error:
-                failures[label(target)] = str(error)
-                continue
-            if isinstance(asked, Sweep):
-                save_sweep(step, target, asked)
-            else:
-                waiting.append((task, asked))
-                session.report(Progress(chosen.name, label(target), "sweeping", 0.3))
-        if waiting and not step.has("diagram"):
-            _keep_diagram(step, chosen.name, waiting[0][0].gates, waiting[0][1])
-        data = playback.play_requests(
-            session.device, [(task.gates, asked) for task, asked in waiting]
-        )
-        answers = list(zip((task for task, _ in waiting), data, strict=True))
+    run_lockstep(tasks, _SweepPlayer(session, step, chosen.name))
+    failures = {
+        label(task.gates.target): task.failure for task in tasks if task.failure is not None
+    }
     step.save("unacquired", failures)
+
+
+class _SweepTask:
+    """One target's acquisition within a step. It ends with a saved sweep, or with a failure."""
+
+    def __init__(self, step: Step, acquisition: TargetAcquisition) -> None:
+        self._step, self._acquisition = step, acquisition
+        self.gates = acquisition.gates
+        self.failure: str | None = None
+
+    def advance(self, answer: Any) -> Playable | None:
+        try:
+            asked = self._acquisition.advance(answer)
+        except (NoEstimate, LimitExceeded, BadInput) as error:
+            self.failure = str(error)
+            return None
+        if isinstance(asked, Sweep):
+            save_sweep(self._step, self.gates.target, asked)
+            return None
+        return asked
+
+
+@dataclasses.dataclass(frozen=True)
+class _SweepPlayer:
+    """Plays what the targets of the protocol `name` ask for."""
+
+    session: Session
+    step: Step
+    name: str
+
+    def play(self, waiting: Sequence[tuple[_SweepTask, Playable]]) -> list[Answer]:
+        orders = [(task.gates, asked) for task, asked in waiting]
+        for gates, _ in orders:
+            self.session.report(Progress(self.name, label(gates.target), "sweeping", 0.3))
+        if not self.step.has("diagram"):
+            _keep_diagram(self.step, self.name, *orders[0])
+        return playback.play_requests(self.session.device, orders)
 
 
 def _keep_diagram(step: Step, title: str, gates: Gates, request: Playable) -> None:

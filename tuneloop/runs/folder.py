@@ -2,20 +2,15 @@
 
 import contextlib
 import os
-import platform
 import re
-import shutil
-import uuid
 from collections.abc import Iterator
-from datetime import datetime
 from functools import cached_property
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from tuneloop import durable, editions
+from tuneloop import durable
 from tuneloop.device.platform_folder import PARAMETERS_FILE, data_home
 from tuneloop.device.playback.cost import Cost
 from tuneloop.errors import BadInput, unknown
@@ -77,34 +72,6 @@ class Run:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.name = folder.name
-
-    @classmethod
-    def create(
-        cls, name: str | None, request: Request, rehearsal: Path | None = None, **fields: Any
-    ) -> "Run":
-        """Make the folder, whole or not at all. `rehearsal` is a twin platform to keep in it."""
-        record = RunRecord(
-            uid=uuid.uuid4().hex,
-            created=datetime.now().astimezone().isoformat(timespec="seconds"),
-            request=request,
-            directory=str(Path.cwd()),
-            home=str(data_home().resolve()),
-            versions=_versions(),
-            edition=editions.CURRENT,
-            **fields,
-        )
-        partial = runs_folder() / f".new-{record.uid}"
-        partial.mkdir(parents=True)
-        cls(partial).save(record)
-        if rehearsal is not None:
-            shutil.copytree(rehearsal, partial / REHEARSAL_FOLDER)
-        for candidate in [name] if name else _default_names(request.subject):
-            if not (runs_folder() / candidate).exists():
-                # Fails if another process has just taken the name.
-                with contextlib.suppress(OSError):
-                    return cls(partial.rename(runs_folder() / candidate))
-        shutil.rmtree(partial)
-        raise BadInput(f"The run name {name!r} is taken. Choose another with --name.")
 
     @cached_property
     def record(self) -> RunRecord:
@@ -186,6 +153,15 @@ def check_name(name: str) -> None:
         )
 
 
+def find_named_run(name: str | None) -> Run | None:
+    """The run of this name in the data folder, if there is a name and such a run."""
+    if name is None:
+        return None
+    check_name(name)
+    folder = runs_folder() / name
+    return Run(folder) if (folder / "run.json").exists() else None
+
+
 def all_runs() -> Iterator[Run]:
     """The runs in the data folder, the most recently active first."""
     records = runs_folder().glob("[!.]*/run.json")
@@ -208,17 +184,3 @@ def find_run(run: str | os.PathLike[str] | None, *, unfinished: bool = False) ->
             if (folder / "run.json").is_file():
                 return Run(folder.resolve())
     raise unknown("run", run, (known.name for known in all_runs()))
-
-
-def _default_names(subject: str) -> list[str]:
-    stem = re.sub(r"[^A-Za-z0-9_]+", "-", Path(subject).stem).strip("-")[:40] or "run"
-    base = f"{stem}-{datetime.now():%Y%m%d-%H%M%S}"
-    return [base, *(f"{base}-{n}" for n in range(2, 1000))]
-
-
-def _versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
-    for package in ("tuneloop", "qibolab", "optuna", "numpy", "scipy"):
-        with contextlib.suppress(PackageNotFoundError):
-            found[package] = version(package)
-    return found

@@ -33,17 +33,13 @@ def require_any(check: Check, targets: Sequence[Target]) -> None:
         raise refusals[0]
 
 
-def run_passing(
-    check: Check,
-    targets: Sequence[Target],
-    run: Callable[[list[Target]], Sequence[TargetResult]],
-) -> list[TargetResult]:
-    """A result for each target: from `run` on those that pass the check, and else a failure."""
-    results = {
-        target: TargetResult(target=label(target), outcome="failed", reason=str(refusal))
-        for target in targets
-        if (refusal := find_refusal(check, target)) is not None
-    }
-    if passing := [target for target in targets if target not in results]:
-        results.update(zip(passing, run(passing), strict=True))
-    return [results[target] for target in targets]
+def fail_refused(check: Check, targets: Sequence[Target]) -> dict[Target, TargetResult]:
+    """A failed result for each target that does not pass the check."""
+    failures = {}
+    for target in targets:
+        refusal = find_refusal(check, target)
+        if refusal is not None:
+            failures[target] = TargetResult(
+                target=label(target), outcome="failed", reason=str(refusal)
+            )
+    return failures

@@ -4,7 +4,7 @@ import contextlib
 import json
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -55,12 +55,6 @@ class Step:
 
     def discard(self, name: str) -> None:
         (self.folder / f"{name}.json").unlink(missing_ok=True)
-
-    def remember(self, name: str, compute: Callable[[], Any]) -> Any:
-        """The stored content of `name`, computed and stored first if this step has none."""
-        if not self.has(name):
-            self.save(name, compute())
-        return self.load(name)
 
     def begin(self, spec: StepSpec, calibration: Calibration) -> None:
         (self.folder / "raw").mkdir(parents=True, exist_ok=True)

@@ -18,6 +18,7 @@ from tuneloop.device.playback.cost import Cost
 from tuneloop.device.playback.inspection import Inspector
 from tuneloop.errors import PLUGIN_FAULTS, NoEstimate, PluginError, TuneloopError
 from tuneloop.plugins import describe_fault
+from tuneloop.runs.lockstep import run_lockstep
 from tuneloop.runs.records.raw import RawRecord
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step
@@ -67,42 +68,46 @@ def evaluate(
     if not jobs:
         return []
     session.device.reseed([*jobs[0].seed, _ROLES.index(jobs[0].role), len(jobs)])
-    lockstep = _Lockstep(session, step, max_shots)
+    player = _ExperimentPlayer(session, step, max_shots)
     jobs_per_target = Counter(job.target for job in jobs)
-    tasks = [_Task(lockstep, job, rivals=jobs_per_target[job.target]) for job in jobs]
-    answers: list[tuple[_Task, Any]] = [(task, None) for task in tasks]
-    while waiting := [(task, asked) for task, data in answers if (asked := task.advance(data))]:
-        answers = list(zip((task for task, _ in waiting), lockstep.play(waiting), strict=True))
+    tasks = [_EstimateTask(player, job, rivals=jobs_per_target[job.target]) for job in jobs]
+    run_lockstep(tasks, player)
     return [task.evaluation for task in tasks]
 
 
-class _Lockstep:
+class _ExperimentPlayer:
+    """Plays the experiments that jobs ask for within each target's budget, and saves the counts."""
+
     def __init__(self, session: Session, step: Step, max_shots: int | None) -> None:
         self.session, self.step, self._max_shots = session, step, max_shots
         self._promised: Counter[Target] = Counter()
-        self._broke: set[Target] = set()
+        self._out_of_shots: set[Target] = set()
 
     def shots_left(self, target: Target) -> int | None:
         return None if self._max_shots is None else self._max_shots - self.step.shots(target)
 
-    def permit(self, task: "_Task", shots: int, *, later: bool = False) -> None:
+    def reserve_shots(self, task: "_EstimateTask", shots: int, *, later: bool = False) -> None:
+        """Raise `_OutOfShots` unless the budget has these shots, to play now or `later`."""
         target = task.job.target
         total = self.step.shots(target) + self._promised[target] + shots
         # Once one job goes without, so do those after it: trials are told in order.
-        if self._max_shots is not None and (total > self._max_shots or target in self._broke):
-            self._broke.add(target)
+        if self._max_shots is not None and (
+            total > self._max_shots or target in self._out_of_shots
+        ):
+            self._out_of_shots.add(target)
             raise _OutOfShots
-        self._promised[target] += shots if later else 0
+        if later:
+            self._promised[target] += shots
         task.evaluation.shots += shots
 
-    def play(self, waiting: Sequence[tuple["_Task", Experiment]]) -> list[batching.Answer]:
+    def play(self, waiting: Sequence[tuple["_EstimateTask", Experiment]]) -> list[batching.Answer]:
         parts = [(task, *part) for task, asked in waiting for part in split_variants(asked)]
         orders = [(task.gates_for(asked, changes), asked) for task, changes, asked in parts]
         answers = batching.play_experiments(self.session.device, orders)
         self._promised.clear()
-        self._broke.clear()
+        self._out_of_shots.clear()
         records = []
-        by_task: dict[_Task, list[batching.Answer]] = defaultdict(list)
+        by_task: dict[_EstimateTask, list[batching.Answer]] = defaultdict(list)
         for (task, changes, asked), data in zip(parts, answers, strict=True):
             by_task[task].append(data)
             if not isinstance(data, NoEstimate):
@@ -114,10 +119,10 @@ class _Lockstep:
                     # The device entered these shots under all the qubits, not under the target.
                     self.step.charge(Cost(), {job.target: asked.total_shots})
         self.step.add_raw(records)
-        return [_joined(by_task[task]) for task, _ in waiting]
+        return [_join_parts(by_task[task]) for task, _ in waiting]
 
 
-def _joined(answers: list[batching.Answer]) -> batching.Answer:
+def _join_parts(answers: list[batching.Answer]) -> batching.Answer:
     """The data of an experiment that was played in parts, or the first reason that one has none."""
     data = []
     for answer in answers:
@@ -127,15 +132,15 @@ def _joined(answers: list[batching.Answer]) -> batching.Answer:
     return np.concatenate(data)
 
 
-class _Task:
+class _EstimateTask:
     """A job in progress."""
 
-    def __init__(self, lockstep: _Lockstep, job: Job, rivals: int) -> None:
+    def __init__(self, player: _ExperimentPlayer, job: Job, rivals: int) -> None:
         """`rivals` jobs, this one included, share what is left of the target's budget."""
-        shots_left = lockstep.shots_left(job.target)
-        self.job, self._lockstep = job, lockstep
+        shots_left = player.shots_left(job.target)
+        self.job, self._player = job, player
         self.evaluation = Evaluation()
-        calibration = lockstep.step.calibration.with_changes(job.changes)
+        calibration = player.step.calibration.with_changes(job.changes)
         self.trial = Trial(
             target=job.target,
             params=job.params,
@@ -143,8 +148,8 @@ class _Task:
             history=job.history,
             gates=Gates(calibration, job.target),
             _play=self._play_now,
-            _platform=lambda: lockstep.session.device.platform_for(
-                calibration, job.target, lambda shots: lockstep.permit(self, shots)
+            _platform=lambda: player.session.device.platform_for(
+                calibration, job.target, lambda shots: player.reserve_shots(self, shots)
             ),
             coarse=job.coarse,
             max_shots=None if shots_left is None else shots_left // rivals,
@@ -159,8 +164,8 @@ class _Task:
         return Gates(gates.calibration.with_changes(changes), (*gates.target, *spectators))
 
     def _play_now(self, experiment: Experiment) -> NDArray[Any]:
-        self._lockstep.permit(self, experiment.total_shots)
-        (answer,) = self._lockstep.play([(self, experiment)])
+        self._player.reserve_shots(self, experiment.total_shots)
+        (answer,) = self._player.play([(self, experiment)])
         if isinstance(answer, NoEstimate):
             raise answer
         return answer
@@ -173,11 +178,11 @@ class _Task:
             if isinstance(answer, NoEstimate):
                 raise answer
             asked = self._measurement.send(answer)
-            _check(asked, len(self.job.target) + len(spectators_of(asked)))
-            self._lockstep.permit(self, asked.total_shots, later=True)
+            _check_experiment(asked, len(self.job.target) + len(spectators_of(asked)))
+            self._player.reserve_shots(self, asked.total_shots, later=True)
             return asked
         except StopIteration as end:
-            self.evaluation.estimate = _plain(end.value)
+            self.evaluation.estimate = _with_plain_floats(end.value)
         except _OutOfShots:
             self.evaluation.unaffordable = True
         except (NoEstimate, LimitExceeded) as error:
@@ -191,7 +196,7 @@ class _Task:
         return None
 
 
-def _check(asked: object, qubits: int) -> None:
+def _check_experiment(asked: object, qubits: int) -> None:
     if not isinstance(asked, Experiment):
         raise TypeError(f"it yielded {asked!r:.60}; yield an Experiment(programs, shots)")
     for op in set().union(*asked.programs):
@@ -199,11 +204,13 @@ def _check(asked: object, qubits: int) -> None:
             raise ValueError(f"a program acts on {op.qubits}; the target has 0 to {qubits - 1}")
 
 
-def _plain(estimate: Estimate) -> Estimate:
+def _with_plain_floats(estimate: Estimate) -> Estimate:
     return dataclasses.replace(
         estimate,
         value=float(estimate.value),
         stderr=float(estimate.stderr),
-        details={name: _plain(detail) for name, detail in estimate.details.items()},
-        residuals={name: _plain(residual) for name, residual in estimate.residuals.items()},
+        details={name: _with_plain_floats(detail) for name, detail in estimate.details.items()},
+        residuals={
+            name: _with_plain_floats(residual) for name, residual in estimate.residuals.items()
+        },
     )

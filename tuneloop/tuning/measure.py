@@ -10,16 +10,36 @@ from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.faults import placeholder_faults, require_none
 from tuneloop.device.gates import Gates
 from tuneloop.device.playback.inspection import Inspector
-from tuneloop.device.targets import label
+from tuneloop.device.targets import label, resolve
 from tuneloop.options import as_json, source_hash
+from tuneloop.report import leave_report, report_if_stopped
+from tuneloop.runs.folder import Run
+from tuneloop.runs.invocation import Invocation, load_arguments
+from tuneloop.runs.prepare import open_session, prepare_run
 from tuneloop.runs.records.results import TargetResult
-from tuneloop.runs.refusals import require_any, run_passing
+from tuneloop.runs.refusals import fail_refused, require_any
 from tuneloop.runs.session import Session
-from tuneloop.runs.step import Step, StepSpec
+from tuneloop.runs.step import StepSpec
 from tuneloop.sequences.program import rotate
 from tuneloop.tuning.evaluation import Evaluation, Job, evaluate
-from tuneloop.tuning.objective import Objective
+from tuneloop.tuning.objective import Objective, load_objective
 from tuneloop.tuning.stages import target_key
+from tuneloop.userfiles import Document
+
+
+def perform_measurement(invocation: Invocation) -> Run:
+    """Start or resume a run of one measurement, make it, and write the report."""
+    with prepare_run(invocation) as prepared:
+        if isinstance(prepared, Run):
+            return prepared  # It has finished already.
+        arguments = load_arguments(prepared.request, invocation.objects)
+        objective = load_objective(arguments["objective"], Document(arguments["options"], "--set"))
+        targets = resolve(prepared.calibration, prepared.request.targets)
+        check_measurement(objective, prepared.calibration, targets)
+        with report_if_stopped(), open_session(prepared) as session:
+            run_measurement(session, objective, targets)
+        leave_report(session.run)
+    return session.run
 
 
 def check_playable(
@@ -47,16 +67,6 @@ def run_measurement(
     session: Session, objective: Objective, targets: Sequence[Target]
 ) -> list[TargetResult]:
     """Measure all targets at once, as one step of a run."""
-
-    def measure(step: Step, passing: Sequence[Target]) -> list[TargetResult]:
-        jobs = [Job(objective, t, "measure", 0, session.seed(step, target_key(t))) for t in passing]
-        evaluations = evaluate(session, step, jobs)
-        return [_result(objective, *pair) for pair in zip(passing, evaluations, strict=True)]
-
-    def body(step: Step) -> list[TargetResult]:
-        check = partial(check_playable, step.calibration)
-        return run_passing(check, targets, partial(measure, step))
-
     spec = StepSpec(
         kind="measure",
         name=objective.name,
@@ -64,7 +74,26 @@ def run_measurement(
         definition={"the options": as_json(objective.options)},
         code={f"the objective {objective.name}": source_hash(objective.function)},
     )
-    return session.step(spec, body)
+    step = session.begin_step(spec)
+    results = session.stored_results(step)
+    if results is None:
+        with session.play_step(step):
+            by_target = fail_refused(partial(check_playable, step.calibration), targets)
+            jobs = [
+                Job(
+                    objective,
+                    target,
+                    role="measure",
+                    number=0,
+                    seed=session.seed(step, target_key(target)),
+                )
+                for target in targets
+                if target not in by_target
+            ]
+            for job, evaluation in zip(jobs, evaluate(session, step, jobs), strict=True):
+                by_target[job.target] = _result(objective, job.target, evaluation)
+        results = [by_target[target] for target in targets]
+    return session.commit_step(step, results)
 
 
 def _result(objective: Objective, target: Target, evaluation: Evaluation) -> TargetResult:

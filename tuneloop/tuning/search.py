@@ -19,6 +19,9 @@ from tuneloop.tuning.spaces.knobs import Knob
 Values = dict[str, float]
 """A value for each knob, by name."""
 
+FAILURES_IN_A_ROW = 20
+"""A search that once gave values is given up after so many failed trials. A chosen round number."""
+
 _DETAILS = TypeAdapter(dict[str, Estimate])
 
 
@@ -100,6 +103,11 @@ class Search:
 
     def _values(self, point: Any) -> Values:
         return {knob.name: knob.from_unit(x) for knob, x in zip(self.knobs, point, strict=True)}
+
+
+def default_trials(optimizer: Optimizer) -> int:
+    """A search's budget. An optimizer states it for two knobs, and each further one adds half."""
+    return optimizer.default_trials * max(2, len(optimizer.axes)) // 2
 
 
 def _storable(estimates: Mapping[str, Estimate]) -> dict[str, dict[str, Any]]:

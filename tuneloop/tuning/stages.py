@@ -20,13 +20,12 @@ from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step
 from tuneloop.runs.storage import TrialLog
 from tuneloop.tuning.evaluation import Job, evaluate
-from tuneloop.tuning.search import Search, Values, describe_knobs
+from tuneloop.tuning.search import FAILURES_IN_A_ROW, Search, Values, default_trials, describe_knobs
 from tuneloop.tuning.spaces.space import Space, bind_space
 from tuneloop.tuning.study_file import Stage
 from tuneloop.units import format_quantity
 
 _FAILURES_FROM_START = 4
-_FAILURES_IN_A_ROW = 20
 _REMEMBERED = 32
 _PRECISE_TRIALS_SHARE = 0.33
 """Optimizers' default trials suit a noisy cost. A sum of squared errors is sharp near its zero."""
@@ -123,7 +122,7 @@ class StageRunner:
                 f"The run {run.name} cannot go on: the platform now gives the knobs of "
                 f"{label(target)} other ranges. Undo that change, or start a new run."
             )
-        trials = optimizer.default_trials * max(2, len(axes)) // 2
+        trials = default_trials(optimizer)
         if stage.objective.residuals and stage.optimizer_name() not in ("gauss-newton", "profile"):
             trials = round(trials * _PRECISE_TRIALS_SHARE)
         trials = self.allowance.trials or trials
@@ -140,7 +139,7 @@ class StageRunner:
 
     def _failure(self, climber: _Climber) -> str | None:
         failures = climber.search.failures
-        patience = _FAILURES_IN_A_ROW if climber.search.estimates else _FAILURES_FROM_START
+        patience = FAILURES_IN_A_ROW if climber.search.estimates else _FAILURES_FROM_START
         if len(failures) < patience:
             return None
         return f"{len(failures)} trials in a row failed. {failures[-1]}"

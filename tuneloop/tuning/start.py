@@ -63,7 +63,8 @@ class Start(BaseModel, frozen=True):
         return Candidate(changes=self.changes(target), notes=[f"Started from {self.run}."])
 
 
-def folded(calibration: Calibration, changes: Changes) -> dict[str, Any]:
+def fold_changes(calibration: Calibration, changes: Changes) -> dict[str, Any]:
     """The same changes with none inside another, so that each can be committed and undone alone."""
     changed = calibration.with_changes(changes)
-    return {(outer := paths.enclosing(path, changes)): changed.get(outer) for path in changes}
+    outermost = [paths.enclosing(path, changes) for path in changes]
+    return {path: changed.get(path) for path in outermost}

@@ -81,22 +81,21 @@ def run_qibocal(
     session: Session, protocol: QibocalProtocol, targets: Sequence[Target], *, propose: bool = True
 ) -> list[TargetResult]:
     """Run a protocol on one target after another, as a step whose update the session commits."""
-
-    def body(step: Step) -> list[TargetResult]:
-        results = [
-            TargetResult.model_validate(
-                step.remember(
-                    f"qibocal-{n}",
-                    lambda: _one_target(session, step, protocol, n, propose).model_dump(),  # noqa: B023 - called at once
-                )
-            )
-            for n in range(len(targets))
-        ]
-        return check_results(session, step, results, verify=session.run.record.request.verify)
-
     definition = {"the parameters": as_json(protocol.parameters), "propose": propose}
     spec = StepSpec(kind=STEP_KIND, name=protocol.name, targets=[*targets], definition=definition)
-    return session.step(spec, body)
+    step = session.begin_step(spec)
+    results = session.stored_results(step)
+    if results is None:
+        with session.play_step(step):
+            fitted = []
+            for position in range(len(targets)):
+                record = f"qibocal-{position}"
+                if not step.has(record):
+                    result = _one_target(session, step, protocol, position, propose)
+                    step.save(record, result.model_dump())
+                fitted.append(TargetResult.model_validate(step.load(record)))
+            results = check_results(session, step, fitted, verify=session.run.record.request.verify)
+    return session.commit_step(step, results)
 
 
 def _one_target(

@@ -7,10 +7,10 @@ from typing import Any
 from flask import Blueprint, Response, abort
 from werkzeug.wrappers import Response as BaseResponse
 
-from tuneloop.api.launch import PLANNERS
 from tuneloop.errors import BadInput
 from tuneloop.report.pages import gather_report
 from tuneloop.report.sections import TargetSection
+from tuneloop.runs.lifecycle import RESUMABLE
 from tuneloop.web.jobs.queue import QueuedJob
 from tuneloop.web.pages import context
 from tuneloop.web.pages.context import ROWS_PER_PAGE, get_workspace, go_to, show_page
@@ -71,7 +71,7 @@ def stop_job(number: int) -> BaseResponse:
 @pages.post("/runs/<name>/resume")
 def resume_run(name: str) -> BaseResponse:
     run, entry = context.require_own_run(name)
-    if entry.status != "unfinished" or entry.command not in PLANNERS:
+    if entry.status != "unfinished" or entry.command not in RESUMABLE:
         raise BadInput(f"The run {name} has finished, or is a script's. Start a new one.")
     job = get_workspace().submit(
         f"resume {name}", ["resume", str(run.folder)], run=name, is_rehearsal=entry.rehearsal

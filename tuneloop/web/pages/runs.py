@@ -7,13 +7,13 @@ from urllib.parse import quote
 from flask import Blueprint, Response, request
 from werkzeug.wrappers import Response as BaseResponse
 
-from tuneloop.api.launch import PLANNERS, writing
-from tuneloop.errors import BadInput
+from tuneloop.errors import BadInput, explain_write_errors
 from tuneloop.overview.index.filters import Filter
 from tuneloop.overview.notes import dismiss, write_notes
 from tuneloop.report.comparison import compare_targets
 from tuneloop.report.pages import gather_report
 from tuneloop.runs.folder import Run
+from tuneloop.runs.lifecycle import RESUMABLE
 from tuneloop.web.pages import context
 from tuneloop.web.pages.context import ROWS_PER_PAGE, get_workspace, require_run, show_page
 
@@ -69,7 +69,7 @@ def show_run(area: str, name: str) -> Response:
         entry=entry,
         job=job,
         is_own=is_own,
-        can_resume=is_own and is_unfinished and entry.command in PLANNERS,
+        can_resume=is_own and is_unfinished and entry.command in RESUMABLE,
         commits=entry.commits if is_own and not entry.rehearsal else [],
         served=True,
         **gather_report(run),
@@ -79,7 +79,7 @@ def show_run(area: str, name: str) -> Response:
 @pages.post("/<any(runs, uploads):area>/<name>/notes")
 def save_notes(area: str, name: str) -> BaseResponse:
     run, entry = require_run(f"{area}/{name}")
-    with writing():
+    with explain_write_errors():
         write_notes(run, request.form.get("note", ""), request.form.get("tags", ""))
     get_workspace().sync_run(entry.key)
     return context.go_to(f"/{quote(entry.key)}")
@@ -88,7 +88,7 @@ def save_notes(area: str, name: str) -> BaseResponse:
 @pages.post("/runs/<name>/dismiss")
 def dismiss_run(name: str) -> BaseResponse:
     run, entry = require_run(f"runs/{name}")
-    with writing():
+    with explain_write_errors():
         dismiss(run, "undo" not in request.form)
     get_workspace().sync_run(entry.key)
     return context.go_to(f"/{quote(entry.key)}")

@@ -12,8 +12,7 @@ from urllib.parse import quote
 
 from flask import Blueprint, Response, jsonify, request
 
-from tuneloop.api.launch import writing
-from tuneloop.errors import BadInput
+from tuneloop.errors import BadInput, explain_write_errors
 from tuneloop.overview.index.entries import UPLOADS
 from tuneloop.overview.notes import NOTES_FILE
 from tuneloop.runs.folder import Run, check_name
@@ -33,7 +32,7 @@ def receive_upload(name: str) -> Response:
     request.max_content_length = LARGEST_ARCHIVE_BYTES
     workspace = get_workspace()
     uploads = workspace.home / UPLOADS
-    with writing():
+    with explain_write_errors():
         uploads.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".new-", dir=uploads) as scratch:
             archive, arrived = Path(scratch, "run.zip"), Path(scratch, "run")

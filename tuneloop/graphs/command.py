@@ -1,64 +1,53 @@
-"""`run` for graphs, and its `--dry-run`."""
+"""A graph as a run of its own: `tuneloop run GRAPH`, and its `--dry-run`."""
 
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tuneloop.api.launch import Work, launch, opened, writing
-from tuneloop.api.result import Result
-from tuneloop.api.studies import IN_MEMORY, reference, with_live
-from tuneloop.device.calibration import Calibration
 from tuneloop.device.platform_folder import find_platform
 from tuneloop.device.targets import Targets, as_labels, label, resolve
+from tuneloop.errors import explain_write_errors
 from tuneloop.graphs.actions import load_action
 from tuneloop.graphs.files.graph_file import load_graph
 from tuneloop.graphs.files.sources import GraphSource, is_graph
 from tuneloop.graphs.graph import Graph, Node
 from tuneloop.graphs.run import Orchestrator, make_plan, run_plan
 from tuneloop.options import as_json
-from tuneloop.runs.folder import Request
+from tuneloop.report import leave_report, report_if_stopped
+from tuneloop.runs.folder import Run
+from tuneloop.runs.invocation import IN_MEMORY, Invocation, load_arguments, store_argument
+from tuneloop.runs.prepare import open_platform, open_session, prepare_run
 from tuneloop.userfiles import Document
 
 
-def run_graph(
-    graph: GraphSource,
-    targets: Targets,
-    settings: Mapping[str, Any] | None,
-    orchestrator: str | Orchestrator | None,
-    **how: Any,
-) -> Result:
-    named = isinstance(graph, str | Path)
-    return launch(
-        partial(plan_graph, live={"graph": graph, "orchestrator": orchestrator}),
-        "graph",
-        str(graph) if named else "graph",
-        targets,
-        {
-            "graph": _stored(graph),
-            "orchestrator": reference(orchestrator),
-            "settings": as_json(settings or {}),
-        },
-        **how,
-    )
+def perform_graph(invocation: Invocation) -> Run:
+    """Start or resume a run of one graph, walk the graph, and write the report."""
+    with prepare_run(invocation) as prepared:
+        if isinstance(prepared, Run):
+            return prepared  # It has finished already.
+        arguments = load_arguments(prepared.request, invocation.objects)
+        graph = load_graph(arguments["graph"], arguments["settings"])
+        targets = resolve(prepared.calibration, prepared.request.targets)
+        checked = make_plan(graph, prepared.calibration, targets, arguments.get("orchestrator"))
+        with report_if_stopped(), open_session(prepared) as session:
+            run_plan(session, checked)
+        leave_report(session.run)
+    return session.run
 
 
-def plan_graph(
-    request: Request, calibration: Calibration, live: Mapping[str, Any] | None = None
-) -> Work:
-    arguments = with_live(request, live)
-    graph = load_graph(arguments["graph"], arguments["settings"])
-    targets = resolve(calibration, request.targets)
-    plan = make_plan(graph, calibration, targets, arguments.get("orchestrator"))
-    return lambda session: run_plan(session, plan)
-
-
-def _stored(content: Any) -> Any:
-    """A graph as a run stores it. One that holds Python objects is stored as such an object."""
+def store_graph_arguments(
+    graph: GraphSource, orchestrator: str | Orchestrator | None, settings: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """The arguments as a run stores them. A graph that holds Python objects counts as one."""
     try:
-        return as_json({"graph": content})["graph"]
+        stored = as_json({"graph": graph})["graph"]
     except ValueError:
-        return f"{IN_MEMORY}a graph that holds functions"
+        stored = f"{IN_MEMORY}a graph that holds functions"
+    return {
+        "graph": stored,
+        "orchestrator": store_argument(orchestrator),
+        "settings": as_json(settings or {}),
+    }
 
 
 def describe_plan(
@@ -75,7 +64,7 @@ def describe_plan(
     else:
         action = load_action("protocol", source, Document(settings, "--set"))
         graph = Graph(action.subject, (Node(action.subject, action),))
-    with writing(), opened(find_platform(platform), simulate) as (device, _, _):
+    with explain_write_errors(), open_platform(find_platform(platform), simulate) as (device, _, _):
         chosen = resolve(device.calibration, as_labels(targets))
         if not is_graph(source):
             action.inspect(device.calibration, chosen)
