@@ -129,6 +129,15 @@ class Backend(providers.BackendV2):  # type: ignore[misc]
 
         Raises:
             BadInput: The qubits do not suit the gate, or the sequence cannot be a gate.
+
+        Examples:
+            >>> from qibolab import Gaussian, Pulse, PulseSequence
+            >>> from qiskit.circuit import Gate
+            >>> pulse = Pulse(duration=80, amplitude=0.08, envelope=Gaussian(rel_sigma=0.2))
+            >>> backend = Backend("demo")
+            >>> backend.add_gate(Gate("soft_x", 1, []), 0, PulseSequence([("0/drive", pulse)]))
+            >>> "soft_x" in backend.operation_names
+            True
         """
         on = (qubits,) if isinstance(qubits, int) else tuple(qubits)
         if not isinstance(gate, qc.Gate) or gate.name == "rz":
@@ -148,16 +157,24 @@ class Backend(providers.BackendV2):  # type: ignore[misc]
         self._target = _build_target(self._calibration, self.qubit_names, self._offered)
 
     def run(self, run_input: Any, **options: Any) -> Any:
-        """Run one circuit or a list of them, and return the finished job.
-
-        On a platform the job is one run, whose name is the job's id.
+        """Run one circuit or a list of them.
 
         Args:
             run_input: Circuits on the backend's qubits, as `qiskit.transpile` gives them.
-            options: `shots`, `memory` and `seed_simulator`, in place of the backend's.
+            **options: `shots`, `memory` and `seed_simulator`, in place of the backend's.
+
+        Returns:
+            The finished job. On a platform it is one run, whose name is the job's id.
 
         Raises:
             BadInput: A circuit cannot be played, or breaks a limit. Then none is played.
+
+        Examples:
+            >>> import qiskit
+            >>> idle = qiskit.QuantumCircuit(1)
+            >>> idle.measure_all()
+            >>> sum(Backend("demo").run(idle, shots=100).result().get_counts().values())
+            100
         """
         for key in options.keys() - dict(self.options).keys():
             raise unknown("option", key, dict(self.options))

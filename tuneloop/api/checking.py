@@ -56,8 +56,7 @@ def check(
     Raises:
         BadInput: There is no such platform or target, or parameters.json cannot be read.
 
-    Example:
-        >>> import tuneloop
+    Examples:
         >>> tuneloop.check(0, platform="demo").targets["0"].command
         'tuneloop optimize drag --qubit 0 --platform demo'
     """

@@ -77,10 +77,32 @@ def run_circuit(
     """Run a Qibo circuit or an OpenQASM file in a platform's natives, and count its outcomes.
 
     Args:
+        circuit: A Qibo `Circuit`, or the path of an OpenQASM file.
         qubits: The platform's qubit for each of the circuit's: `0`, or `(0, 1, 2)`. A gate between
             qubits that are no pair is routed, over other qubits too where it has to be.
+        platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
         model: A `learn` run or a model file to simulate on. Then nothing is played.
         proposal: A run, such as a design, whose proposed values stand in for the platform's.
+        shots: How many, up to a million.
+        seed: Makes the random choices repeatable, and a twin's noise; by default it is drawn.
+        name: The run's name. Repeating an interrupted call with the same name resumes it.
+        simulate: Rehearse on a twin of the platform, which needs none of its drivers.
+
+    Returns:
+        The run, with `counts` by bit string and, on a model, the `populations` of the levels. As in
+        Qibo, the leftmost digit is the first qubit measured.
+
+    Raises:
+        BadInput: The circuit cannot be read, does not fit the qubits, or breaks a limit.
+        TuneloopError: The instruments or the disk failed. `resume` carries on from there.
+
+    Examples:
+        >>> from qibo import Circuit, gates
+        >>> flip = Circuit(2)
+        >>> _ = flip.add([gates.X(0), gates.M(0, 1)])
+        >>> counts = tuneloop.run_circuit(flip, (0, 1), shots=500).counts
+        >>> max(counts, key=counts.get)
+        '10'
     """
     if not 1 <= shots <= MAX_SHOTS:
         raise BadInput(f"Cannot take {shots} shots. Ask for 1 to {MAX_SHOTS:,}.")

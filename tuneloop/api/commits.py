@@ -49,10 +49,10 @@ def commit(
     Raises:
         BadInput: The run is unfinished, is a design, or has no proposal waiting.
 
-    Example:
-        >>> proposal = tuneloop.optimize("drag", 0, commit=False)
-        >>> tuneloop.commit(proposal)[0].outcome
-        'committed'
+    Examples:
+        >>> proposal = tuneloop.optimize("amplitude", 0, commit=False)
+        >>> proposal[0].outcome, tuneloop.commit(proposal)[0].outcome
+        ('proposed', 'committed')
     """
     found = find_run(run)
     require_committable(found, verify=verify)
@@ -102,7 +102,8 @@ def history(
         platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
         targets: Only commits to any of these.
         kind: `rollback`, the kind of the run such as `study`, or a name such as `t1`.
-        since, until: A date, `today`, `yesterday`, or a time ago such as `12h` or `7d`.
+        since: A date, `today`, `yesterday`, or a time ago such as `12h` or `7d`.
+        until: The end of the period, written like `since`.
 
     Returns:
         For each commit its `id`, `time`, `user`, `run` and `targets` with their edits.
@@ -110,9 +111,10 @@ def history(
     Raises:
         BadInput: The platform is unknown, or a date cannot be read.
 
-    Example:
-        >>> tuneloop.history(targets=0, kind="rollback", since="7d")
-        []
+    Examples:
+        >>> result = tuneloop.run("t1", 0, name="morning")
+        >>> [(entry.id, entry.run) for entry in tuneloop.history(targets=0, since="7d")]
+        [(1, 'morning')]
     """
     from tuneloop.overview.index.database import Index
     from tuneloop.overview.index.filters import Filter, make_filter
@@ -136,8 +138,25 @@ def rollback(
 ) -> Commit:
     """Undo a commit, or all those of a run, wholly or for some targets.
 
-    By default it is the latest commit that still stands or, if a graph made that one, all of the
-    graph's commits.
+    A rollback is itself an entry in the history, so it can be undone too.
+
+    Args:
+        commit: A commit's `id`, or a run's name, folder or `Result`. By default it is the latest
+            commit that still stands or, if a graph made that one, all of the graph's commits.
+        targets: Only these; by default all that the commit changed.
+        platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
+
+    Returns:
+        The new entry in the history. Its `undoes` lists the commits that it took back.
+
+    Raises:
+        BadInput: There is nothing to undo, or no such commit or target.
+        TuneloopError: A value has changed again since that commit, or a file cannot be written.
+
+    Examples:
+        >>> result = tuneloop.run("t1", 0)
+        >>> tuneloop.rollback(result).undoes
+        [1]
     """
     return undo(commit, targets, platform)[0]
 

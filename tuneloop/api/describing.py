@@ -39,8 +39,10 @@ def describe(
     Raises:
         BadInput: The name is unknown, or its file does not load.
 
-    Example:
-        >>> print(*tuneloop.describe("t1"))
+    Examples:
+        >>> (t1,) = tuneloop.describe("t1")
+        >>> "shots" in [setting.name for setting in t1.settings], t1.quote.lab_time > 0
+        (True, True)
     """
     kinds = find_kinds(str(name))
     if kind is not None:

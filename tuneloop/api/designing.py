@@ -40,10 +40,25 @@ def design(
 
     Args:
         study: A name, a path or a dict, with a `design` section.
+        targets: `0`, `"D1"`, a pair such as `(0, 1)`, or a list of those.
+        platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
         model: A `learn` run or a model file; by default what the platform's own values suggest.
-        settings: In place of those in the `design` section. `goal` and `optimizer` may be
-            functions.
+        settings: In place of those in the `design` section, with durations in ns. `goal` and
+            `optimizer` may be functions.
+        name: The new run's name.
         simulate: Design for a rehearsal of the platform, which needs none of its drivers.
+
+    Returns:
+        The run. Each target has the new pulse in `changes`, and the model's errors of the old and
+        the new gate as `before` and `after`.
+
+    Raises:
+        BadInput: The study has no `design` section, a setting is wrong, the name is taken, or no
+            target can be designed for.
+
+    Examples:
+        >>> tuneloop.design("pulse-shape", 0)[0].outcome
+        'proposed'
     """
     check_unused(name)
     subject, spec = _load(study, settings or {})

@@ -72,10 +72,21 @@ class _Catalog:
 
 
 class Lab:
-    """A connected platform. Each call is a step of one run, and sees what earlier ones changed.
+    """A connected platform, which `connect` gives you.
 
-    `lab.protocols.ramsey(0, shots=50)` and `lab.studies.drag("all", trials=30)` are short for
-    `run` and `optimize`. Settings are checked against their types before anything plays.
+    Each call is a step of one run, and sees what earlier ones changed. Settings are checked against
+    their types before anything plays.
+
+    Attributes:
+        protocols: Every protocol as a method, with `_` for `-`: short for `run`.
+        studies: Every study and graph as a method: short for `optimize`.
+
+    Examples:
+        >>> with tuneloop.connect() as lab:
+        ...     lab.protocols.t1(0, shots=300).ok
+        ...     lab.studies.amplitude(0).ok
+        True
+        True
     """
 
     def __init__(self, session: Session) -> None:
@@ -97,7 +108,25 @@ class Lab:
         settings: Mapping[str, Any] | None = None,
         orchestrator: str | Orchestrator | None = None,
     ) -> Result:
-        """Run a protocol or a graph."""
+        """Run a protocol or a graph.
+
+        Args:
+            protocol: A name, a path, a `Protocol`, or a graph's content as a list or a dict.
+            targets: `0`, `"D1"`, `"all"`, a pair such as `(0, 1)`, or a list of those.
+            settings: In place of the defaults; for a graph, as `{"ramsey.shots": 50}`.
+            orchestrator: In place of a graph's own.
+
+        Returns:
+            The result of this call alone.
+
+        Raises:
+            BadInput: A name, a setting or a target is wrong, or the `with` block has ended.
+
+        Examples:
+            >>> with tuneloop.connect() as lab:
+            ...     lab.run("t1", 0, settings={"shots": 300})[0].results["t1"].unit
+            'ns'
+        """
         if not is_graph(protocol):
             return self._run_action("protocol", protocol, targets, settings or {})
         graph = load_graph(protocol, settings)
@@ -108,23 +137,109 @@ class Lab:
         return self._result_since(first)
 
     def optimize(self, study: StudySource, targets: Targets, **settings: Any) -> Result:
-        """Run a study. Settings are its budget, `objective`, `space`, `optimizer`, and options."""
+        """Run a study: search, verify, and commit the result if it is better.
+
+        Args:
+            study: A name, a path, or a study file's content as a dict.
+            targets: `0`, `"D1"`, `"all"`, a pair such as `(0, 1)`, or a list of those.
+            **settings: `trials`, `max_shots`, `timeout`, `objective`, `space` and `optimizer`, as
+                for `tuneloop.optimize`. Any other is an option of the objective.
+
+        Returns:
+            The result of this call alone.
+
+        Raises:
+            BadInput: A name, a setting or a target is wrong, or the `with` block has ended.
+
+        Examples:
+            >>> with tuneloop.connect() as lab:
+            ...     list(lab.optimize("amplitude", 0)[0].knobs)
+            ['amplitude']
+        """
         return self._run_action("study", study, targets, settings)
 
     def measure(self, objective: ObjectiveSpec, targets: Targets, **options: Any) -> Result:
-        """Make one estimate on each target, and change nothing."""
+        """Make one estimate on each target, and change nothing.
+
+        Args:
+            objective: A name, a path or a function.
+            targets: `0`, `"D1"`, `"all"`, a pair such as `(0, 1)`, or a list of those.
+            **options: For the objective.
+
+        Returns:
+            The result of this call alone. A target's `results` have the objective's name.
+
+        Raises:
+            BadInput: A name, an option or a target is wrong, or the `with` block has ended.
+
+        Examples:
+            >>> with tuneloop.connect() as lab:
+            ...     lab.measure("assignment", 0, shots=500)[0].results["assignment"].value > 0.8
+            True
+        """
         return self._run_action("measure", objective, targets, options)
 
     def qibocal(self, protocol: str, targets: Targets, **parameters: Any) -> Result:
-        """Run one of Qibocal's protocols, under Qibocal's names for it and its parameters."""
+        """Run one of Qibocal's protocols, and commit its update. It needs the extra `qibocal`.
+
+        Args:
+            protocol: Its name in `qibocal.protocols`.
+            targets: `0`, `"D1"`, `"all"`, a pair such as `(0, 1)`, or a list of those.
+            **parameters: As in a Qibocal runcard: plain numbers in ns and Hz.
+
+        Returns:
+            The result of this call alone, with Qibocal's names in each target's `results`.
+
+        Raises:
+            BadInput: Qibocal is not installed, or the protocol or a parameter is unknown.
+
+        Examples:
+            >>> with tuneloop.connect() as lab:
+            ...     result = lab.qibocal("single_shot_classification", 0, nshots=500)
+            >>> result[0].results["assignment_fidelity"].value > 0.8
+            True
+        """
         return self._run_action("qibocal", protocol, targets, parameters)
 
     def get(self, path: str) -> Any:
-        """A platform value by dotted path, such as `configs.0/flux.offset`; None if it has none."""
+        """Read a platform value, as earlier calls have left it.
+
+        Args:
+            path: Dotted, as in parameters.json. One that starts with `calibration.` is in
+                calibration.json.
+
+        Returns:
+            The value in Qibolab's units (ns, Hz, rad), or None where there is none.
+
+        Raises:
+            BadInput: The `with` block has ended.
+
+        Examples:
+            >>> with tuneloop.connect() as lab:
+            ...     round(lab.get("configs.0/drive.frequency") / 1e9, 1)
+            6.3
+        """
         return self._calibration.get(path)
 
     def set(self, target: TargetSpec, values: Mapping[str, Any]) -> Result:
-        """Change values by path, within the limits, as a commit in the name of `target`."""
+        """Change platform values by hand, as a commit that `rollback` can undo.
+
+        Args:
+            target: The qubit or pair under which the history lists the commit.
+            values: By dotted path, in Qibolab's units (ns, Hz, rad).
+
+        Returns:
+            The result of this call alone, with the `changes`.
+
+        Raises:
+            BadInput: A path is unknown, a value breaks the limits, or several targets are given.
+
+        Examples:
+            >>> with tuneloop.connect() as lab:
+            ...     path = "configs.0/drive.frequency"
+            ...     lab.set(0, {path: lab.get(path) + 50e3})[0].outcome
+            'committed'
+        """
         chosen, *others = self._resolve(target)
         if others:
             raise BadInput("Values are set in the name of one target. Give one.")
@@ -135,7 +250,18 @@ class Lab:
         return self._result_since(first)
 
     def wait(self, duration: float | str) -> None:
-        """Let time pass, in seconds or as `"30m"`. On the twin only its own clock moves."""
+        """Let time pass. On a twin only its own clock moves, so the chip drifts at once.
+
+        Args:
+            duration: In seconds, or as `"30m"`.
+
+        Raises:
+            BadInput: The duration is negative, or cannot be read.
+
+        Examples:
+            >>> with tuneloop.connect("demo") as lab:
+            ...     lab.wait("2h")
+        """
         seconds = parse_quantity(duration, "ns", bare="s") / 1e9
         if seconds < 0:
             raise BadInput(f"Cannot wait for {duration}. Give zero or more.")
@@ -203,13 +329,30 @@ def connect(
 ) -> Iterator[Lab]:
     """Hold a platform for a `with` block, and free its instruments however the block ends.
 
+    All that the block does is one run.
+
     Args:
         platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
+        seed: Makes the random choices repeatable, and a twin's noise; by default it is drawn.
         name: The run's name. Repeating an interrupted script with the same name resumes it.
         storage: The URL of a database that gets a copy of the Optuna studies.
         commit: False keeps all changes in memory, as one proposal.
         verify: False commits what protocols propose without playing it against the present values.
-        simulate: Rehearse on a twin of the platform.
+        simulate: Rehearse on a twin of the platform, which needs none of its drivers.
+
+    Yields:
+        The `Lab`, whose methods run protocols and studies.
+
+    Raises:
+        BadInput: The platform is unknown, or the run of that name has finished.
+        TuneloopError: The instruments or the disk failed. Nothing measured is lost.
+
+    Examples:
+        >>> with tuneloop.connect("demo") as lab:
+        ...     if lab.protocols.t1(0)[0].results["t1"].value > 10_000:
+        ...         echo = lab.protocols.t2_echo(0)
+        >>> sorted(lab.result[0].results)
+        ['t1', 't2_echo']
     """
     invocation = make_invocation(
         "script",

@@ -47,6 +47,8 @@ def learn(
     The model is left as `model.yaml` in the new run's folder.
 
     Args:
+        runs: One run of `optimize` or `measure`, or several on one platform: names, folders or
+            `Result`s.
         targets: By default every qubit and pair that the runs have counts for.
         parameters: Fit only these, such as `frequency` or `drive_chain.0.cutoff`.
         model: A model file or an earlier `learn` run to start from, instead of the platform as
@@ -56,12 +58,20 @@ def learn(
         goal: A function of any of `predicted`, `measured` and `shots`, to minimize in place of
             the likelihood. Any function here may also be given as `FILE.py:NAME`.
         optimizer: `cma-es`, `l-bfgs`, `slsqp`, `nelder-mead`, `powell`, or `function(cost, start)`.
+        seed: Makes the fit's random choices repeatable.
+        name: The new run's name.
 
     Returns:
         A result for each target, with the fitted parameters in Hz and ns.
 
     Raises:
         BadInput: The runs have no such counts, or a name is unknown.
+
+    Examples:
+        >>> counted = tuneloop.measure("flipping", 0, options={"longest": 36, "shots": 200})
+        >>> learned = tuneloop.learn(counted, parameters=["rabi_frequency"])
+        >>> (learned.folder / "model.yaml").exists()
+        True
     """
     check_unused(name)
     if not 0 <= seed < 2**32:

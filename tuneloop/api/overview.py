@@ -30,8 +30,10 @@ def status(targets: Targets | None = None, *, platform: str | Path | None = None
     Raises:
         BadInput: The platform or a target is unknown, or the platform's files cannot be read.
 
-    Example:
-        >>> print(tuneloop.status()[0]["t1"].value)
+    Examples:
+        >>> t1 = tuneloop.run("t1", 0)[0].results["t1"]
+        >>> tuneloop.status()[0]["t1"].value == t1.value
+        True
     """
     chip = read_chip(find_platform(platform))
     chosen = chip.select(targets)
@@ -53,7 +55,8 @@ def list_runs(
     Args:
         targets: Only runs on any of these.
         kind: `study`, `protocol`, `graph`, `objective` or `monitor`, or a name such as `t1`.
-        since, until: A date, `today`, `yesterday`, or a time ago such as `12h` or `7d`.
+        since: A date, `today`, `yesterday`, or a time ago such as `12h` or `7d`.
+        until: The end of the period, written like `since`.
 
     Returns:
         For each run its name (`run`), `status`, `created`, `subject` and `outcomes` by target.
@@ -61,8 +64,10 @@ def list_runs(
     Raises:
         BadInput: A date cannot be read.
 
-    Example:
-        >>> latest = tuneloop.load(tuneloop.list_runs(0, kind="t1", since="7d")[0].run)
+    Examples:
+        >>> result = tuneloop.run("t1", 0, name="morning")
+        >>> [summary.run for summary in tuneloop.list_runs(0, kind="t1", since="7d")]
+        ['morning']
     """
     wanted = make_filter(targets, kind=kind, since=since, until=until)
     return select_runs(listing.list_runs(), wanted)

@@ -43,14 +43,29 @@ def run(
         targets: `0`, `"D1"`, `"all"`, a pair such as `(0, 1)`, or a list of those.
         platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
         settings: In place of the protocol's defaults; for a graph, as `{"ramsey.shots": 50}`.
+            Plain numbers are in ns, Hz and rad. Text may name its unit, as in `"2 MHz"`.
         fit: False only acquires; `fit(run)` does the rest later.
-        orchestrator: In place of the graph's own.
+        orchestrator: In place of the graph's own: a name, a path or a function of a `Walk`.
         storage: The URL of a database that gets a copy of a graph's Optuna studies.
+        seed: Makes the random choices repeatable, and a twin's noise; by default it is drawn.
         name: The run's name. Repeating an interrupted call with the same name resumes it.
-        commit: False only proposes.
+        commit: False only proposes. `tuneloop.commit` can write the proposal later.
         verify: False commits what a fit proposes without playing it against the present values,
             and does not judge a graph as a whole. The history says so.
-        simulate: Rehearse on a twin of the platform.
+        simulate: Rehearse on a twin of the platform, which needs none of its drivers.
+
+    Returns:
+        The run. Each target has an `outcome`, the fit's `results` in ns, Hz and rad, and its
+        `changes` to the platform. A fit that fails raises nothing: the outcome is `failed`.
+
+    Raises:
+        BadInput: A name, a setting or a target is wrong, or the sweep breaks the platform's limits.
+        TuneloopError: The instruments or the disk failed. `resume` carries on from there.
+
+    Examples:
+        >>> t1 = tuneloop.run("t1", 0, settings={"shots": 500})[0].results["t1"]
+        >>> t1.unit, 30_000 < t1.value < 60_000
+        ('ns', True)
     """
     is_named = isinstance(protocol, str | Path)
     if is_graph(protocol):
@@ -108,8 +123,13 @@ def fit(
     Raises:
         BadInput: The file cannot be read, or lacks a column that the fit needs.
 
-    Example:
-        >>> tuneloop.fit("t1", "dataset.hdf5").targets[0].results["t1"]  # doctest: +SKIP
+    Examples:
+        >>> delay = np.linspace(0, 100_000, 41)
+        >>> excited = np.exp(-delay / 25_000) + np.random.default_rng(0).normal(0, 0.002, 41)
+        >>> table = np.column_stack([delay, excited])
+        >>> np.savetxt("t1.csv", table, delimiter=",", header="delay,signal", comments="")
+        >>> round(tuneloop.fit("t1", "t1.csv").targets[0].results["t1"].value / 1000)
+        25
     """
     if file is not None:
         spec = Path(subject) if isinstance(subject, os.PathLike) else subject

@@ -24,7 +24,24 @@ def report(run: RunSpec | None = None, output: RunSpec | None = None) -> Path:
 
 
 def compare(first: RunSpec, second: RunSpec, output: RunSpec | None = None) -> Path:
-    """Write a page that lays two runs over each other, and return its path."""
+    """Write a page that lays two runs over each other.
+
+    Args:
+        first: A run's name or folder, or its `Result`.
+        second: The other run.
+        output: An HTML file or a folder; by default the page goes into the data folder.
+
+    Returns:
+        The page's path.
+
+    Raises:
+        BadInput: A run is unknown, or `output` is no HTML page or cannot be written.
+
+    Examples:
+        >>> before, after = tuneloop.run("t1", 0), tuneloop.run("t1", 0)
+        >>> tuneloop.compare(before, after, "t1.html").name
+        't1.html'
+    """
     from tuneloop.report import write_comparison
 
     return write_comparison(find_run(first), find_run(second), _page(output))

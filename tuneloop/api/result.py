@@ -17,7 +17,24 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A run and its outcome for each target. `result[0]` and `result[0, 1]` pick a target."""
+    """A run and its outcome for each target. Commands return one, and `load` opens a stored one.
+
+    `result[0]` and `result[0, 1]` pick a target. Each has:
+
+    - `outcome`: `committed`, `proposed`, `kept`, `measured` or `failed`, with its `reason`;
+    - `before` and `after`: the `Estimate`s that verification compared, or None;
+    - `results`: a fit's estimates by name, in ns, Hz and rad;
+    - `knobs` and `changes`: the `old` and `new` values, by knob and by platform path.
+
+    A result stands for its run wherever one is asked for, as in `tuneloop.commit(result)`.
+
+    Examples:
+        >>> result = tuneloop.run("t1", [0, 1])
+        >>> result.ok, [each.target for each in result.targets]
+        (True, ['0', '1'])
+        >>> result[1].results["t1"].unit
+        'ns'
+    """
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -29,18 +46,22 @@ class Result:
 
     @property
     def folder(self) -> Path:
+        """The run's folder, which holds all of its data."""
         return self._run.folder
 
     @cached_property
     def targets(self) -> list[TargetResult]:
+        """The outcome for each target."""
         return self._run.results()
 
     @cached_property
     def cost(self) -> Cost:
+        """What the run played: `calls`, `pulses`, `shots`, and `device_time` in ns."""
         return self._run.cost()
 
     @property
     def shots(self) -> int:
+        """How many shots the run took in all."""
         return self.cost.shots
 
     @property
@@ -72,7 +93,15 @@ class Result:
         return results[_among(target, list(results))]
 
     def to_json(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Give the object that `--json` prints.
+
+        Returns:
+            Plain dicts, lists and numbers, with times in ns. A number that is not finite is None.
+
+        Examples:
+            >>> tuneloop.run("t1", 0).to_json()["status"]
+            'finished'
+        """
         return {
             "run": self.run,
             "status": self._run.record.status,
@@ -87,11 +116,21 @@ class Result:
         }
 
     def dataframe(self, table: str | None = None, step: int | None = None) -> "pandas.DataFrame":
-        """One row for each trial; in a run without trials, for each point of its sweeps.
+        """Give the run's data as a table, in ns, Hz and rad.
 
         Args:
-            table: `trials`, `series`, `points` or `results`, in place of the first with rows.
+            table: `trials`, `series`, `points` or `results`; by default the first that has rows.
             step: Only this step of a graph, counted from 1.
+
+        Returns:
+            One row for each trial; in a run without trials, for each point of its sweeps.
+
+        Raises:
+            BadInput: The run has no such table or step.
+
+        Examples:
+            >>> "delay" in tuneloop.run("t1", 0).dataframe().columns
+            True
         """
         import pandas
 
@@ -101,7 +140,21 @@ class Result:
         return pandas.DataFrame(first.rows, columns=first.columns)
 
     def study(self, target: TargetSpec | None = None) -> "optuna.Study":
-        """The Optuna study of the only target, or of `target`; of several stages, the last."""
+        """Open a search's trials in Optuna, for its plots and analyses.
+
+        Args:
+            target: Whose study; it may be left out where the run has only one target.
+
+        Returns:
+            The Optuna study; of several stages, the last.
+
+        Raises:
+            BadInput: The run has no study, or has several and `target` names none of them.
+
+        Examples:
+            >>> list(tuneloop.optimize("amplitude", 0).study().best_params)
+            ['amplitude']
+        """
         from tuneloop.runs.records.trials import read_searches
 
         studies = {search.target: search.study for search in read_searches(self._run)}
@@ -112,7 +165,21 @@ class Result:
         return studies[next(iter(studies)) if target is None else _among(target, list(studies))]
 
     def report(self, output: str | os.PathLike[str] | None = None) -> Path:
-        """Build the HTML report afresh, and return its path."""
+        """Build the run's HTML report afresh.
+
+        Args:
+            output: An HTML file or a folder; by default the page goes into the run's folder.
+
+        Returns:
+            The page's path.
+
+        Raises:
+            BadInput: `output` is no HTML page, or cannot be written.
+
+        Examples:
+            >>> tuneloop.run("t1", 0).report("t1.html").name
+            't1.html'
+        """
         from tuneloop.api.reports import report
 
         return report(self.folder, output)
@@ -143,5 +210,20 @@ def _among(target: TargetSpec, labels: list[str]) -> str:
 
 
 def load(run: str | os.PathLike[str] | None = None) -> Result:
-    """Open a run by name or by its folder's path; by default the latest."""
+    """Open a stored run. No platform is needed.
+
+    Args:
+        run: A run's name or folder; by default the latest.
+
+    Returns:
+        The same result as the call that made the run.
+
+    Raises:
+        BadInput: There is no such run.
+
+    Examples:
+        >>> result = tuneloop.run("t1", 0, name="morning")
+        >>> list(tuneloop.load("morning")[0].results)
+        ['t1']
+    """
     return Result(find_run(run))

@@ -25,12 +25,26 @@ def resume(
     platform: str | Path | None = None,
     storage: str | None = None,
 ) -> Result:
-    """Carry on with a run, by default the latest unfinished one.
+    """Carry on with an interrupted run, or give a study more trials. Stored trials are not replayed.
 
     Args:
+        run: A run's name or folder, or its `Result`; by default the latest unfinished one.
         trials: Extend a study, finished or not, to this many trials in all.
         platform: The platform's new place, if its folder has moved.
-        storage: The run's database again, where it needs a password.
+        storage: The URL of the run's database again, where it needs a password.
+
+    Returns:
+        The run's result. A run that has finished already is returned as it is.
+
+    Raises:
+        BadInput: There is no such run, it is running, or it holds Python objects. A run that does
+            is resumed by repeating its call with the same `name`.
+        TuneloopError: The instruments or the disk failed again. Nothing measured is lost.
+
+    Examples:
+        >>> first = tuneloop.optimize("amplitude", 0, optimizer="surface", trials=6, commit=False)
+        >>> tuneloop.resume(first, trials=12).shots > first.shots
+        True
     """
     invocation = make_resume_invocation(run, trials=trials, platform=platform, storage=storage)
     perform = pkgutil.resolve_name(_COMMANDS[invocation.request.command])

@@ -47,14 +47,34 @@ def optimize(
         study: A name, a path, or a study file's content as a dict.
         targets: `0`, `"D1"`, `"all"`, a pair such as `(0, 1)`, or a list of those.
         platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
-        objective, space, optimizer: In place of the study's own.
+        objective: In place of the study's own: a name, a path or a function.
+        space: In place of the study's own search space: a name, a path or a dict.
+        optimizer: In place of the study's own: a name, an Optuna sampler or a dict with options.
         options: For the objective, over those in the study.
-        trials, max_shots, timeout: The budget for each target; `timeout` in seconds or as `"5m"`.
+        trials: The most trials for each target.
+        max_shots: The most shots for each target.
+        timeout: The longest time to search, in seconds or as `"5m"`.
         start_from: A run, such as a design, whose proposal the search begins at.
+        seed: Makes the random choices repeatable, and a twin's noise; by default it is drawn.
         name: The run's name. Repeating an interrupted call with the same name resumes it.
         storage: The URL of a database that gets a copy of the Optuna studies.
-        commit: False only proposes.
-        simulate: Rehearse on a twin of the platform.
+        commit: False only proposes. `tuneloop.commit` can write the proposal later.
+        simulate: Rehearse on a twin of the platform, which needs none of its drivers.
+
+    Returns:
+        The run. Each target has an `outcome` (`committed`, `proposed`, `kept` or `failed`), the
+        estimates `before` and `after`, and its `knobs`. A failed target raises nothing.
+
+    Raises:
+        BadInput: A name, a file, an option or a target is wrong, or the platform lacks a gate.
+        TuneloopError: The instruments or the disk failed. `resume` carries on from there.
+
+    Examples:
+        >>> result = tuneloop.optimize("drag", 0)
+        >>> result[0].outcome
+        'committed'
+        >>> result[0].after.value < result[0].before.value
+        True
     """
     given = {"study": study, "objective": objective, "space": space, "optimizer": optimizer}
     budget = {"trials": trials, "max_shots": max_shots, "timeout": timeout}
@@ -88,7 +108,31 @@ def measure(
     name: str | None = None,
     simulate: bool = False,
 ) -> Result:
-    """Make one estimate of an objective on each target, and change nothing."""
+    """Make one estimate of an objective on each target, and change nothing.
+
+    Args:
+        objective: A name, a path or a function.
+        targets: `0`, `"D1"`, `"all"`, a pair such as `(0, 1)`, or a list of those.
+        platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
+        options: For the objective, as `{"shots": 500}`.
+        seed: Makes the random choices repeatable, and a twin's noise; by default it is drawn.
+        name: The run's name. Repeating an interrupted call with the same name resumes it.
+        simulate: Rehearse on a twin of the platform, which needs none of its drivers.
+
+    Returns:
+        The run. Each target's `results` hold the estimate under the objective's name (for a
+        function, with `-` for `_`), and then its details. Where the data supports no estimate, the
+        target's `outcome` is `failed`.
+
+    Raises:
+        BadInput: The objective, an option or a target is wrong, or the platform lacks a gate.
+        TuneloopError: The instruments or the disk failed. `resume` carries on from there.
+
+    Examples:
+        >>> fidelity = tuneloop.measure("assignment", 0)[0].results["assignment"]
+        >>> fidelity.value > 0.8
+        True
+    """
     if isinstance(objective, str | Path):
         subject = str(objective)
     else:

@@ -23,9 +23,10 @@ def upload(run: str | os.PathLike[str], *, to: str, token: str | None = None) ->
         BadInput: The run, the address or the token is missing or wrong, or the run is too large.
         TuneloopError: The server cannot be reached, or has failed.
 
-    Example:
+    Examples:
+        >>> result = tuneloop.run("t1", 0, name="morning")
         >>> with tuneloop.serve(port=0) as server:
-        ...     result = tuneloop.run("t1", 0)
         ...     tuneloop.upload(result, to=server.address, token=server.tokens.upload)
+        'http://127.0.0.1:.../uploads/morning...'
     """
     return upload_run(find_run(run), to, token)
