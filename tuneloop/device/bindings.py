@@ -41,8 +41,12 @@ def tie_paths(calibration: Calibration, group: Sequence[str], tie: str = "same")
             value = old if value == lead else float(f"{moved:.12g}")
         return round(value) if whole else value
 
-    return Binding(
-        float(lead),
-        lambda value, _: {path: follow(old, value) for path, old in zip(group, olds, strict=True)},
-        grid=1.0 if whole else calibration.grid if group[0].endswith(".duration") else None,
-    )
+    def changes(value: float, _: Calibration) -> dict[str, Any]:
+        return {path: follow(old, value) for path, old in zip(group, olds, strict=True)}
+
+    grid = None
+    if whole:
+        grid = 1.0
+    elif group[0].endswith(".duration"):
+        grid = calibration.grid
+    return Binding(float(lead), changes, grid=grid)

@@ -111,13 +111,14 @@ class Device:
     def updates(self, calibration: Calibration) -> Updates:
         """The config fields in which `calibration` differs from the platform object."""
         loaded, wanted = self.calibration.document["configs"], calibration.document["configs"]
-        return {
-            name: {
-                field: value for field, value in config.items() if value != loaded[name].get(field)
-            }
-            for name, config in (wanted.items() if wanted is not loaded else ())
-            if config is not loaded[name] and config != loaded[name]
-        }
+        if wanted is loaded:
+            return {}
+        updates = {}
+        for name, config in wanted.items():
+            old = loaded[name]
+            if config is not old and config != old:
+                updates[name] = {key: new for key, new in config.items() if new != old.get(key)}
+        return updates
 
     def execute(
         self,
@@ -189,10 +190,12 @@ class Device:
         waits = pause + _swept_duration(sweepers)
         tally = _Tally(pulses, targets, [sequence.duration + waits for sequence in sequences])
         # For each plan, the calls that play, each with those that it is priced as.
-        played = [
-            [(call, [call]) for call in plan.calls] if self._adapts else [(request, plan.calls)]
-            for request, plan in zip(requests, plans, strict=True)
-        ]
+        played = []
+        for request, plan in zip(requests, plans, strict=True):
+            if self._adapts:
+                played.append([(call, [call]) for call in plan.calls])
+            else:
+                played.append([(request, plan.calls)])
         self.forecast.announce(
             sum(self._cost(*call, tally).lab_time for calls in played for call in calls)
         )

@@ -76,13 +76,16 @@ class Graph:
         for pair in pairs(calibration) + (cross_pairs(calibration) if gives_first_gates else []):
             if alone >= set(pair) and set(pair) not in map(set, couples):
                 couples.append(pair)
-        qubits: list[Target] = [(q,) for q in dict.fromkeys(q for t in targets for q in t)]
-        by_size = {1: qubits, 2: couples}
-        assigned = {
-            node.name: by_size.get(node.size or 0)
-            or [t for t in targets if len(t) in _sizes(node, len(t))]
-            for node in self.nodes
-        }
+        names = dict.fromkeys(qubit for target in targets for qubit in target)
+        qubits: list[Target] = [(name,) for name in names]
+        assigned = {}
+        for node in self.nodes:
+            if node.size == 1 and qubits:
+                assigned[node.name] = qubits
+            elif node.size == 2 and couples:
+                assigned[node.name] = couples
+            else:
+                assigned[node.name] = [t for t in targets if len(t) in _sizes(node, len(t))]
         if for_couplers := [node.name for node in self.nodes if node.needs_coupler]:
             assigned |= dict.fromkeys(for_couplers, _with_couplers(calibration, couples, alone))
         if not any(assigned.values()):

@@ -48,11 +48,9 @@ class Walk:
         targets = dict.fromkeys(target for group in assigned.values() for target in group)
         platform, twin = session.run.platform_folder, session.device.twin
         self._began: float = log.decide(lambda: time.time() + (twin.now if twin else 0))
+        stored = log.decide(lambda: read_passes(platform, session.calibration, targets))
         self._passes: Passes = {
-            name: dict(times) if trusting else {}
-            for name, times in log.decide(
-                lambda: read_passes(platform, session.calibration, targets)
-            ).items()
+            name: dict(times) if trusting else {} for name, times in stored.items()
         }
         for step in self.steps:
             for target in assigned[step.name]:

@@ -62,8 +62,9 @@ class Description:
     def list_changes(self) -> list[str]:
         if self.only_measures:
             return ["Nothing. It only measures."]
-        rehearsed = self.quote.changes if self.quote else []
-        lines = [*self.changes, *([f"In the rehearsal: {', '.join(rehearsed)}."] * bool(rehearsed))]
+        lines = list(self.changes)
+        if self.quote and self.quote.changes:
+            lines.append(f"In the rehearsal: {', '.join(self.quote.changes)}.")
         return lines or ["What its fits propose."]
 
     def make_request(self, subject: str, targets: list[str], given: Mapping[str, Any]) -> Request:
@@ -291,7 +292,7 @@ def _describe_node(node: Node) -> str:
 def _tabulate(settings: list[Setting]) -> list[str]:
     rows = [("name", "unit", "default", "")]
     for setting in settings:
-        choices = f"One of {', '.join(setting.choices)}. " * (len(setting.choices) > 2)
+        choices = f"One of {', '.join(setting.choices)}. " if len(setting.choices) > 2 else ""
         default = setting.show_default()
         if len(setting.choices) == 2 and default in setting.choices:
             default += f" (or {next(c for c in setting.choices if c != default)})"

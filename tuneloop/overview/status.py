@@ -225,7 +225,9 @@ class Gauge:
 
 def _parse_record(metric: str, stored: Any) -> Value | None:
     """A number or `[value, error]`. Labs write 0 or null for what they do not know."""
-    value, stderr = [*stored, None, None][:2] if isinstance(stored, list) else (stored, None)
+    numbers = stored if isinstance(stored, list) else [stored]
+    value = numbers[0] if numbers else None
+    stderr = numbers[1] if len(numbers) > 1 else None
     if not isinstance(value, int | float) or not 0 < value < math.inf:
         return None
     convert = METRICS[metric].from_record

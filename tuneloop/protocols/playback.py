@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -53,27 +54,34 @@ def play_requests(device: Device, orders: Sequence[tuple[Gates, Playable]]) -> l
     return [answers[n] for n in range(len(orders))]
 
 
+@dataclass
+class _ScanGroup:
+    """Scans that share a call: they are acquired alike, and no two use the same channel."""
+
+    form: tuple[Any, ...]
+    channels: set[str]
+    numbers: list[int]
+
+
 def _groups(scans: dict[int, tuple[Gates, Scan]]) -> list[list[int]]:
-    groups: list[tuple[tuple[Any, ...], set[str], list[int]]] = []
+    groups: list[_ScanGroup] = []
     for number, (gates, scan) in scans.items():
-        form: tuple[Any, ...] = (
-            scan.shape[1:],
-            scan.shots,
-            scan.iq,
-            scan.relaxation_time,
-            scan.returns,
-        )
+        form: tuple[Any, ...]
         # A module has one scope for all of its qubits.
         if scan.alone or scan.changes or scan.returns == "trace":
             form = (number,)
+        else:
+            form = (scan.shape[1:], scan.shots, scan.iq, scan.relaxation_time, scan.returns)
         channels = gates.calibration.footprint(gates.target)
         channels.update(channel for sequence in scan.sequences for channel, _ in sequence)
-        group = next((g for g in groups if g[0] == form and channels.isdisjoint(g[1])), None)
-        if group is None:
-            groups.append(group := (form, set(), []))
-        group[1].update(channels)
-        group[2].append(number)
-    return [numbers for *_, numbers in groups]
+        for group in groups:
+            if group.form == form and channels.isdisjoint(group.channels):
+                group.channels |= channels
+                group.numbers.append(number)
+                break
+        else:
+            groups.append(_ScanGroup(form, channels, [number]))
+    return [group.numbers for group in groups]
 
 
 def merged_sequences(scans: Sequence[Scan]) -> list[PulseSequence]:

@@ -28,18 +28,15 @@ def compare_targets(runs: dict[str, Run]) -> list[ComparedTarget]:
         # Two qubits can be compared as well as two days.
         pairings = [{side: names[0] for side, names in targets.items()}]
     else:
-        pairings = [
-            {side: target for side in runs if target in targets[side]}
-            for target in dict.fromkeys(name for names in targets.values() for name in names)
-        ]
-    return [
-        ComparedTarget(
-            pairing,
-            {side: results[side][t] for side, t in pairing.items() if t in results[side]},
-            _plots({side: blocks[side][target] for side, target in pairing.items()}),
-        )
-        for pairing in pairings
-    ]
+        pairings = []
+        for target in dict.fromkeys(name for names in targets.values() for name in names):
+            pairings.append({side: target for side in runs if target in targets[side]})
+    compared = []
+    for pairing in pairings:
+        found = {side: results[side][t] for side, t in pairing.items() if t in results[side]}
+        plots = _plots({side: blocks[side][target] for side, target in pairing.items()})
+        compared.append(ComparedTarget(pairing, found, plots))
+    return compared
 
 
 def _plots(sides: dict[str, list[TargetSection]]) -> list[Plot]:
@@ -64,20 +61,19 @@ def _plots(sides: dict[str, list[TargetSection]]) -> list[Plot]:
 
 def _paths(block: TargetSection) -> list[Figure]:
     """Where the last search went, for each of its first knobs."""
-    return [
-        Figure(
+    if not block.searches:
+        return []
+    search = block.searches[-1]
+    numbers: list[float] = [trial.number for trial in search.trials]
+    figures = []
+    for knob in search.knobs[:4]:
+        values = [trial.params[knob["name"]] for trial in search.trials]
+        figure = Figure(
             title=f"Trials of {knob['name']}",
             x_label="Trial",
             y_label=knob["name"],
             y_unit=knob["unit"],
-            series=[
-                Series(
-                    name="trials",
-                    x=[trial.number for trial in search.trials],
-                    y=[trial.params[knob["name"]] for trial in search.trials],
-                )
-            ],
+            series=[Series(name="trials", x=numbers, y=values)],
         )
-        for search in block.searches[-1:]
-        for knob in search.knobs[:4]
-    ]
+        figures.append(figure)
+    return figures

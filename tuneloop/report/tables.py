@@ -204,4 +204,5 @@ def _difference(old: float, new: float, unit: str) -> str:
     if not unit and abs(new - old) < 0.5 * abs(old):
         return f"{new / old - 1:+.2%}"
     step = math.remainder(new - old, math.tau) if unit == "rad" else new - old
-    return "+" * (step > 0) + quantity(float(f"{step:.3g}"), unit)
+    sign = "+" if step > 0 else ""
+    return sign + quantity(float(f"{step:.3g}"), unit)

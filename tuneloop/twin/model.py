@@ -170,12 +170,10 @@ class Model(Schema):
     def _read_bounds_with_units(cls, data: Any) -> Any:
         if not (isinstance(data, dict) and isinstance(data.get("bounds"), dict)):
             return data
-        bounds = {
-            name: [parse_quantity(end, parameter_unit(name)) for end in ends]
-            if isinstance(ends, list | tuple)
-            else ends
-            for name, ends in data["bounds"].items()
-        }
+        bounds = dict(data["bounds"])
+        for name, ends in data["bounds"].items():
+            if isinstance(ends, list | tuple):
+                bounds[name] = [parse_quantity(end, parameter_unit(name)) for end in ends]
         return data | {"bounds": bounds}
 
     @model_validator(mode="after")

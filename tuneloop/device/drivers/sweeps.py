@@ -110,12 +110,12 @@ class _Point:
 
     def copy(self, sequence: Sequence[Element]) -> list[Element]:
         """The sequence at this point, with acquisitions of its own."""
-        return [
-            (element[0], self._copy(item))
-            if (item := element[1]).id_ in self._fields or type(item) in (Readout, Acquisition)
-            else element
-            for element in sequence
-        ]
+        copied = []
+        for element in sequence:
+            channel, item = element
+            needs_copy = item.id_ in self._fields or type(item) in (Readout, Acquisition)
+            copied.append((channel, self._copy(item)) if needs_copy else element)
+        return copied
 
     def _copy(self, item: Any) -> Any:
         if id(item) not in self._made:

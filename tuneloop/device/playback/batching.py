@@ -155,29 +155,28 @@ def _play_call(
             _interleaved([grid.orders[0] for grid in lane.grids], schedules) for lane in lanes
         ]
         rows += [[slot for slot in row if slot] for row in itertools.zip_longest(*queues)]
-    sequences = []
+    sequences, pulses, targets = [], [], []
     ids: dict[tuple[int, int], list[Any]] = {}
     for row in rows:
         sequence, row_ids = merge([(orders[order][0], schedules[order][n]) for order, n in row])
         sequences.append(sequence)
+        pulses.append(sum(schedules[order][n].pulses for order, n in row))
+        targets.append([orders[order][0].target for order, _ in row])
         ids.update(zip(row, row_ids, strict=True))
     grids = [grid for lane in call.lanes.values() for grid in lane.grids]
     own_updates = [_within(lane.grids[0].updates, lane.channels) for lane in call.lanes.values()]
-    pause = {} if call.relaxation_time is None else {"relaxation_time": call.relaxation_time}
+    options: dict[str, Any] = {
+        "nshots": call.shots,
+        "updates": [call.shared, *filter(None, own_updates)],
+        "averaging_mode": AveragingMode.CYCLIC if call.averaged else AveragingMode.SINGLESHOT,
+        "acquisition_type": (
+            AcquisitionType.INTEGRATION if call.iq else AcquisitionType.DISCRIMINATION
+        ),
+    }
+    if call.relaxation_time is not None:
+        options["relaxation_time"] = call.relaxation_time
     results = device.send(
-        sequences,
-        pulses=[sum(schedules[order][n].pulses for order, n in row) for row in rows],
-        targets=[[orders[order][0].target for order, _ in row] for row in rows],
-        sweepers=build_sweepers(grids),
-        options={
-            **pause,
-            "nshots": call.shots,
-            "updates": [call.shared, *filter(None, own_updates)],
-            "averaging_mode": AveragingMode.CYCLIC if call.averaged else AveragingMode.SINGLESHOT,
-            "acquisition_type": (
-                AcquisitionType.INTEGRATION if call.iq else AcquisitionType.DISCRIMINATION
-            ),
-        },
+        sequences, pulses=pulses, targets=targets, sweepers=build_sweepers(grids), options=options
     )
     answers: dict[int, Answer] = {}
     for grid in grids:

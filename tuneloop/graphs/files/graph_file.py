@@ -82,10 +82,11 @@ def _add_graph(document: Document, spec: GraphSpec, scope: _Scope) -> tuple[Node
     ends: dict[int, tuple[Node, ...]] = {}
     for n in _in_order(written, needs, names):
         step = steps[n]
+        needed = dict.fromkeys(node for earlier in needs[n] for node in ends[earlier])
         inner = replace(
             scope,
             settings=settings[n],
-            needs=tuple(dict.fromkeys(node for m in needs[n] for node in ends[m])) or scope.needs,
+            needs=tuple(needed) or scope.needs,
             size=_SIZES.get(step.targets or "", scope.size),
             needs_coupler=step.targets == "couplers" if step.targets else scope.needs_coupler,
             skip_failed=scope.skip_failed if step.skip_failed is None else step.skip_failed,
@@ -135,15 +136,18 @@ def _names(written: Sequence[Document], steps: Sequence[StepEntry]) -> list[str]
 def _needs(
     written: Sequence[Document], steps: Sequence[StepEntry], names: list[str]
 ) -> list[list[int]]:
-    for part, step in zip(written, steps, strict=True):
-        for name in step.needs or ():
+    """For each step, the positions of those it needs: by default the one written before it."""
+    needs = []
+    for position, (part, step) in enumerate(zip(written, steps, strict=True)):
+        if step.needs is None:
+            needs.append([position - 1] if position else [])
+            continue
+        for name in step.needs:
             if name not in names:
                 choices = describe_choices(name, names)
                 raise part.error(("needs",), f"there is no step {name!r}. {choices}")
-    return [
-        ([n - 1] if n else []) if step.needs is None else list(map(names.index, step.needs))
-        for n, step in enumerate(steps)
-    ]
+        needs.append([names.index(name) for name in step.needs])
+    return needs
 
 
 def _in_order(written: Sequence[Document], needs: list[list[int]], names: list[str]) -> list[int]:

@@ -24,13 +24,13 @@ def write_pacing(
     platform: Path, watched: Sequence[str], in_vain: Mapping[str, int], resting: Mapping[str, int]
 ) -> None:
     """Replace the entries of the `watched` qubits. Another monitor may keep the others'."""
-    record = {
-        key: {name: n for name, n in stored.items() if name not in watched}
-        | {name: n for name, n in own.items() if name in watched}
-        for key, stored, own in zip(
-            ("in_vain", "resting"), read_pacing(platform), (in_vain, resting), strict=True
-        )
-    }
+
+    def merge(stored: Mapping[str, int], own: Mapping[str, int]) -> dict[str, int]:
+        of_others = {name: count for name, count in stored.items() if name not in watched}
+        return of_others | {name: count for name, count in own.items() if name in watched}
+
+    stored_in_vain, stored_resting = read_pacing(platform)
+    record = {"in_vain": merge(stored_in_vain, in_vain), "resting": merge(stored_resting, resting)}
     _path(platform).parent.mkdir(parents=True, exist_ok=True)
     durable.write_record(_path(platform), record, PACING_VERSION)
 

@@ -19,7 +19,7 @@ from tuneloop.graphs.monitoring.backoff import read_pacing, write_pacing
 from tuneloop.graphs.monitoring.metrics import COMMIT, FAILED, MetricRow, Metrics
 from tuneloop.graphs.monitoring.rounds import Round, RoundSpec, play_round
 from tuneloop.graphs.monitoring.series import read_series
-from tuneloop.runs.records.results import TargetResult, compose
+from tuneloop.runs.records.results import Outcome, TargetResult, compose
 from tuneloop.runs.session import Session
 from tuneloop.runs.step import StepSpec
 from tuneloop.units import format_quantity
@@ -134,7 +134,9 @@ class Monitor:
         write_pacing(self._run.platform_folder, self._names, state.in_vain, resting)
         earlier = {result.target: result for result in step.results()}
         names = [*dict.fromkeys([*self._names, *earlier, *found.repaired])]
-        step.save_results([self._standing(name, earlier.get(name), found) for name in names], 0)
+        step.save_results(
+            [self._summarize_target(name, earlier.get(name), found) for name in names], 0
+        )
 
     def _rows(self, found: Round, began: float) -> Iterator[MetricRow]:
         def row(target: str, metric: str, value: float, **more: Any) -> MetricRow:
@@ -177,15 +179,20 @@ class Monitor:
                 return number
         return 0
 
-    def _standing(self, name: str, earlier: TargetResult | None, found: Round) -> TargetResult:
+    def _summarize_target(
+        self, name: str, earlier: TargetResult | None, found: Round
+    ) -> TargetResult:
         """A target's latest measurements, with all that the monitor has changed."""
         state = self._state
         parts = [r for r in (earlier, found.measured.get(name), found.repaired.get(name)) if r]
         commit = next((result.commit for result in reversed(parts) if result.commit), None)
         failed = f", {state.failed_rounds} of them failed" if state.failed_rounds else ""
+        outcome: Outcome = "committed" if commit else "measured"
+        if _failure(name, found):
+            outcome = "failed"
         return TargetResult(
             target=name,
-            outcome="failed" if _failure(name, found) else "committed" if commit else "measured",
+            outcome=outcome,
             reason=f"{_describe(name, found)} Rounds: {state.rounds}{failed}.",
             changes=compose(result for result in parts if result.commit),
             results=found.measured[name].results if name in found.measured else {},

@@ -14,20 +14,22 @@ def read_series(
     metrics: Metrics, platform: str, targets: Sequence[str], *, simulated: bool
 ) -> TimeSeries:
     """The latest rounds on a platform, whichever runs they belong to."""
-    curves = [
-        Curve(
-            metric=name,
-            label=metric.label,
-            unit=metric.unit,
-            target=target,
-            time=[time for time, _, _ in points],
-            value=[value for _, value, _ in points],
-            stderr=[stderr or 0.0 for _, _, stderr in points],
-        )
-        for name, metric in METRICS.items()
-        for target in targets
-        if (points := metrics.latest(platform, name, target, ROUNDS_SHOWN))
-    ]
+    curves = []
+    for name, metric in METRICS.items():
+        for target in targets:
+            points = metrics.latest(platform, name, target, ROUNDS_SHOWN)
+            if not points:
+                continue
+            curve = Curve(
+                metric=name,
+                label=metric.label,
+                unit=metric.unit,
+                target=target,
+                time=[time for time, _, _ in points],
+                value=[value for _, value, _ in points],
+                stderr=[stderr or 0.0 for _, _, stderr in points],
+            )
+            curves.append(curve)
     start = min((curve.time[0] for curve in curves), default=0.0)
     commits = [
         CommitMark(id=int(number), time=time, target=target)

@@ -62,8 +62,10 @@ def transpile(circuit: "Circuit", calibration: Calibration, target: Target) -> T
     program, layout = placed, tuple(range(len(qubits)))
     if swaps := sum(map(len, routes)):
         program, layout = _follow_routes(placed, routes, calibration, qubits)
-        over = f", over qubit {' and '.join(qubits[len(target) :])} too" * (qubits != target)
-        notes.append(f"Routed with {swaps} SWAP{'s' * (swaps > 1)}{over}.")
+        note = "Routed with 1 SWAP" if swaps == 1 else f"Routed with {swaps} SWAPs"
+        if qubits != target:
+            note += f", over qubit {' and '.join(qubits[len(target) :])} too"
+        notes.append(f"{note}.")
     Gates(calibration, qubits).schedule(program)
     read = [qubit for gate in circuit.measurements for qubit in gate.target_qubits] or [*start]
     measured = [layout[start[qubit]] for qubit in dict.fromkeys(read)]

@@ -28,12 +28,15 @@ def sigma_points(model: Model, spec: DesignSpec, uncertainty: Uncertainty | None
                 "how far off it may be, as in --set spread.frequency=1MHz."
             )
         moves += _principal_moves(uncertainty)
-    reach = len(moves) ** 0.5
-    return [
-        model.replace({name: values[name] + sign * reach * by for name, by in move.items()})
-        for move in moves
-        for sign in (1, -1)
-    ] or [model]
+    if not moves:
+        return [model]
+    sigmas = len(moves) ** 0.5
+    models = []
+    for move in moves:
+        for sign in (1, -1):
+            moved = {name: values[name] + sign * sigmas * step for name, step in move.items()}
+            models.append(model.replace(moved))
+    return models
 
 
 def _deviation(text: str, name: str, value: float) -> float:

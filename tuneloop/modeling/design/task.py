@@ -82,11 +82,11 @@ class Design:
             reason = (
                 f"The best pulse within the limits has an error of {self.after:.2g} on {origin}. "
                 "Allow a longer duration, or more amplitude or bandwidth."
-                + " The goal has to reward the gate itself, too."
-                * (brief.goal is not None)
             )
+            if brief.goal is not None:
+                reason += " The goal has to reward the gate itself, too."
             return TargetResult(target=target, outcome="failed", reason=reason)
-        worse = ["The present gate is better on this model."] * (self.after > self.before)
+        worse = ["The present gate is better on this model."] if self.after > self.before else []
         said = f"Designed on {origin}, and not tried on the chip."
         return TargetResult(
             target=target,

@@ -91,14 +91,13 @@ def select_observations(
     known = {name for group in stored.values() for each in group for name in names_of(each)}
     if stray := sorted(names - known):
         raise unknown("data", stray[0], sorted(known))
-    return {
-        target: [
-            each
-            for each in group
-            if (not names or names & names_of(each)) and all(keep(each) for keep in filters)
-        ]
-        for target, group in stored.items()
-    }
+
+    def is_wanted(observation: ObservedProgram) -> bool:
+        if names and not names & names_of(observation):
+            return False
+        return all(keep(observation) for keep in filters)
+
+    return {target: list(filter(is_wanted, group)) for target, group in stored.items()}
 
 
 def pick_informative(observations: Sequence[ObservedProgram], work: int) -> list[ObservedProgram]:

@@ -94,7 +94,9 @@ class Surface(Generational):
     def _advance(self) -> _SearchState:
         """The state after the current generation's trials, of which the first is its centre."""
         state = self._state
-        generation = self.observations[self._learned if self._learned > 1 else 0 :]
+        # The first generation is centred on the start, which was measured before it.
+        first = self._learned if self._learned > 1 else 0
+        generation = self.observations[first:]
         measured = [o for o in generation if not o.failed]
         if 2 * len(measured) <= len(generation):
             return self._retreat(measured)

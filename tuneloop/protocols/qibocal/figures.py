@@ -30,18 +30,22 @@ def _subplots(plot: Any, title: str) -> list[Figure]:
     for trace in plot.data:
         if trace.type in ("scatter", "scattergl", "heatmap") and trace.x is not None:
             panels.setdefault((trace.xaxis or "x", trace.yaxis or "y"), []).append(trace)
-    return [
-        Figure(
+    figures = []
+    for (x, y), traces in panels.items():
+        if not all(np.asarray(trace.x).dtype.kind in "fiu" for trace in traces):
+            continue  # Its x axis has categories, not numbers.
+        maps = [trace for trace in traces if trace.type == "heatmap"]
+        # A filled trace is an error band, which as a line would pass for data.
+        curves = [trace for trace in traces if trace.type != "heatmap" and not trace.fill]
+        figure = Figure(
             title=title,
             x_label=_plain(plot.layout[f"xaxis{x[1:]}"].title.text),
             y_label=_plain(plot.layout[f"yaxis{y[1:]}"].title.text),
-            heatmap=next((_heatmap(t) for t in traces if t.type == "heatmap"), None),
-            # A filled trace is an error band, which as a line would pass for data.
-            series=[_series(t) for t in traces if t.type != "heatmap" and not t.fill],
+            heatmap=_heatmap(maps[0]) if maps else None,
+            series=[_series(trace) for trace in curves],
         )
-        for (x, y), traces in panels.items()
-        if all(np.asarray(trace.x).dtype.kind in "fiu" for trace in traces)
-    ]
+        figures.append(figure)
+    return figures
 
 
 def _plain(label: str | None) -> str:

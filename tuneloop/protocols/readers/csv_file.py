@@ -148,8 +148,10 @@ def _headings(cells: list[str], delimiter: str) -> list[str]:
     """Between spaces, numpy's leading `#` and a unit in brackets are no columns of their own."""
     if delimiter != " ":
         return cells
+    if cells[0] == "#":
+        cells = cells[1:]
     headings: list[str] = []
-    for cell in cells[cells[0] == "#" :]:
+    for cell in cells:
         if headings and cell.startswith(("(", "[")):
             headings[-1] += cell
         else:
@@ -160,11 +162,11 @@ def _headings(cells: list[str], delimiter: str) -> list[str]:
 def _find_header(text: str, columns: _Columns, path: Path) -> tuple[str, int]:
     """The delimiter and the line that name most of the known columns, the first if tied."""
     top = "\n".join(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES])
-    candidates = [
-        (len({found[0] for found in map(columns.match, cells) if found}), d != " ", line, d)
-        for d in _DELIMITERS
-        for line, cells in _rows(top, d, path)
-    ]
+    candidates = []
+    for each in _DELIMITERS:
+        for number, cells in _rows(top, each, path):
+            named = {found[0] for found in map(columns.match, cells) if found}
+            candidates.append((len(named), each != " ", number, each))
     known = max((count for count, *_ in candidates), default=0)
     if known < 2:
         axes = ", ".join(name for name in columns.units if name not in READINGS)

@@ -30,7 +30,7 @@ def raw_figures(step: Step, raw: Sequence[RawRecord]) -> dict[str, list[Figure]]
         sides = {_NAMES[role]: by_role[role] for role in roles if role in by_role}
         own = figures.setdefault(target, [])
         if iq:
-            own += _blobs(objective, sides)
+            own += _draw_single_shots(objective, sides)
         else:
             own += bell_figures(objective, sides) or [_counts(objective, sides)]
     return figures
@@ -79,17 +79,16 @@ def decay_curve(
     return Series(name=name, x=fine.tolist(), y=curve.tolist(), style="line")
 
 
-def _blobs(objective: str, sides: dict[str, list[RawRecord]]) -> list[Figure]:
+def _draw_single_shots(objective: str, sides: dict[str, list[RawRecord]]) -> list[Figure]:
     """The first qubit's shots in the last experiment of each side."""
-    return [
-        Figure(
-            title=f"Single shots of {objective}" + f", {name}" * (len(sides) > 1),
-            x_label="I",
-            y_label="Q",
-            series=[
-                Series(name=f"sequence {n}", x=shots[:, 0].tolist(), y=shots[:, 1].tolist())
-                for n, shots in enumerate(records[-1].data[:4, :_MOST_SHOTS_DRAWN, 0])
-            ],
-        )
-        for name, records in sides.items()
-    ]
+    figures = []
+    for name, records in sides.items():
+        title = f"Single shots of {objective}"
+        if len(sides) > 1:
+            title += f", {name}"
+        series = [
+            Series(name=f"sequence {n}", x=shots[:, 0].tolist(), y=shots[:, 1].tolist())
+            for n, shots in enumerate(records[-1].data[:4, :_MOST_SHOTS_DRAWN, 0])
+        ]
+        figures.append(Figure(title=title, x_label="I", y_label="Q", series=series))
+    return figures

@@ -51,15 +51,13 @@ def draw_landscapes(
     count = len(names)
     if count == 1:
         return [cloud.profile(f"Landscape{suffix}")]
-    pairs = (
-        list(itertools.combinations(range(count), 2))
-        if count <= 3
-        else [(n, (n + 1) % count) for n in range(0, count, 2)][:_MOST_PANELS]
-    )
-    return [
-        cloud.plane(a, b, f"Landscape{suffix}" + (f": {names[a]} and {names[b]}" * (count > 2)))
-        for a, b in pairs
-    ]
+    if count == 2:
+        return [cloud.plane(0, 1, f"Landscape{suffix}")]
+    if count == 3:
+        pairs = list(itertools.combinations(range(count), 2))
+    else:
+        pairs = [(n, (n + 1) % count) for n in range(0, count, 2)][:_MOST_PANELS]
+    return [cloud.plane(a, b, f"Landscape{suffix}: {names[a]} and {names[b]}") for a, b in pairs]
 
 
 def fit_landscape(points: Array, values: Array, errors: Array) -> Callable[[Array], Array] | None:

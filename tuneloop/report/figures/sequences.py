@@ -186,9 +186,11 @@ def _span(swept: Swept) -> str:
 
 
 def _caption(diagram: Diagram, *, drawn: bool = True) -> str:
-    sentences = [
-        f"One of {diagram.sequences:,} sequences that play together." * (diagram.sequences > 1),
-        f"{diagram.omitted:,} more pulses come before the readout." * bool(diagram.omitted),
-        "Time is not to scale." * drawn,
-    ]
-    return " ".join(filter(None, sentences))
+    sentences = []
+    if diagram.sequences > 1:
+        sentences.append(f"One of {diagram.sequences:,} sequences that play together.")
+    if diagram.omitted:
+        sentences.append(f"{diagram.omitted:,} more pulses come before the readout.")
+    if drawn:
+        sentences.append("Time is not to scale.")
+    return " ".join(sentences)

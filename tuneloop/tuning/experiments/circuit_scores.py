@@ -62,7 +62,11 @@ def circuit_score(
     states = [f"{state:0{size}b}" for state in range(2**size)]
     counts = yield Experiment([*programs, *(basis_states(size) if mitigate else ())], shots)
     counts, prepared = np.split(counts, [len(programs)])
-    outcomes = [["".join(bits[q] for q in _measured(c)) for bits in states] for c in listed]
+    # For each circuit, the bit string that each basis state of the target is reported as.
+    outcomes = []
+    for circuit in listed:
+        measured = _measured(circuit)
+        outcomes.append(["".join(bits[qubit] for qubit in measured) for bits in states])
 
     def of_table(table: NDArray[Any]) -> float:
         return score(*map(_frequencies, outcomes, table.tolist()))

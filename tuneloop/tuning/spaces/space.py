@@ -51,12 +51,12 @@ class Space:
             for qubit in target
         ]
         unplayed = tuple(f"{whole}." for whole, half in natives if whole and half)
-        return [
-            knob.name
-            for knob, binding in zip(self.knobs, self.bindings, strict=True)
-            if (moved := _numbers_set(knob, binding, self.calibration))
-            and all(path.startswith(unplayed) for path in moved)
-        ]
+        names = []
+        for knob, binding in zip(self.knobs, self.bindings, strict=True):
+            moved = _numbers_set(knob, binding, self.calibration)
+            if moved and all(path.startswith(unplayed) for path in moved):
+                names.append(knob.name)
+        return names
 
     def changes(self, values: Mapping[str, float]) -> dict[str, Any]:
         """The platform values that differ under these knob values."""

@@ -26,7 +26,8 @@ def qubit_natives(name: str, pulses: Mapping[str, Pulse], probe: Probe) -> dict[
     readout = Readout(acquisition=Acquisition(duration=probe.time), probe=tone)
     natives: dict[str, Any] = dict.fromkeys(("RX", "RX90", "RX12", "MZ", "CP"))
     for gate, pulse in pulses.items():
-        natives[gate] = native_as_json([(f"{name}/drive{'12' * (gate == 'RX12')}", pulse)])
+        channel = f"{name}/drive12" if gate == "RX12" else f"{name}/drive"
+        natives[gate] = native_as_json([(channel, pulse)])
     return natives | {"MZ": native_as_json([(f"{name}/acquisition", readout)])}
 
 

@@ -174,10 +174,12 @@ class PairGate:
 
         def candidate(point: Array, samples: int) -> Native:
             changed = list(stretch_native(native, samples / self.model.sampling_rate))
-            for k, value in enumerate(np.clip(point, -limits, limits).tolist()):
-                channel, pulse = changed[n := [*moving, *stepped][k]]
-                update = {"amplitude": value}
-                if k >= len(moving):
+            values = np.clip(point, -limits, limits).tolist()
+            for k, (n, value) in enumerate(zip([*moving, *stepped], values, strict=True)):
+                channel, pulse = changed[n]
+                if k < len(moving):
+                    update = {"amplitude": value}
+                else:
                     update = {"envelope": pulse.envelope.model_copy(update={"b_amplitude": value})}
                 changed[n] = channel, pulse.model_copy(update=update)
             return changed

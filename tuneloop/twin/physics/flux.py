@@ -128,12 +128,11 @@ def _unitary(block: Block) -> Array:
 
 def _integrated(blocks: Sequence[Block]) -> list[Array]:
     keys = [(*_without_charges(block), *(p.charges for p in block.parts)) for block in blocks]
-    return _CACHE.fetch(
-        keys,
-        lambda missing: [
-            (_unitary if blocks[n].pairs else _superoperator)(blocks[n]) for n in missing
-        ],
-    )
+
+    def integrate(block: Block) -> Array:
+        return _unitary(block) if block.pairs else _superoperator(block)
+
+    return _CACHE.fetch(keys, lambda missing: [integrate(blocks[n]) for n in missing])
 
 
 def _without_charges(block: Block) -> tuple[Hashable, ...]:

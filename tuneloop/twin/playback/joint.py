@@ -65,14 +65,12 @@ def find_groups(schedule: Schedule, blocks: Blocks, always: Sequence[str] = ()) 
             sets = [*(each for each in sets if not each & members), joined]
         for names in sets:
             found[names] = found.get(names, False) | (kind == pattern)
-    return [
-        Group(
-            tuple(name for name in schedule.names if name in names),
-            tuple(pair for pair in model.couplings if names.issuperset(model.members(pair))),
-            np.flatnonzero(rows),
-        )
-        for names, rows in found.items()
-    ]
+    groups = []
+    for names, rows in found.items():
+        transmons = tuple(name for name in schedule.names if name in names)
+        pairs = tuple(pair for pair in model.couplings if names.issuperset(model.members(pair)))
+        groups.append(Group(transmons, pairs, np.flatnonzero(rows)))
+    return groups
 
 
 def _apply(state: Array, levels: Sequence[int], axes: Sequence[int], unitaries: Array) -> Array:

@@ -212,7 +212,8 @@ def figures(sweep: Sweep, found: Fit | None) -> Sequence[Figure]:
     raw = Series(name="data", x=sweep["duration"].tolist(), y=sweep.signal.tolist())
     time: dict[str, Any] = {"x_label": "Time", "x_unit": "ns"}
     step = Figure(title="Step response", y_label="Flux", series=steps, log_x=True, **time)
-    return [step] * bool(steps) + [Figure(title="Fringes", y_label="Signal", series=[raw], **time)]
+    fringes = Figure(title="Fringes", y_label="Signal", series=[raw], **time)
+    return [step, fringes] if steps else [fringes]
 
 
 def propose(found: Fit, gates: Gates, settings: CryoscopeSettings) -> Changes | None:

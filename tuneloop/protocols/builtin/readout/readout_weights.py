@@ -36,8 +36,10 @@ def _window_path(gates: Gates) -> str:
     gates.native("MZ", 0)
     native = gates.calibration.native_path(gates.target, "MZ") or ""
     for index, (_, item) in enumerate(gates.calibration.get(native)):
-        if item["kind"] in ("readout", "acquisition"):
-            return f"{native}.{index}.1.{'acquisition.' * (item['kind'] == 'readout')}duration"
+        if item["kind"] == "readout":
+            return f"{native}.{index}.1.acquisition.duration"
+        if item["kind"] == "acquisition":
+            return f"{native}.{index}.1.duration"
     raise BadInput(f"The MZ native of qubit {gates.target[0]} acquires nothing. Mend it.")
 
 
