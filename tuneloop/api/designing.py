@@ -69,15 +69,15 @@ def design(
     for target in chosen:
         report(subject, label(target), "designing", 0.1)
         try:
-            brief = _brief(spec, belief, calibration, target)
-            found = (design_drive if len(target) == 1 else design_cz)(brief)
+            task = _brief(spec, belief, calibration, target)
+            found = (design_drive if len(target) == 1 else design_cz)(task)
         except BadInput as refusal:
             refusals.append(refusal)
             results.append(
                 TargetResult(target=label(target), outcome="failed", reason=str(refusal))
             )
             continue
-        results.append(found.result(brief, belief.origin, _doubts(belief, target, found)))
+        results.append(found.result(task, belief.origin, _doubts(belief, target, found)))
         figures[label(target)] = [found.figure(calibration.sampling_rate)]
     if len(refusals) == len(chosen):
         raise refusals[0]

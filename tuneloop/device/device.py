@@ -233,7 +233,7 @@ class Device:
         waits = iter(RETRY_WAITS_S)
         while True:
             try:
-                with self.driver.playing(self._controller) if self._adapts else nullcontext():
+                with self.driver.wrap_call(self._controller) if self._adapts else nullcontext():
                     return dict(self.platform.execute(sequences, sweepers, **options))
             except BadInput:
                 raise

@@ -21,9 +21,9 @@ class ComparedTarget:
 
 
 def compare_targets(runs: dict[str, Run]) -> list[ComparedTarget]:
-    blocks = {side: sections_by_target(run) for side, run in runs.items()}
+    sections = {side: sections_by_target(run) for side, run in runs.items()}
     results = {side: {r.target: r for r in run.results()} for side, run in runs.items()}
-    targets = {side: [t for t in found if t != WHOLE_RUN] for side, found in blocks.items()}
+    targets = {side: [t for t in found if t != WHOLE_RUN] for side, found in sections.items()}
     if all(len(names) == 1 for names in targets.values()):
         # Two qubits can be compared as well as two days.
         pairings = [{side: names[0] for side, names in targets.items()}]
@@ -34,19 +34,19 @@ def compare_targets(runs: dict[str, Run]) -> list[ComparedTarget]:
     compared = []
     for pairing in pairings:
         found = {side: results[side][t] for side, t in pairing.items() if t in results[side]}
-        plots = _plots({side: blocks[side][target] for side, target in pairing.items()})
+        plots = _plots({side: sections[side][target] for side, target in pairing.items()})
         compared.append(ComparedTarget(pairing, found, plots))
     return compared
 
 
 def _plots(sides: dict[str, list[TargetSection]]) -> list[Plot]:
-    several = all(len(blocks) > 1 for blocks in sides.values())
+    several = all(len(sections) > 1 for sections in sides.values())
     paired: dict[tuple[str, str, str], dict[str, Figure]] = {}
-    for side, blocks in sides.items():
-        for block in blocks:
-            for figure in [*block.panels, *_paths(block)]:
+    for side, sections in sides.items():
+        for section in sections:
+            for figure in [*section.panels, *_paths(section)]:
                 if isinstance(figure, Figure):
-                    title = f"{block.name}: {figure.title}" if several else figure.title
+                    title = f"{section.name}: {figure.title}" if several else figure.title
                     # Of a step that was repeated, the last time counts.
                     paired.setdefault((title, figure.x_label, figure.x_unit), {})[side] = figure
     plots: list[Plot] = []
@@ -59,11 +59,11 @@ def _plots(sides: dict[str, list[TargetSection]]) -> list[Plot]:
     return plots
 
 
-def _paths(block: TargetSection) -> list[Figure]:
+def _paths(section: TargetSection) -> list[Figure]:
     """Where the last search went, for each of its first knobs."""
-    if not block.searches:
+    if not section.searches:
         return []
-    search = block.searches[-1]
+    search = section.searches[-1]
     numbers: list[float] = [trial.number for trial in search.trials]
     figures = []
     for knob in search.knobs[:4]:

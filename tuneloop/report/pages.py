@@ -60,8 +60,8 @@ def write_report(run: Run, output: Path | None = None) -> Path:
 
 def gather_report(run: Run) -> dict[str, Any]:
     """What the template `report.html` needs."""
-    blocks, results = sections_by_target(run), {result.target: result for result in run.results()}
-    shared = [plot for block in blocks.pop(WHOLE_RUN, []) for plot in block.plots()]
+    sections, results = sections_by_target(run), {result.target: result for result in run.results()}
+    shared = [plot for section in sections.pop(WHOLE_RUN, []) for plot in section.plots()]
     definitions = {
         f"{step.number}. {spec.name}": json.dumps(spec.definition, ensure_ascii=False)
         for step in run.steps()
@@ -69,11 +69,11 @@ def gather_report(run: Run) -> dict[str, Any]:
     }
     return {
         "run": run,
-        "targets": list(dict.fromkeys([*results, *blocks])),
+        "targets": list(dict.fromkeys([*results, *sections])),
         "results": results,
         "values": tabulate_run(run, list(results.values())),
-        "blocks": blocks,
-        "sigmas": {t: b.sigmas for t, own in blocks.items() for b in own if b.sigmas is not None},
+        "sections": sections,
+        "sigmas": {t: b.sigmas for t, own in sections.items() for b in own if b.sigmas is not None},
         "shared": [*series_plots(run), *shared],
         "graph": graph_drawing(run),
         "definitions": definitions,

@@ -60,18 +60,18 @@ def _shown(panel: Panel | Plot) -> Plot | Table | Html:
 
 def sections_by_target(run: Run) -> dict[str, list[TargetSection]]:
     searches = read_searches(run)
-    blocks: dict[str, list[TargetSection]] = {}
+    sections: dict[str, list[TargetSection]] = {}
     for step in run.steps():
         if step.spec.kind != "verdict":
             own = [search for search in searches if search.step == step.number]
-            for target, block in _blocks(step, own).items():
-                blocks.setdefault(target, []).append(block)
-    return blocks
+            for target, section in _sections_of_step(step, own).items():
+                sections.setdefault(target, []).append(section)
+    return sections
 
 
-def _blocks(step: Step, searches: list[StoredSearch]) -> dict[str, TargetSection]:
+def _sections_of_step(step: Step, searches: list[StoredSearch]) -> dict[str, TargetSection]:
     spec, results = step.spec, {result.target: result for result in step.results()}
-    blocks = {
+    sections = {
         target: TargetSection(step.number, spec.name, results.get(target))
         for target in [*map(label, spec.targets), *results]
     }
@@ -79,26 +79,28 @@ def _blocks(step: Step, searches: list[StoredSearch]) -> dict[str, TargetSection
     records = list(step.raw())
     raw = {} if stored else raw_figures(step, records)
     drawn_for, diagrams = load_diagrams(step, records)
-    for target, block in blocks.items():
-        if block.result:
-            block.values = tabulate(block.result, step)
+    for target, section in sections.items():
+        if section.result:
+            section.values = tabulate(section.result, step)
         if target == drawn_for:
-            block.sequences = [draw_sequence(diagram) for diagram in diagrams]
-        block.searches = [search for search in searches if search.target == target]
-        for search in block.searches:
-            suffix = f" of stage {search.stage}" if len(block.searches) > 1 else ""
-            block.panels += filter(None, [draw_convergence(search, f"Convergence{suffix}")])
-            block.panels += draw_landscapes(
-                search, block.result.knobs if block.result else {}, suffix
+            section.sequences = [draw_sequence(diagram) for diagram in diagrams]
+        section.searches = [search for search in searches if search.target == target]
+        for search in section.searches:
+            suffix = f" of stage {search.stage}" if len(section.searches) > 1 else ""
+            section.panels += filter(None, [draw_convergence(search, f"Convergence{suffix}")])
+            section.panels += draw_landscapes(
+                search, section.result.knobs if section.result else {}, suffix
             )
-        block.panels += [*stored.pop(target, []), *own.get(target, [])]
-        if block.result and any(path.startswith("native_gates.") for path in block.result.changes):
-            block.panels += changed_pulses(step.calibration, block.result)
+        section.panels += [*stored.pop(target, []), *own.get(target, [])]
+        if section.result and any(
+            path.startswith("native_gates.") for path in section.result.changes
+        ):
+            section.panels += changed_pulses(step.calibration, section.result)
         for record, title in _COMPARISONS.items():
             if comparison := stored_comparison(step, target, record):
-                block.panels.append(draw_verification(comparison, title))
-                block.sigmas = comparison.sigmas() if block.sigmas is None else block.sigmas
-        block.panels += raw.get(target, [])
+                section.panels.append(draw_verification(comparison, title))
+                section.sigmas = comparison.sigmas() if section.sigmas is None else section.sigmas
+        section.panels += raw.get(target, [])
     if shared := [figure for figures in stored.values() for figure in figures]:
-        blocks[WHOLE_RUN] = TargetSection(step.number, spec.name, panels=[*shared])
-    return blocks
+        sections[WHOLE_RUN] = TargetSection(step.number, spec.name, panels=[*shared])
+    return sections

@@ -163,7 +163,7 @@ class Driver:
         return CallPlan([request.replace(lines=sum(map(len, request.sequences)))])
 
     @contextlib.contextmanager
-    def playing(self, controller: Any) -> Iterator[None]:
+    def wrap_call(self, controller: Any) -> Iterator[None]:
         """Around each call, for a controller whose own state needs care."""
         yield
 

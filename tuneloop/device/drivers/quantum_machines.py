@@ -101,7 +101,7 @@ class QuantumMachines(Driver):
         return self.can_sweep(sweeper.parameter, np.asarray(sweeper.values))
 
     @contextlib.contextmanager
-    def playing(self, controller: Any) -> Iterator[None]:
+    def wrap_call(self, controller: Any) -> Iterator[None]:
         """The controller keeps every pulse that it was ever given, and uploads them all again.
 
         Old readouts would stay too, with weights of another length.

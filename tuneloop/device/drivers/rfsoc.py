@@ -71,7 +71,7 @@ class Rfsoc(Driver):
         return adapt_calls(unroll(request, loops), lambda call: _adapted(call, groups))
 
     @contextlib.contextmanager
-    def playing(self, controller: Any) -> Iterator[None]:
+    def wrap_call(self, controller: Any) -> Iterator[None]:
         """The driver multiplies its rate in Hz by durations in ns, and samples that many points."""
         reported = controller.sampling_rate
         controller._sampling_rate = self.samples_per_ns(reported)

@@ -8,19 +8,19 @@ from tuneloop import durable
 from tuneloop.device.platform_folder import data_home
 from tuneloop.errors import BadInput
 
-PACING_VERSION = 1
+BACKOFF_VERSION = 1
 
 
-def read_pacing(platform: Path) -> tuple[dict[str, int], dict[str, int]]:
+def read_backoff(platform: Path) -> tuple[dict[str, int], dict[str, int]]:
     """By qubit: recalibrations in a row that did not help, and rounds of rest still due."""
     try:
-        record = durable.read_record(_path(platform), PACING_VERSION)
+        record = durable.read_record(_path(platform), BACKOFF_VERSION)
     except BadInput:
         return {}, {}
     return record.get("in_vain", {}), record.get("resting", {})
 
 
-def write_pacing(
+def write_backoff(
     platform: Path, watched: Sequence[str], in_vain: Mapping[str, int], resting: Mapping[str, int]
 ) -> None:
     """Replace the entries of the `watched` qubits. Another monitor may keep the others'."""
@@ -29,10 +29,10 @@ def write_pacing(
         of_others = {name: count for name, count in stored.items() if name not in watched}
         return of_others | {name: count for name, count in own.items() if name in watched}
 
-    stored_in_vain, stored_resting = read_pacing(platform)
+    stored_in_vain, stored_resting = read_backoff(platform)
     record = {"in_vain": merge(stored_in_vain, in_vain), "resting": merge(stored_resting, resting)}
     _path(platform).parent.mkdir(parents=True, exist_ok=True)
-    durable.write_record(_path(platform), record, PACING_VERSION)
+    durable.write_record(_path(platform), record, BACKOFF_VERSION)
 
 
 def _path(platform: Path) -> Path:

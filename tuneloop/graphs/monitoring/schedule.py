@@ -15,7 +15,7 @@ from tuneloop.commits import history
 from tuneloop.device.paths import CALIBRATION
 from tuneloop.device.targets import label
 from tuneloop.errors import TuneloopError
-from tuneloop.graphs.monitoring.backoff import read_pacing, write_pacing
+from tuneloop.graphs.monitoring.backoff import read_backoff, write_backoff
 from tuneloop.graphs.monitoring.metrics import COMMIT, FAILED, MetricRow, Metrics
 from tuneloop.graphs.monitoring.rounds import Round, RoundSpec, play_round
 from tuneloop.graphs.monitoring.series import read_series
@@ -69,7 +69,7 @@ class Monitor:
         self._state = _MonitorState(
             epoch=epoch, last_commit=self._last_commit_before(last or epoch)
         )
-        self._state.in_vain, self._state.rests_until = read_pacing(run.platform_folder)
+        self._state.in_vain, self._state.rests_until = read_backoff(run.platform_folder)
         self._step.save("monitor", self._state.model_dump())
 
     def watch(self, every: float, count: int | None) -> None:
@@ -131,7 +131,7 @@ class Monitor:
             _log.warning("%s The next round sends this one's values too.", error)
         step.save("monitor", state.model_dump())
         resting = {name: max(until - state.rounds, 0) for name, until in state.rests_until.items()}
-        write_pacing(self._run.platform_folder, self._names, state.in_vain, resting)
+        write_backoff(self._run.platform_folder, self._names, state.in_vain, resting)
         earlier = {result.target: result for result in step.results()}
         names = [*dict.fromkeys([*self._names, *earlier, *found.repaired])]
         step.save_results(

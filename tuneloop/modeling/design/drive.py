@@ -30,18 +30,18 @@ _STEP = 0.1
 """A sizeable change, as a part of the pulse's peak."""
 
 
-def design_drive(brief: DesignTask) -> Design:
+def design_drive(task: DesignTask) -> Design:
     """The pulse that all of +-X/2 and +-Y/2 play, at the qubit's frequency on the model."""
-    calibration, spec, (qubit,) = brief.calibration, brief.spec, brief.target
+    calibration, spec, (qubit,) = task.calibration, task.spec, task.target
     configs, rate = configs_of(calibration), calibration.sampling_rate
     natives = _pulse_positions(calibration, qubit)
-    played = Gates(calibration, brief.target).rotation(math.pi / 2).elements
+    played = Gates(calibration, task.target).rotation(math.pi / 2).elements
     channel, present = next((c, element) for c, element in played if element.kind == "pulse")
-    length, bias = brief.length(present.duration, 3), bias_at(brief.model, configs)
+    length, bias = task.length(present.duration, 3), bias_at(task.model, configs)
     carrier, frequency = configs[channel].frequency, bias.resting[qubit].frequency
     frequency = carrier if abs(frequency - carrier) < _SAME_FREQUENCY else float(round(frequency))
-    biases = [bias_at(model, configs) for model in brief.variants]
-    cost = DriveCost(biases, qubit, frequency, length, spec.leakage, brief.goal)
+    biases = [bias_at(model, configs) for model in task.variants]
+    cost = DriveCost(biases, qubit, frequency, length, spec.leakage, task.goal)
 
     limit = min(spec.max_amplitude or math.inf, calibration.limits.max_amplitude)
     turn = RAD_PER_NS * bias.transmons[qubit].rabi_frequency / rate
@@ -49,14 +49,14 @@ def design_drive(brief: DesignTask) -> Design:
         raise BadInput(f"No drive reaches qubit {qubit} in the model. Give it a `rabi_frequency`.")
     doubled = spec.shape == "drag" and "RX" in natives
     unit = Drag(rel_sigma=getattr(present.envelope, "rel_sigma", _REL_SIGMA), beta=1.0)
-    drag = _best_drag(brief, cost, unit, length, turn, limit / 2 if doubled else limit)
+    drag = _best_drag(task, cost, unit, length, turn, limit / 2 if doubled else limit)
     pulse = drag = drag.model_copy(update={"duration": length / rate})
     if spec.shape != "drag":
         real = _STEP * drag.amplitude * correction_basis(spec.shape, length, rate, spec.bandwidth)
         base = wave_of(drag, rate).samples
         shape = ShapeBasis(base, np.concatenate([[_STEP * base], real, 1j * real]), limit)
         amplitude, envelope = split_amplitude(
-            shape.clipped(brief.descend(cost, shape)), _NEVER_DOUBLED
+            shape.clipped(task.descend(cost, shape)), _NEVER_DOUBLED
         )
         pulse = Pulse(duration=drag.duration, amplitude=amplitude, envelope=envelope)
 
@@ -68,7 +68,7 @@ def design_drive(brief: DesignTask) -> Design:
         errors = [pulse_errors(each, qubit, [(pulse, frequency)])[0] for each in biases]
         also["mean_error"] = float(np.mean(errors))
     samples, old = wave_of(pulse, rate).samples, wave_of(present, rate).samples
-    if brief.goal:
+    if task.goal:
         also["goal"] = cost(samples)[0]
     return Design(
         _installed(calibration, qubit, natives, pulse)
@@ -81,14 +81,14 @@ def design_drive(brief: DesignTask) -> Design:
 
 
 def _best_drag(
-    brief: DesignTask, cost: Cost, unit: Any, length: int, turn: float, limit: float
+    task: DesignTask, cost: Cost, unit: Any, length: int, turn: float, limit: float
 ) -> Pulse:
     """DRAG is linear in its amplitude and in amplitude times beta. `turn` is rad per sample."""
     gaussian, slope = unit.i(length), unit.q(length)
     amplitude = math.pi / 2 / turn / gaussian.sum()
     steps: Array = _STEP * amplitude * np.array([1, 1 / np.abs(slope).max()])
     shape = ShapeBasis(amplitude * gaussian, steps[:, None] * [gaussian, 1j * slope], limit)
-    coefficients = brief.descend(cost, shape, NEGLIGIBLE / 100)
+    coefficients = task.descend(cost, shape, NEGLIGIBLE / 100)
     more, weighted_beta = (coefficients * steps).tolist()
     envelope = Drag(rel_sigma=unit.rel_sigma, beta=round(weighted_beta / (amplitude + more), 7))
     excess = max(1.0, float(np.abs(shape.samples(coefficients)).max()) / limit)

@@ -22,20 +22,20 @@ _STEP = 3e6
 """A sizeable change of a flux pulse moves its transmon by this many Hz."""
 
 
-def design_cz(brief: DesignTask) -> Design:
+def design_cz(task: DesignTask) -> Design:
     """A correction to each flux pulse that the CZ sends to the pair or its coupler."""
-    calibration, spec, model = brief.calibration, brief.spec, brief.model
+    calibration, spec, model = task.calibration, task.spec, task.model
     configs, rate = configs_of(calibration), calibration.sampling_rate
     if spec.shape == "drag":
         raise BadInput("A flux pulse has no DRAG. Use --set shape=piecewise or shape=fourier.")
-    if (path := calibration.native_path(brief.target, "CZ")) is None:
-        raise BadInput(f"The pair {label(brief.target)} has no CZ to start from. Add a rough one.")
-    (first, second), stored = brief.target, list(PulseSequence.load(calibration.get(path)))
+    if (path := calibration.native_path(task.target, "CZ")) is None:
+        raise BadInput(f"The pair {label(task.target)} has no CZ to start from. Add a rough one.")
+    (first, second), stored = task.target, list(PulseSequence.load(calibration.get(path)))
     gate = PairGate(model, configs, (first, second), "CZ")
     moving = gate.flux_pulses(stored)
     _require_shapeable(gate, stored, moving, path)
     longest = max(stored[n][1].duration for n in moving)
-    native = list(stretch_native(stored, brief.length(longest, 4) / rate - longest))
+    native = list(stretch_native(stored, task.length(longest, 4) / rate - longest))
 
     slots = _slots(model, native, moving)
     bases = [
@@ -51,10 +51,10 @@ def design_cz(brief: DesignTask) -> Design:
     limit = min(spec.max_amplitude or np.inf, calibration.limits.max_flux)
     shape = ShapeBasis(np.concatenate(bases), block_diag(*blocks), limit, np.concatenate(offsets))
     length = int(np.ceil(PulseSequence(_heard(model, native)).duration * rate))
-    biases = [bias_at(each, configs) for each in brief.variants]
-    pair = coupling_of(model, brief.target)
-    cost = CzCost(biases, pair, list(slots.values()), length, spec.leakage, brief.goal)
-    best = shape.clipped(brief.descend(cost, shape))
+    biases = [bias_at(each, configs) for each in task.variants]
+    pair = coupling_of(model, task.target)
+    cost = CzCost(biases, pair, list(slots.values()), length, spec.leakage, task.goal)
+    best = shape.clipped(task.descend(cost, shape))
     shaped = np.split(best, np.cumsum([*map(len, bases)])[:-1])
 
     waveforms: dict[str, Array] = {}
@@ -65,9 +65,9 @@ def design_cz(brief: DesignTask) -> Design:
         waveforms |= {name: samples, f"{name} before": wave_of(stored[n][1], rate).samples.real}
     phases = gate.errors_at_best_phases([_heard(model, native)])[1][0]
     native = list(gate.with_phases(native, phases))
-    also = {"goal": cost(best)[0]} if brief.goal else {}
-    if len(brief.variants) > 1:
-        others = (PairGate(each, configs, (first, second), "CZ") for each in brief.variants)
+    also = {"goal": cost(best)[0]} if task.goal else {}
+    if len(task.variants) > 1:
+        others = (PairGate(each, configs, (first, second), "CZ") for each in task.variants)
         errors = [other.errors_at_best_phases([_heard(model, native)])[0][0] for other in others]
         also["mean_error"] = float(np.mean(errors))
     before, after = (gate.error(_heard(model, each)) for each in (stored, native))

@@ -76,14 +76,14 @@ class Design:
     also: dict[str, float] = field(default_factory=dict)
     """Other errors to report, by name."""
 
-    def result(self, brief: DesignTask, origin: str, notes: list[str]) -> TargetResult:
-        target = label(brief.target)
+    def result(self, task: DesignTask, origin: str, notes: list[str]) -> TargetResult:
+        target = label(task.target)
         if self.after > _NO_GATE:
             reason = (
                 f"The best pulse within the limits has an error of {self.after:.2g} on {origin}. "
                 "Allow a longer duration, or more amplitude or bandwidth."
             )
-            if brief.goal is not None:
+            if task.goal is not None:
                 reason += " The goal has to reward the gate itself, too."
             return TargetResult(target=target, outcome="failed", reason=reason)
         worse = ["The present gate is better on this model."] if self.after > self.before else []
@@ -95,7 +95,7 @@ class Design:
             before=Estimate(self.before, 0.0),
             after=Estimate(self.after, 0.0),
             metric="gate error on the model",
-            changes=brief.calibration.propose(self.changes),
+            changes=task.calibration.propose(self.changes),
             results={name: Estimate(error, 0.0) for name, error in self.also.items()},
         )
 

@@ -23,7 +23,7 @@ from tuneloop.twin.physics.arrays import Array
 
 WORK = 100_000
 """How many gates' worth of programs are replayed at most, for each model that is tried."""
-_RUNG_SHARE = 6
+_GROUP_SHARE = 6
 # A wiring that trails by this much deviance is out: three standard deviations at the end, and
 # far more while the fits are rough.
 _RULED_OUT, _HOPELESS = 9.0, 40.0
@@ -113,27 +113,27 @@ def learn_target(
     chosen = pick_informative(observations, WORK)
     fitted, held = split_held_out(chosen)
     if after is None:
-        rungs = [Replay(rung, model) for rung in group_by_duration(fitted, WORK // _RUNG_SHARE)]
-        wirings, unseen = _wirings(model, rungs[-1])
+        groups = [Replay(group, model) for group in group_by_duration(fitted, WORK // _GROUP_SHARE)]
+        wirings, unseen = _wirings(model, groups[-1])
         alive = []
         for number, wiring in enumerate(wirings):
             progress("searching", 0.4 * number / len(wirings))
             likelihood = Likelihood(model.replace(wiring), unknowns)
-            found = likelihood.search(rungs[0], seed, minimizer)
-            alive.append(Hypothesis(wiring, likelihood, likelihood.climb(rungs[0], found, _ROUGH)))
+            found = likelihood.search(groups[0], seed, minimizer)
+            alive.append(Hypothesis(wiring, likelihood, likelihood.climb(groups[0], found, _ROUGH)))
     else:
-        rungs, unseen = [Replay(fitted, model)], after.open_signs
-        alive = [_continued(after.best, model, unknowns, rungs[0])]
+        groups, unseen = [Replay(fitted, model)], after.open_signs
+        alive = [_continued(after.best, model, unknowns, groups[0])]
     # Wirings have like peaks in like places, so one's find may be what another's search missed.
     leader = min(alive, key=lambda each: each.fit.cost)
-    alive = [each if each is leader else each.retried(rungs[0], leader.fit) for each in alive]
-    for number, rung in enumerate(rungs[1:], start=1):
-        progress("refining", 0.4 + 0.4 * number / len(rungs))
-        alive = [each.climbed(rung, _ROUGH) for each in _contenders(alive, _HOPELESS)]
+    alive = [each if each is leader else each.retried(groups[0], leader.fit) for each in alive]
+    for number, group in enumerate(groups[1:], start=1):
+        progress("refining", 0.4 + 0.4 * number / len(groups))
+        alive = [each.climbed(group, _ROUGH) for each in _contenders(alive, _HOPELESS)]
     for size in _SCANS if len(model.qubits) == 1 else ():
         progress("scanning the anharmonicity", 0.8)
-        alive = [each.scanned(rungs[-1], size) for each in _contenders(alive, _HOPELESS)]
-        left = rungs[-1].chi_squared(rungs[-1].predict(_contenders(alive, 0)[0].model))
+        alive = [each.scanned(groups[-1], size) for each in _contenders(alive, _HOPELESS)]
+        left = groups[-1].chi_squared(groups[-1].predict(_contenders(alive, 0)[0].model))
         if left.value < 1 + 3 * left.stderr:
             break
     progress("fitting all trials", 0.9)
@@ -143,7 +143,7 @@ def learn_target(
     predicted = tested.predict(blind.model)
     # The blind fit is itself uncertain. So it may bend towards the held-out trials, and what that
     # costs it on its own trials is added to their chi-squared.
-    bent = best.likelihood.evaluate(rungs[-1], best.fit.positions)[0] - blind.fit.cost
+    bent = best.likelihood.evaluate(groups[-1], best.fit.positions)[0] - blind.fit.cost
     chi_squared = tested.chi_squared(tested.predict(best.model), max(bent, 0.0))
     # Scatter beyond shot noise, from drift for instance, makes the data worth that much less.
     misfit = max(1.0, chi_squared.value - chi_squared.stderr)

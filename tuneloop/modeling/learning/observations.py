@@ -145,15 +145,15 @@ def group_by_duration(
 ) -> list[list[ObservedProgram]]:
     """Ever longer programs, and last all of them. The others each take no more than `work`.
 
-    A fit to one rung is close enough for the next to have no other minimum nearby.
+    A fit to one group is close enough for the next to have no other minimum nearby.
     """
     durations = np.array([observation.schedule.duration for observation in observations])
     # Programs of a few gates say much about the readout, and little else.
     amplifying = durations[[len(observation.program) > 3 for observation in observations]]
     longest = 1.5 * np.quantile(amplifying, 0.3) if len(amplifying) else math.inf
-    rungs: list[list[ObservedProgram]] = []
-    while not rungs or 0 < 2 * longest < durations.max():
+    groups: list[list[ObservedProgram]] = []
+    while not groups or 0 < 2 * longest < durations.max():
         short = [o for o, time in zip(observations, durations, strict=True) if time <= longest]
-        rungs.append(pick_informative(short, work if rungs else work // 3))
+        groups.append(pick_informative(short, work if groups else work // 3))
         longest *= 4
-    return [*rungs, list(observations)]
+    return [*groups, list(observations)]

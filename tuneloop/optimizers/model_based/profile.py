@@ -58,7 +58,7 @@ class _Record:
     """The fine visits that found their best point inside."""
 
     @property
-    def standing(self) -> Visit:
+    def combined(self) -> Visit:
         """All measured visits together, or else the latest."""
         if not self.measured:
             return self.latest
@@ -74,7 +74,7 @@ class _Record:
     @property
     def doubted_cost(self) -> float:
         """A cost counts for less the less well it was measured."""
-        visit = self.standing
+        visit = self.combined
         return visit.cost + visit.excess + visit.stderr * (0.5 if self.measured else 2.0)
 
 
@@ -157,7 +157,7 @@ class Profile(Generational):
                 record.measured.append(visit)
         record.latest = dataclasses.replace(visit, point=self.cube.clip(visit.point))
         if not self._scanned:
-            record.guide = record.standing.point
+            record.guide = record.combined.point
         return visit.effect
 
     def _locate(self, record: _Record, visit: Visit, trials: Sequence[Observation]) -> Visit:
@@ -186,7 +186,7 @@ class Profile(Generational):
     def _worth_a_visit(self) -> list[Setting]:
         leader = self._ranked()[0]
         record = self._records[leader]
-        best = record.standing
+        best = record.combined
         may_return = [s for s in self._ranked() if self._records[s].returns < _MOST_VISITS]
         left = _VISITS_IN_ALL - sum(each.count for each in self._records.values())
         is_far_off = not record.is_located or (not best.is_inside and best.excess > best.cost / 4)
@@ -207,7 +207,7 @@ class Profile(Generational):
     def _could_beat(self, record: _Record, best: Visit) -> bool:
         if not record.is_located:
             return record.latest.cost < _WORTH_FOLLOWING * best.cost
-        other = record.standing
+        other = record.combined
         # Error bars grow with the cost. What counts is the one that it would have as the best.
         stderr = other.stderr * (min(abs(best.cost / other.cost), 1.0) if other.cost else 1.0)
         if not record.measured:
@@ -231,8 +231,8 @@ class Profile(Generational):
         if self._scanned:
             # Without a trend to go by, a scan two steps away would lie in the wrong place.
             return record is not None and record.is_located
-        best = self._records[leader].standing
-        return record is None or record.standing.cost <= _HOPELESS * best.cost
+        best = self._records[leader].combined
+        return record is None or record.combined.cost <= _HOPELESS * best.cost
 
     def _place(self, setting: Setting) -> Point:
         point = self.cube.start.copy()
@@ -241,7 +241,7 @@ class Profile(Generational):
 
     def _plan(self, setting: Setting) -> list[Point]:
         if record := self._records.get(setting):
-            return self._grid(record.standing.point, fine=record.is_located)
+            return self._grid(record.combined.point, fine=record.is_located)
         point = self._place(setting)
         point[self._inner] = self._follow_trend(setting)
         return self._grid(point, fine=False)
@@ -257,7 +257,7 @@ class Profile(Generational):
             return self.cube.start[self._inner]
         leader = next(each for each in self._ranked() if each in known)
         guides = np.array([self._records[each].guide[self._inner] for each in known])
-        is_sure = [self._records[each].standing.is_inside for each in known]
+        is_sure = [self._records[each].combined.is_inside for each in known]
         distances = np.abs(np.array(known) - setting).sum(axis=1)
         weights = (np.where(is_sure, 1.0, 0.3) / distances)[:, None]
         design = np.column_stack([np.ones(len(known)), np.array(known) - leader])
@@ -265,7 +265,7 @@ class Profile(Generational):
         return np.asarray(trend[0] + (np.array(setting) - leader) @ trend[1:])
 
     def recommend(self) -> Recommendation:
-        best = [self._records[setting].standing for setting in self._ranked()[:1]]
+        best = [self._records[setting].combined for setting in self._ranked()[:1]]
         if not best or not math.isfinite(best[0].cost):
             return super().recommend()
         return Recommendation(self.cube.snap(best[0].point))

@@ -1,7 +1,7 @@
 """The default optimizer: a trust-region response surface for noisy costs.
 
-Each generation measures the best guess and a ring around it. A quadratic is fitted to all
-trials, the guess moves to its minimum, and the ring takes the shape of its contours.
+Each generation measures the best guess and points on an ellipsoid around it. A quadratic is fitted
+to all trials, the guess moves to its minimum, and the ellipsoid takes the shape of its contours.
 """
 
 import math
@@ -56,7 +56,7 @@ class Surface(Generational):
         return math.hypot(stderr_of(observation), statistics.median(self._repeats or [0.0]))
 
     def _pairs(self) -> int:
-        """A pair gives one slope and one curvature. Later rings lean on the earlier ones."""
+        """A pair gives one slope and one curvature. Later generations lean on the earlier ones."""
         knobs = self.cube.size
         curvatures = coefficient_count(knobs) - knobs - 1
         return max(2, curvatures if self._learned == 1 else max(knobs, (curvatures + 1) // 2))
@@ -73,8 +73,8 @@ class Surface(Generational):
 
     def _propose(self) -> list[Point]:
         region = self._state.region
-        ring = region.ring(self.cube, self._pairs(), self._rng())
-        return [region.centre] * self._centres() + ring
+        around = region.surface_points(self.cube, self._pairs(), self._rng())
+        return [region.centre] * self._centres() + around
 
     def _learn(self, generation: list[Observation]) -> None:
         if self._learned:
@@ -184,7 +184,7 @@ class Surface(Generational):
     def _finished(self, step: TrustedStep, model: Quadratic, anchor: Observation) -> bool:
         previous = self._state.step
         if previous is None or step.cut_short or step.length > 1.5:
-            return False  # No ring has surrounded the minimum yet.
+            return False  # No generation has surrounded the minimum yet.
         if self.tolerance:
             return step.gain_left < self.tolerance
         first = next(o for o in self.observations if not o.failed)

@@ -28,7 +28,7 @@ class Region:
     def local(self, cube: Cube, points: Point) -> Point:
         return cube.offsets(points, self.centre) @ np.linalg.inv(self.radii).T
 
-    def ring(self, cube: Cube, pairs: int, rng: np.random.Generator) -> list[Point]:
+    def surface_points(self, cube: Cube, pairs: int, rng: np.random.Generator) -> list[Point]:
         """Opposite points on the surface, picked one pair at a time to pin a quadratic down.
 
         A pair gives the slope between them whatever the curvature is.

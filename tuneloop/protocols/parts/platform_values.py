@@ -43,7 +43,7 @@ def recorded(gates: Gates, field: str, qubit: int = 0) -> float | None:
     return read_qubit_record(gates.calibration, gates.target[qubit], field)
 
 
-def record(gates: Gates, field: str, found: Estimate) -> dict[str, Any]:
+def record_estimate(gates: Gates, field: str, found: Estimate) -> dict[str, Any]:
     """The change that stores a value with its error."""
     return {record_path(gates, field): [found.value, found.stderr]}
 

@@ -180,7 +180,9 @@ def propose(found: Fit, gates: Gates, settings: RamseySettings) -> Changes:
             f"a jump of {format_quantity(detuning.value, 'Hz')} is past max_detuning; "
             "run qubit-spectroscopy"
         )
-    changes = values.record(gates, "t2", found["t2_star"]) if "t2_star" in found.results else {}
+    changes = (
+        values.record_estimate(gates, "t2", found["t2_star"]) if "t2_star" in found.results else {}
+    )
     if values.differs(detuning, 0.0):
         frequency = values.config(gates, "drive", "frequency") + detuning.value
         changes |= values.new_drive_frequency(gates, frequency)

@@ -53,7 +53,7 @@ def fit(sweep: Sweep, settings: DecaySettings) -> Fit:
 
 
 def propose(found: Fit, gates: Gates, settings: DecaySettings) -> Changes:
-    return values.record(gates, "t1", found["t1"])
+    return values.record_estimate(gates, "t1", found["t1"])
 
 
 t1 = Protocol(

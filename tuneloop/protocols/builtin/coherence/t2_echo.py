@@ -21,7 +21,7 @@ def fit(sweep: Sweep, settings: DecaySettings) -> Fit:
 
 
 def propose(found: Fit, gates: Gates, settings: DecaySettings) -> Changes:
-    return values.record(gates, "t2_spin_echo", found["t2_echo"])
+    return values.record_estimate(gates, "t2_spin_echo", found["t2_echo"])
 
 
 t2_echo = Protocol(
