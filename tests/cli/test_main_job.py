@@ -9,12 +9,12 @@ import pytest
 from support.processes import cli, cli_json, start
 
 import tuneloop
-from tuneloop.device.platform_folder import find_platform, load_platform
+from tuneloop.device.platform_folder import find_platform, run_platform_file
 from tuneloop.twin import install_demo, truth
 
 
 def test_main_job_takes_the_demo_qubit_near_its_best(lab):
-    untouched = load_platform(install_demo("demo", lab / "untouched"))
+    untouched = run_platform_file(install_demo("demo", lab / "untouched"))
     best = truth.best_circuit_error(untouched, 0)
     assert truth.circuit_error(untouched, 0) > 3 * best
     result = cli("optimize drag --qubit 0 --seed 1")
@@ -29,7 +29,10 @@ def test_main_job_takes_the_demo_qubit_near_its_best(lab):
         "Next: tuneloop",
     ):
         assert expected in result.stdout
-    assert truth.circuit_error(load_platform(lab / "tuneloop-data/platforms/demo"), 0) < 1.05 * best
+    assert (
+        truth.circuit_error(run_platform_file(lab / "tuneloop-data/platforms/demo"), 0)
+        < 1.05 * best
+    )
     assert cli_json("optimize drag --qubit 0 --seed 2")["targets"][0]["outcome"] == "kept"
     assert "Verified" in cli("history").stdout
     cli("rollback")

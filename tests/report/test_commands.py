@@ -11,7 +11,7 @@ from support.pages import Page
 from support.processes import cli, cli_json
 
 import tuneloop
-from tuneloop.device.platform_folder import load_platform
+from tuneloop.device.platform_folder import run_platform_file
 from tuneloop.twin import truth
 
 
@@ -96,11 +96,11 @@ def test_a_result_has_its_optuna_study_and_a_notebook_view(tuned):
 
 @pytest.mark.parametrize("qubit", [0, 1])
 def test_the_starter_files_run_as_they_are(chip, qubit):
-    before = truth.gate_error(load_platform(chip), qubit)
+    before = truth.gate_error(run_platform_file(chip), qubit)
     assert "optimize starter --qubit 0" in cli("init").stdout
     result = cli_json(f"optimize starter --qubit {qubit} --platform chip --seed 1")
     assert result["targets"][0]["outcome"] == "committed"
-    assert truth.gate_error(load_platform(chip), qubit) < before - 5e-4
+    assert truth.gate_error(run_platform_file(chip), qubit) < before - 5e-4
 
 
 def test_init_keeps_what_a_lab_has_changed(lab):

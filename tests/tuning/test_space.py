@@ -8,7 +8,7 @@ from support.processes import cli
 
 import tuneloop
 from tuneloop.device import paths
-from tuneloop.device.platform_folder import load_platform, open_device
+from tuneloop.device.platform_folder import open_device, run_platform_file
 from tuneloop.tuning.spaces.knobs import Knob
 from tuneloop.tuning.spaces.space import bind_space
 from tuneloop.tuning.spaces.space_file import load_space
@@ -43,7 +43,7 @@ def test_both_natives_follow_and_a_gaussian_becomes_drag(lab):
         -0.3,
     ] * 2
     assert tuneloop.optimize("drag", 0, platform=folder, seed=1)[0].outcome == "committed"
-    assert load_platform(folder).natives.single_qubit[0].RX90[0][1].envelope.kind == "drag"
+    assert run_platform_file(folder).natives.single_qubit[0].RX90[0][1].envelope.kind == "drag"
 
 
 def test_raw_paths_units_grids_and_ties(chip):

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 pytest.importorskip("qblox_instruments")
 
 from tuneloop.cli import app
-from tuneloop.device.platform_folder import load_platform
+from tuneloop.device.platform_folder import run_platform_file
 from tuneloop.errors import BadInput
 from tuneloop.twin.controller import twin_of
 from tuneloop.twin.racks import count_usage, install_rack
@@ -24,9 +24,9 @@ MANY = {"nshots": 10**8, "averaging_mode": AveragingMode.CYCLIC}
 
 @pytest.fixture
 def platforms(chip, lab):
-    rack = load_platform(install_rack(shutil.copytree(chip, lab / "rack")))
+    rack = run_platform_file(install_rack(shutil.copytree(chip, lab / "rack")))
     rack.connect()
-    yield load_platform(chip), rack
+    yield run_platform_file(chip), rack
     rack.disconnect()
 
 

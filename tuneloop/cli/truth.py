@@ -15,10 +15,10 @@ def true_errors(run: Run) -> str | None:
         return None
     from qibolab import Parameters
 
-    from tuneloop.device.platform_folder import load_platform
+    from tuneloop.device.platform_folder import run_platform_file
     from tuneloop.twin import truth
 
-    platform, began = load_platform(run.platform_folder), steps[0].calibration
+    platform, began = run_platform_file(run.platform_folder), steps[0].calibration
     errors = []
     for side in ("old", "new"):
         changes = {path: getattr(change, side) for path, change in results[0].changes.items()}

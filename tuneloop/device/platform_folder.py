@@ -134,7 +134,7 @@ def open_device(folder: Path) -> "Device":
     def channels(elements: Any) -> dict[str, Channels]:
         return {str(name): channels_of(element) for name, element in elements.items()}
 
-    platform = load_platform(folder)
+    platform = run_platform_file(folder)
     document = json.loads(platform.parameters.model_dump_json())
     driver, limits = choose_driver(platform, folder, document["configs"])
     calibration = Calibration(
@@ -152,7 +152,7 @@ def open_device(folder: Path) -> "Device":
     return Device(platform, calibration)
 
 
-def load_platform(folder: Path) -> "Platform":
+def run_platform_file(folder: Path) -> "Platform":
     """Run a folder's platform.py, as Qibolab does, but keep this process's signal handlers."""
     from pydantic import ValidationError
     from qibolab import Platform
