@@ -236,5 +236,9 @@ def test_any_numbers_make_valid_json(values, unit):
     assert len(json.loads(json.dumps(plot.data, allow_nan=False))[0]["x"]) == len(values)
 
 
+def test_the_largest_number_is_not_rounded_to_infinity():
+    assert json_numbers([1.7976931345000006e308]) == [1.7976931345000006e308]
+
+
 def test_a_frequency_keeps_its_hertz():
     assert json_numbers([5.123456789e9]) == [5.123456789e9]

@@ -42,7 +42,8 @@ def json_numbers(values: ArrayLike, digits: int = 10) -> Any:
     """Short JSON numbers, with null for those that JSON lacks."""
     array = np.asarray(values, dtype=float)
     finite = np.isfinite(array)
-    if (largest := np.abs(array[finite]).max(initial=0.0)) > 1e-200:
+    largest = np.abs(array[finite]).max(initial=0.0)
+    if 1e-200 < largest < 1e200:  # Beyond these, rounding would overflow.
         array = np.round(array, digits - math.ceil(math.log10(largest)))
     rounded = array.astype(object)
     rounded[~finite] = None
