@@ -4,7 +4,7 @@ import pytest
 from support.processes import cli, cli_json
 
 import tuneloop
-from tuneloop.device.platform_folder import load_platform
+from tuneloop.device.platform_folder import run_platform_file
 from tuneloop.protocols.qibocal.bridge import load_qibocal, run_qibocal
 from tuneloop.runs.folder import Run
 from tuneloop.runs.invocation import make_invocation
@@ -35,11 +35,11 @@ def as_step(chip, name, parameters, targets=("0",), **options):
 
 def test_a_step_commits_qibocals_update_from_both_sides_and_rolls_back(chip):
     original = (chip / "parameters.json").read_bytes()
-    before = [truth.gate_error(load_platform(chip), qubit) for qubit in "01"]
+    before = [truth.gate_error(run_platform_file(chip), qubit) for qubit in "01"]
     result = as_step(chip, "rabi_amplitude", RABI, targets="01")
     assert [target.outcome for target in result.targets] == ["committed", "committed"]
     for qubit, error in zip("01", before, strict=True):
-        assert truth.gate_error(load_platform(chip), qubit) < error - 5e-4
+        assert truth.gate_error(run_platform_file(chip), qubit) < error - 5e-4
         assert list(result[qubit].changes) == [
             f"native_gates.single_qubit.{qubit}.RX.0.1.amplitude"
         ]
