@@ -11,10 +11,16 @@ import typer
 from support.processes import cli
 
 import tuneloop
+from docs.tools import gallery
+from docs.tools.examples import WITHOUT_EXAMPLE
 from tuneloop.cli import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+DOCS = ROOT / "docs"
+PAGES = {"README": ROOT / "README.md"} | {
+    page.relative_to(DOCS).with_suffix("").as_posix(): page for page in sorted(DOCS.rglob("*.md"))
+}
+LIBRARIES = {"how-to/qibocal": "qibocal", "how-to/racks": "qblox_instruments"}
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -32,7 +38,7 @@ def statements(page):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, page in PAGES.items() if any(statements(page))])
 def test_examples_run(lab, name):
-    if library := {"qibocal": "qibocal", "drivers": "qblox_instruments"}.get(name):
+    if library := LIBRARIES.get(name):
         pytest.importorskip(library)
     header = "from pathlib import Path as _Path; from subprocess import run as _shell"
     (lab / "_page.py").write_text("\n".join([header, *statements(PAGES[name])]))
@@ -57,9 +63,22 @@ def test_links_lead_somewhere(name):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
-def test_readme_lists_every_page():
-    readme = PAGES["README"].read_text()
-    assert [name for name in PAGES if name != "README" and f"docs/{name}.md" not in readme] == []
+def test_the_index_lists_every_page():
+    index = PAGES["index"].read_text()
+    assert [name for name in PAGES if f"({name}.md" not in index] == ["README", "index"]
+
+
+@pytest.mark.slow
+def test_the_gallery_is_as_the_code_says(lab):
+    for path, text in gallery.render_pages().items():
+        assert path.read_text() == text, "Run: python -m docs.tools.gallery"
+
+
+@pytest.mark.parametrize("kind", ["protocol", "objective"])
+def test_the_gallery_pictures_every_built_in(kind):
+    names = [name for name in gallery.list_built_ins(kind) if (kind, name) not in WITHOUT_EXAMPLE]
+    missing = [name for name in names if not gallery.image_path(kind, name, "plot").exists()]
+    assert names and missing == [], "Run: python -m docs.tools.pictures NAME"
 
 
 def test_reference_has_every_command_flag_and_public_name():

@@ -180,5 +180,5 @@ def test_every_query_of_the_dashboard_finds_its_rows(healthy, backend, request, 
 
 
 def test_the_manual_lists_every_column():
-    manual = (ROOT / "docs/monitoring.md").read_text()
+    manual = (ROOT / "docs/reference/metrics.md").read_text()
     assert [c.name for c in TABLE.columns if f"| `{c.name}` |" not in manual] == []
