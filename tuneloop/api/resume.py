@@ -25,7 +25,7 @@ def resume(
     platform: str | Path | None = None,
     storage: str | None = None,
 ) -> Result:
-    """Carry on with an interrupted run, or give a study more trials. Stored trials are not replayed.
+    """Carry on with an interrupted run, or extend a study. No stored trial is played again.
 
     Args:
         run: A run's name or folder, or its `Result`; by default the latest unfinished one.
