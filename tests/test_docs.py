@@ -12,7 +12,7 @@ from support.processes import cli
 
 import tuneloop
 from docs.tools import gallery
-from docs.tools.examples import WITHOUT_EXAMPLE
+from docs.tools.examples import WITHOUT_PICTURES
 from tuneloop.cli import app
 
 ROOT = Path(__file__).parents[1]
@@ -76,7 +76,7 @@ def test_the_gallery_is_as_the_code_says(lab):
 
 @pytest.mark.parametrize("kind", ["protocol", "objective"])
 def test_the_gallery_pictures_every_built_in(kind):
-    names = [name for name in gallery.list_built_ins(kind) if (kind, name) not in WITHOUT_EXAMPLE]
+    names = [name for name in gallery.list_built_ins(kind) if (kind, name) not in WITHOUT_PICTURES]
     missing = [name for name in names if not gallery.image_path(kind, name, "plot").exists()]
     assert names and missing == [], "Run: python -m docs.tools.pictures NAME"
 

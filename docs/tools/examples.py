@@ -55,10 +55,11 @@ EXAMPLES = {
         **dict.fromkeys(("allxy", "amplify", "equator", "flipping"), Example("demo")),
         **dict.fromkeys(("cnot-duration", "cnot-error", "cnot-strays"), Example("demo-fixed")),
         "protocol": Example(settings={"name": "t1", "result": "t1"}),
+        "qibocal": Example(settings={"protocol": "NAME", "result": "FIELD"}),
     },
 }
-WITHOUT_EXAMPLE = {("objective", "qibocal")}
-"""It plays whichever of Qibocal's protocols it is given, and needs another environment."""
+WITHOUT_PICTURES = {("objective", name) for name in ("leakage-rb", "protocol", "qibocal")}
+"""These only run a protocol and keep its result, so their reports have no figure."""
 
 
 def prepare_chips(home: Path) -> None:

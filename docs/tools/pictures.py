@@ -17,7 +17,7 @@ from playwright.sync_api import Page
 import tuneloop
 from docs.tools import gallery
 from docs.tools.camera import open_browser, save_picture, show_report
-from docs.tools.examples import SEED, WITHOUT_EXAMPLE, prepare_chips, run_example
+from docs.tools.examples import SEED, WITHOUT_PICTURES, prepare_chips, run_example
 
 PLOTS = "figure:has(.plot)"
 HALF_WIDTH_PX = 580
@@ -47,7 +47,7 @@ def picture_gallery(page: Page, names: list[str], home: Path) -> None:
     chosen = [
         entry
         for entry in gallery.describe_built_ins()
-        if (not names or entry.name in names) and (entry.kind, entry.name) not in WITHOUT_EXAMPLE
+        if (not names or entry.name in names) and (entry.kind, entry.name) not in WITHOUT_PICTURES
     ]
     if chosen:
         prepare_chips(home)
