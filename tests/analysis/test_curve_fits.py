@@ -91,7 +91,7 @@ def trains(centre):
         (fit_lorentzian, (X, noisy(line(X, 1.05, 0.2))), "upper end"),
         (fit_lorentzian, (X, noisy(line(X, -0.05, 0.2))), "lower end"),
         (fit_lorentzian, (X, noisy(1.0 * (X[30] == X))), "one point"),
-        (fit_lorentzian, (X, noisy(line(X, 0.3, 0.06) + line(X, 0.7, 0.06))), "not as one"),
+        (fit_lorentzian, (X, noisy(line(X, 0.3, 0.06) + line(X, 0.7, 0.06))), "equally strong"),
         (fit_lorentzian, (X, np.where(X[3] == X, np.nan, X)), "not finite"),
         (fit_oscillation, (X, noisy(np.cos(2 * np.pi * 0.6 * X))), "of a period"),
         (fit_oscillation, (X, noisy(np.exp(-4 * X))), "of a period"),

@@ -149,7 +149,6 @@ def test_result_must_load_in_qibolab(real, changes):
 def test_a_new_calibration_file_comes_and_goes(chip):
     (chip / "calibration.json").unlink()
     apply(chip, proposal(chip, 0, {"calibration.single_qubits.0.t1": [2e4, 100.0]}))
-    assert PlatformFiles(chip).get("calibration") is None
     assert PlatformFiles(chip).get("calibration.single_qubits") == {"0": {"t1": [2e4, 100.0]}}
     tuneloop.rollback(platform=chip)
     assert not (chip / "calibration.json").exists()

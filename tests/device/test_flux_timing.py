@@ -110,7 +110,7 @@ def test_chevron_sweeps_and_moves_both_halves(lab):
     halves = [pulse(channel, half, amplitude), pulse(channel, half, -amplitude)]
     edit(folder, {CZ: [*halves, *(delay(ch, 2 * half) for ch, _ in rest[:2])]})
     tuneloop.run("chevron", (0, 1), platform=folder, seed=1)
-    first, second, waiting, _ = (each for _, each in calibration_of(folder).get(CZ))
+    first, second, waiting, *_ = (each for _, each in calibration_of(folder).get(CZ))
     assert first["amplitude"] == -second["amplitude"] == pytest.approx(whole["amplitude"], 0.003)
     assert first["duration"] == second["duration"] == waiting["duration"] / 2
     assert waiting["duration"] == pytest.approx(whole["duration"], abs=2)

@@ -91,7 +91,10 @@ def test_every_step_comes_after_all_that_it_needs(written, edges):
         ("- {protocol: t1, check: t1 > 1}", "exactly one"),
         ("- {protocol: t1, targets: pairs}", "cannot run on pairs"),
         ("- {graph: recalibrate, retry: 1}", "takes no `retry`"),
-        ("- t1\n- {protocol: qubit-flux, set: {bias_span: 1}}", "step qubit-flux cannot run"),
+        (
+            "- t1\n- {protocol: qubit-spectroscopy, set: {amplitude: 1}}",
+            "step qubit-spectroscopy cannot run",
+        ),
         ("- chevron", "No step of g can run"),
         ("steps: []", "steps"),
         ("orchestrator: best\nsteps: [t1]", "Unknown orchestrator"),
@@ -100,7 +103,7 @@ def test_every_step_comes_after_all_that_it_needs(written, edges):
 )
 def test_a_bad_graph_is_refused_before_anything_is_played_or_written(chip, text, message):
     Path("g.yaml").write_text(text)
-    (chip / "tuneloop-limits.yaml").write_text("max_flux: 0.3")
+    (chip / "tuneloop-limits.yaml").write_text("max_amplitude: 0.8")
     with pytest.raises(BadInput, match=message):
         tuneloop.run("g.yaml", 0, platform=chip)
     assert not Path("tuneloop-data").exists()

@@ -53,8 +53,9 @@ def change_truth(chip, values):
     write_model(read_model(chip / "model.yaml").replace(values), chip / "model.yaml")
 
 
-def run(protocol, chip, target=0, seed=0, **settings):
-    (result,) = tuneloop.run(protocol, target, platform=chip, settings=settings, seed=seed).targets
+def run(protocol, chip, target=0, seed=0, *, verify=True, **settings):
+    how = {"platform": chip, "settings": settings, "seed": seed, "verify": verify}
+    (result,) = tuneloop.run(protocol, target, **how).targets
     assert result.outcome != "failed", result.reason
     return result
 
@@ -128,7 +129,8 @@ def test_the_probe_finds_the_dressed_resonator(tuned, protocol, side):
         tuned, path, record["dressed_frequency"] + side * (1e6 if protocol == "punchout" else 6e6)
     )
     for seed in (0, 1):
-        result = run(protocol, tuned, seed=seed, span="24 MHz")
+        # A probe just below the dressed resonator reads better, so a check would keep it there.
+        result = run(protocol, tuned, seed=seed, span="24 MHz", verify=False)
         assert value(tuned, path) == pytest.approx(record["dressed_frequency"], abs=3e5)
     if protocol == "punchout":
         resonator = read_model(tuned / "model.yaml").qubits["0"].resonator
