@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md, checked on the source."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -20,13 +21,17 @@ PUBLIC = {
 }
 
 
+def imported_names(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (f"{alias.name}." for alias in node.names)
+
+
 def imports(folder):
     for file in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                yield from ((file.name, f"{node.module}.{alias.name}") for alias in node.names)
-            elif isinstance(node, ast.Import):
-                yield from ((file.name, f"{alias.name}.") for alias in node.names)
+        yield from ((file.name, name) for name in imported_names(file))
 
 
 def offending(folder, *prefixes):
@@ -64,3 +69,18 @@ def test_qibolabs_internals_are_imported_in_one_file():
 
 def test_every_public_name_resolves():
     assert all(callable(getattr(tuneloop, name)) for name in tuneloop.__all__)
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    """Imports inside functions and under `TYPE_CHECKING` count too."""
+    files = {}
+    for file in ROOT.glob("tuneloop/**/*.py"):
+        module = ".".join(file.relative_to(ROOT).with_suffix("").parts)
+        files[module.removesuffix(".__init__")] = file
+    needs = {module: set() for module in files}
+    for module, file in files.items():
+        for name in imported_names(file):
+            # `from a import b` imports the module a.b if there is one, and else the module a.
+            needs[module].add(name if name in files else name.rpartition(".")[0])
+    assert "tuneloop.runs.session" in needs["tuneloop.tuning.study"]
+    graphlib.TopologicalSorter(needs).prepare()  # Its `CycleError` names the modules.

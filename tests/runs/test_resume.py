@@ -66,14 +66,14 @@ def test_kill_during_verification_loses_one_batch_at_most(chip):
         return tuneloop.optimize("drag", 0, platform=chip, name=name, seed=3, commit=False)
 
     def doomed():
-        enter = Verifier._enter
+        enter = Verifier._record_looks
 
         def dying(self, target, state, results):
             if results[0][0].role != "pilot":
                 signal.raise_signal(signal.SIGKILL)
             enter(self, target, state, results)
 
-        Verifier._enter = dying
+        Verifier._record_looks = dying
         run("cut")
 
     whole = run("whole")

@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 from tuneloop.device.calibration import Calibration
 from tuneloop.device.limits import Limits
 from tuneloop.runs.folder import Request
-from tuneloop.runs.lifecycle import start_run
+from tuneloop.runs.lifecycle import finish_run, start_run
 from tuneloop.runs.records.figures import Figure, Heatmap, Series, save_figures
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.step import StepSpec
@@ -52,7 +52,8 @@ def stored_run(name, steps, command="protocol"):
     """A finished run of steps given as (name, results, figures by target)."""
     targets = list(dict.fromkeys(result.target for _, results, _ in steps for result in results))
     request = Request(command=command, subject=steps[0][0], targets=targets, platform="/lab/chip")
-    run = start_run(name, request, status="finished")
+    run = start_run(name, request)
+    finish_run(run)
     for number, (title, results, figures) in enumerate(steps, start=1):
         step, own = run.step(number), [tuple(result.target.split(",")) for result in results]
         step.begin(StepSpec(kind="custom", name=title, targets=own), NO_PLATFORM)

@@ -61,7 +61,7 @@ nudge = Protocol(
 
 def install(monkeypatch):
     """Make it the lab's protocol `nudge`. Its values are nonsense, so no check may play them."""
-    for module in ("protocols.checks.results", "graphs.judging"):
+    for module in ("protocols.checks.results", "graphs.verification"):
         monkeypatch.setattr(f"tuneloop.{module}.play_comparisons", lambda *arguments: None)
     Path("protocols").mkdir(exist_ok=True)
     shutil.copyfile(__file__, "protocols/nudge.py")

@@ -13,8 +13,8 @@ from tuneloop.device.limits import limits_file
 from tuneloop.device.platform_folder import PlatformFolder, find_platform, open_device
 from tuneloop.device.targets import Targets, as_labels, resolve
 from tuneloop.errors import BadInput, explain_write_errors
+from tuneloop.overview.readiness import Readiness, assess_targets, listed_targets, stray_pairs
 from tuneloop.runs.prepare import open_platform
-from tuneloop.tuning.readiness import Readiness, assess_targets, listed_targets, stray_pairs
 
 
 @dataclass(frozen=True)

@@ -87,12 +87,11 @@ class Step:
         An extension that proves no gain leaves an earlier proposal standing.
         """
         latest: dict[str, TargetResult] = {}
-        for result in (
-            result for results in self.results_by_extension().values() for result in results
-        ):
-            earlier = latest.get(result.target)
-            if result.changes or earlier is None or not earlier.unwritten:
-                latest[result.target] = result
+        for results in self.results_by_extension().values():
+            for result in results:
+                earlier = latest.get(result.target)
+                if result.changes or earlier is None or not earlier.unwritten:
+                    latest[result.target] = result
         return list(latest.values())
 
     def save_results(

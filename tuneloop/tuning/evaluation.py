@@ -1,4 +1,4 @@
-"""Runs many objectives in lockstep, so that their experiments share calls."""
+"""Makes many estimates at once: gives objectives their trials, and plays what they ask for."""
 
 import dataclasses
 from collections import Counter, defaultdict
@@ -37,6 +37,7 @@ class Job:
     objective: Objective
     target: Target
     role: str
+    """One of `_ROLES`. It is stored with the raw data, as is `number`."""
     number: int
     seed: Sequence[int]
     changes: Changes = field(default_factory=dict)
@@ -89,11 +90,10 @@ class _ExperimentPlayer:
     def reserve_shots(self, task: "_EstimateTask", shots: int, *, later: bool = False) -> None:
         """Raise `_OutOfShots` unless the budget has these shots, to play now or `later`."""
         target = task.job.target
-        total = self.step.shots(target) + self._promised[target] + shots
+        shots_left = self.shots_left(target)
+        is_over_budget = shots_left is not None and self._promised[target] + shots > shots_left
         # Once one job goes without, so do those after it: trials are told in order.
-        if self._max_shots is not None and (
-            total > self._max_shots or target in self._out_of_shots
-        ):
+        if is_over_budget or target in self._out_of_shots:
             self._out_of_shots.add(target)
             raise _OutOfShots
         if later:
@@ -101,7 +101,9 @@ class _ExperimentPlayer:
         task.evaluation.shots += shots
 
     def play(self, waiting: Sequence[tuple["_EstimateTask", Experiment]]) -> list[batching.Answer]:
-        parts = [(task, *part) for task, asked in waiting for part in split_variants(asked)]
+        parts = []
+        for task, asked in waiting:
+            parts += [(task, changes, part) for changes, part in split_variants(asked)]
         orders = [(task.gates_for(asked, changes), asked) for task, changes, asked in parts]
         answers = batching.play_experiments(self.session.device, orders)
         self._promised.clear()

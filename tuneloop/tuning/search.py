@@ -38,12 +38,7 @@ class Search:
         """The reasons of the trials that have failed since the last good one."""
         self._log = log
         self._sign = -1.0 if log.study.direction.name == "MAXIMIZE" else 1.0
-        self._distributions: dict[str, BaseDistribution] = {
-            # The margin lets a value on the grid sit a rounding error outside.
-            knob.name: FloatDistribution(knob.low - margin, knob.high + margin)
-            for knob in knobs
-            for margin in [knob.grid * 1e-9 if knob.grid else 0.0]
-        }
+        self._distributions = {knob.name: _make_distribution(knob) for knob in knobs}
         for trial in log.trials():
             self._observe(trial)
 
@@ -108,6 +103,12 @@ class Search:
 def default_trials(optimizer: Optimizer) -> int:
     """A search's budget. An optimizer states it for two knobs, and each further one adds half."""
     return optimizer.default_trials * max(2, len(optimizer.axes)) // 2
+
+
+def _make_distribution(knob: Knob) -> BaseDistribution:
+    # The margin lets a value on the grid sit a rounding error outside.
+    margin = knob.grid * 1e-9 if knob.grid else 0.0
+    return FloatDistribution(knob.low - margin, knob.high + margin)
 
 
 def _storable(estimates: Mapping[str, Estimate]) -> dict[str, dict[str, Any]]:

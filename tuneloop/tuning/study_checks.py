@@ -57,7 +57,7 @@ def check_extension(run: Run, trials: int) -> None:
 def count_rounds(study: Study, calibration: Calibration, targets: Sequence[Target]) -> int:
     """The generations that the study's budget allows, and the checks. Targets share them."""
     checks = _ROUNDS_OF_A_CHECK * (2 if study.guard else 1)
-    return checks + sum(_generations(stage, calibration, targets) for stage in study.stages)
+    return checks + sum(_count_generations(stage, calibration, targets) for stage in study.stages)
 
 
 def _check_target(study: Study, platform: Calibration, start: Start | None, target: Target) -> None:
@@ -70,25 +70,31 @@ def _check_target(study: Study, platform: Calibration, start: Start | None, targ
     if study.reported is not None:
         bind_space(study.reported, calibration, target)
     for stage in study.stages:
-        if stage.space is not None:
-            space = bind_space(stage.space, calibration, target, stage.rx)
-            create_optimizer(stage.chosen_optimizer(), space.axes(), 0)
-            if stage.optimizer_name() == "gauss-newton" and not stage.objective.residuals:
-                raise BadInput(
-                    f"gauss-newton needs signed errors, and {stage.objective.name} gives only "
-                    "a cost. Choose another optimizer, such as surface."
-                )
-            # Another knob's gain would carry an idle one's random value into the commit.
-            plays_rx = stage.objective.may_play_itself or stage.rx is RxRole.MEASURED
-            for name in [] if plays_rx else space.idle_knobs(target):
-                raise stage.space.document.error(
-                    ("knobs", name),
-                    f"the RX of {label(target)} never plays, since gates are made of its RX90. "
-                    "Use `parameter: drive.amplitude` or `drive.beta`, which move the RX90",
-                )
+        _check_stage(stage, calibration, target)
 
 
-def _generations(stage: Stage, calibration: Calibration, targets: Sequence[Target]) -> int:
+def _check_stage(stage: Stage, calibration: Calibration, target: Target) -> None:
+    if stage.space is None:
+        return
+    space = bind_space(stage.space, calibration, target, stage.rx)
+    create_optimizer(stage.chosen_optimizer(), space.axes(), 0)  # It refuses what it cannot do.
+    if stage.optimizer_name() == "gauss-newton" and not stage.objective.residuals:
+        raise BadInput(
+            f"gauss-newton needs signed errors, and {stage.objective.name} gives only "
+            "a cost. Choose another optimizer, such as surface."
+        )
+    if stage.objective.may_play_itself or stage.rx is RxRole.MEASURED:
+        return
+    # Another knob's gain would carry an idle one's random value into the commit.
+    for name in space.idle_knobs(target):
+        raise stage.space.document.error(
+            ("knobs", name),
+            f"the RX of {label(target)} never plays, since gates are made of its RX90. "
+            "Use `parameter: drive.amplitude` or `drive.beta`, which move the RX90",
+        )
+
+
+def _count_generations(stage: Stage, calibration: Calibration, targets: Sequence[Target]) -> int:
     if stage.space is None:
         return 1
     for target in targets:

@@ -122,7 +122,7 @@ class Study:
         for number, stage in enumerate(self.stages, start=1):
             of = f" of stage {number}" if len(self.stages) > 1 else ""
             knobs = stage.space.knobs if stage.space else {}
-            described[f"the objective{of}"] = _described(stage.objective)
+            described[f"the objective{of}"] = _describe_objective(stage.objective)
             described[f"the search space{of}"] = {
                 name: knob.model_dump(exclude_defaults=True) for name, knob in knobs.items()
             }
@@ -130,13 +130,15 @@ class Study:
             if options := split_spec(stage.optimizer)[1]:
                 described[f"the optimizer's options{of}"] = as_json(options)
         checks = {"the verification": self.verifier, "the guard": self.guard}
-        return described | {name: _described(check) for name, check in checks.items() if check}
+        return described | {
+            name: _describe_objective(check) for name, check in checks.items() if check
+        }
 
     def code(self) -> dict[str, str]:
         return {f"the objective {o.name}": source_hash(o.function) for o in self.objectives()}
 
 
-def _described(objective: Objective) -> dict[str, Any]:
+def _describe_objective(objective: Objective) -> dict[str, Any]:
     return {"name": objective.name, "maximize": objective.maximize, **as_json(objective.options)}
 
 
@@ -172,57 +174,89 @@ def load_study(
     `options` are the objective's, but for those such as `optimizer.population`.
     """
     name, document, spec = read_study(source)
-    options = dict(options or {})
-    tuned = {
-        key.removeprefix(PREFIX): options.pop(key) for key in [*options] if key.startswith(PREFIX)
-    }
+    objective_options, optimizer_options = _split_options(options or {})
     given = {key: value for key, value in (budget or {}).items() if value is not None}
-    limits = Document(given, "The budget").validate(Budget)
-    places: list[tuple[Place, _StageSpec]] = [(("stages", n), s) for n, s in enumerate(spec.stages)]
-    replaced = objective is not None or space is not None
+    given_budget = Document(given, "The budget").validate(Budget)
+
+    is_replaced = objective is not None or space is not None
     # Where the stages only measure, another optimizer too asks for the file's own search.
-    replaced |= optimizer is not None and not any(stage.space for stage in spec.stages)
-    swaps = spec.prove == "guard" and not replaced
-    if swaps and not (spec.verify and spec.guard):
+    if optimizer is not None and not any(stage.space for stage in spec.stages):
+        is_replaced = True
+    proves_guard = spec.prove == "guard" and not is_replaced
+    if proves_guard and not (spec.verify and spec.guard):
         raise document.error(("prove",), "it needs both `verify:` and `guard:`; add them")
-    if not places or replaced:
-        # Another objective or space makes one search of it, from the file's top-level keys.
-        places = [((), spec)]
+
+    written: list[tuple[Place, _StageSpec]]
+    if spec.stages and not is_replaced:
+        written = [(("stages", number), stage) for number, stage in enumerate(spec.stages)]
+    else:
+        written = [((), spec)]  # One search, from the file's top-level keys.
     stages: list[Stage] = []
-    for place, stage in places:
-        chosen = _objective(document, place, stage, objective, options, first=not (stages or swaps))
-        searched = load_space(space) if space is not None else _space(document, place, stage)
-        trials = limits.trials or stage.trials or spec.trials
-        method = _optimizer(stage.optimizer or spec.optimizer, optimizer, tuned)
-        stages.append(Stage(chosen, searched, method, trials))
+    for place, stage in written:
+        # The caller's options are for the first objective or, with `prove: guard`, for `verify:`.
+        own_options = {} if stages or proves_guard else objective_options
+        loaded = Stage(
+            objective=_load_stage_objective(document, place, stage, objective, own_options),
+            space=load_space(space)
+            if space is not None
+            else _load_stage_space(document, place, stage),
+            optimizer=_merge_optimizer(
+                stage.optimizer or spec.optimizer, optimizer, optimizer_options
+            ),
+            trials=given_budget.trials or stage.trials or spec.trials,
+        )
+        stages.append(loaded)
     is_searched = any(stage.space for stage in stages)
-    reported = None if is_searched else _space(document, (), spec)
+    reported = None if is_searched else _load_stage_space(document, (), spec)
     if not (is_searched or reported):
         raise document.error((), "there is no search space; add `space:` or give --space")
+
+    verifier = _load_check(document, "verify", spec.verify)
+    guard = _load_check(document, "guard", spec.guard)
+    if proves_guard and verifier and spec.verify:
+        verify_options = Document({**spec.verify.options, **objective_options}, "--set")
+        verifier, guard = guard, verifier.configured(verify_options)
     last = stages[-1].objective
-    verifier, guard = (_check(document, key, getattr(spec, key)) for key in ("verify", "guard"))
-    if swaps and verifier and spec.verify:
-        written = Document({**spec.verify.options, **options}, "--set")
-        verifier, guard = guard, verifier.configured(written)
     if verifier is None or (objective is not None and last.name != spec.objective):
         # The file's verification still has a say when the objective is not the file's.
         guard = guard or verifier
         verifier = load_objective(last.verify_with) if last.verify_with else last
     if guard is not None and guard.name == verifier.name:
         verifier, guard = guard, None
-    stages = [replace(stage, rx=_rx_role(stage.objective, verifier)) for stage in stages]
-    merged = {key: getattr(limits, key) or getattr(spec, key) for key in Budget.model_fields}
-    limits = Budget.model_construct(**merged)
-    return Study(name, tuple(stages), verifier, guard, limits, shows_guard=swaps, reported=reported)
+
+    merged = {key: getattr(given_budget, key) or getattr(spec, key) for key in Budget.model_fields}
+    return Study(
+        name=name,
+        stages=tuple(replace(stage, rx=_rx_role(stage.objective, verifier)) for stage in stages),
+        verifier=verifier,
+        guard=guard,
+        budget=Budget.model_construct(**merged),
+        shows_guard=proves_guard,
+        reported=reported,
+    )
 
 
-def _optimizer(
-    written: OptimizerSpec | None, given: OptimizerSpec | None, tuned: Mapping[str, Any]
+def _split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The objective's options, and the optimizer's without their prefix."""
+    for_objective, for_optimizer = {}, {}
+    for key, value in options.items():
+        if key.startswith(PREFIX):
+            for_optimizer[key.removeprefix(PREFIX)] = value
+        else:
+            for_objective[key] = value
+    return for_objective, for_optimizer
+
+
+def _merge_optimizer(
+    written: OptimizerSpec | None, given: OptimizerSpec | None, overrides: Mapping[str, Any]
 ) -> OptimizerSpec | None:
     """The file's options go with the file's optimizer, and not with another that is `given`."""
-    (usual, kept), (method, options) = split_spec(written), split_spec(given)
-    options = (kept if method in (None, usual) else {}) | options | dict(tuned)
-    return {"name": method or usual, **options} if options else method or usual
+    written_method, written_options = split_spec(written)
+    given_method, given_options = split_spec(given)
+    options = dict(written_options) if given_method in (None, written_method) else {}
+    options |= {**given_options, **overrides}
+    method = given_method or written_method
+    return {"name": method, **options} if options else method
 
 
 def _rx_role(searching: Objective, verifier: Objective) -> RxRole:
@@ -233,7 +267,7 @@ def _rx_role(searching: Objective, verifier: Objective) -> RxRole:
 
 
 @contextlib.contextmanager
-def _at(document: Document, place: Place) -> Iterator[None]:
+def _locate_errors(document: Document, place: Place) -> Iterator[None]:
     """Point a failed look-up at the line that asked for it."""
     try:
         yield
@@ -243,48 +277,45 @@ def _at(document: Document, place: Place) -> Iterator[None]:
         raise
 
 
-def _beside(document: Document, reference: str) -> str:
+def _resolve_path(document: Document, reference: str) -> str:
     """A path in a study's file is relative to that file."""
     path = Path(document.source).parent / reference
-    is_file = Path(str(path).rpartition(".py:")[0] + ".py").is_file() or (
-        path.suffix and path.is_file()
-    )
+    script = Path(str(path).rpartition(".py:")[0] + ".py")  # Of `cost.py:function`.
+    is_file = script.is_file() or (path.suffix and path.is_file())
     return str(path) if is_file else reference
 
 
-def _objective(
+def _load_stage_objective(
     document: Document,
     place: Place,
     stage: _StageSpec,
     override: ObjectiveSpec | None,
     options: Mapping[str, Any],
-    *,
-    first: bool,
 ) -> Objective:
     if override is None and stage.objective is None:
         raise document.error(place, "there is no objective; add `objective:` or give --objective")
     own = override is None or override == stage.objective
     written = document.section((*place, "options"), stage.options if own else {})
-    if options and first:
+    if options:
         written = Document({**written.data, **options}, "--set")
     if override is not None:
         return load_objective(override, written)
-    with _at(document, (*place, "objective")):
-        return load_objective(_beside(document, stage.objective or ""), written)
+    with _locate_errors(document, (*place, "objective")):
+        return load_objective(_resolve_path(document, stage.objective or ""), written)
 
 
-def _space(document: Document, place: Place, stage: _StageSpec) -> SpaceFile | None:
+def _load_stage_space(document: Document, place: Place, stage: _StageSpec) -> SpaceFile | None:
     if stage.space is None:
         return None
-    with _at(document, (*place, "space")):
+    with _locate_errors(document, (*place, "space")):
         if isinstance(stage.space, str):
-            return load_space(_beside(document, stage.space))
+            return load_space(_resolve_path(document, stage.space))
         return load_space(document.section((*place, "space"), stage.space))
 
 
-def _check(document: Document, key: str, spec: _CheckSpec | None) -> Objective | None:
+def _load_check(document: Document, key: str, spec: _CheckSpec | None) -> Objective | None:
     if spec is None:
         return None
-    with _at(document, (key,)):
+    with _locate_errors(document, (key,)):
         options = document.section((key, "options"), spec.options)
-        return load_objective(_beside(document, spec.objective), options)
+        return load_objective(_resolve_path(document, spec.objective), options)

@@ -105,7 +105,8 @@ def _decide(verified: Comparison, guarded: Comparison | None) -> tuple[Outcome, 
         return "kept", f"Not proven harmless: {_describe_guard(guarded)}. {cause}"
     before, after = verified.means()
     reason = f"Verified: {_describe_change(verified)}."
-    if -4 * after.stderr < after.value < 0 < before.value and not verified.maximize:
+    is_negative_by_noise = -4 * after.stderr < after.value < 0
+    if is_negative_by_noise and before.value > 0 and not verified.maximize:
         reason += " The new value is too small for these shots to tell from 0."
     if guarded is not None:
         reason += f" Guard: {_describe_guard(guarded)}."

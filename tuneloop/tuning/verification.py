@@ -1,6 +1,7 @@
 """Measures a candidate against the current calibration until the answer is clear.
 
-Both play the same fresh circuits, interleaved. Several looks share a call, since calls cost most.
+A look is one estimate of each, on the same fresh circuits. Several looks share a call, since calls
+cost most. `Comparison` holds the statistics.
 """
 
 import time
@@ -17,10 +18,13 @@ from tuneloop.runs.session import Session
 from tuneloop.runs.step import Step
 from tuneloop.tuning.evaluation import Evaluation, Job, evaluate
 from tuneloop.tuning.objective import Objective
-from tuneloop.tuning.stages import target_key
+from tuneloop.tuning.stages import SEARCH_PROGRESS, target_key
 
 _MOST_LOOKS_AT_ONCE = 4
+"""Bounds the shots that are wasted when the first look of a call would have decided."""
 _CLOSER_LOOKS = 5
+"""The most estimates of an accepted pair gate alone. They refine its figure, and decide nothing."""
+_RESOLVED_SIGMAS = 3
 
 
 @dataclass(frozen=True)
@@ -58,15 +62,19 @@ class Verifier:
         states = {t: Comparison.model_validate(stored.get(label(t), blank)) for t in sides}
         while undecided := [target for target, state in states.items() if state.verdict is None]:
             # Pilots first, so that the looks that follow can share their calls.
-            undecided = [t for t in undecided if self._needs_pilot(states[t])] or undecided
-            jobs = [job for t in undecided for job in self._next_jobs(t, states[t], *sides[t])]
+            without_pilot = [target for target in undecided if self._needs_pilot(states[target])]
+            playing = without_pilot or undecided
+            jobs = []
+            for target in playing:
+                jobs += self._next_jobs(target, states[target], *sides[target])
             results = evaluate(self.session, self.step, jobs, self.max_shots)
-            for target in undecided:
-                own = [pair for pair in zip(jobs, results, strict=True) if pair[0].target == target]
-                self._enter(target, states[target], own)
+            done = list(zip(jobs, results, strict=True))
+            for target in playing:
+                own = [(job, result) for job, result in done if job.target == target]
+                self._record_looks(target, states[target], own)
             self._save(states)
         if not self.guard and not self.objective.residuals:
-            self._look_closer(states, sides)
+            self._refine_pair_estimates(states, sides)
         return states
 
     def _needs_pilot(self, state: Comparison) -> bool:
@@ -86,26 +94,20 @@ class Verifier:
         history = [*earlier, *state.before]
         jobs = []
         for extra in range(count):
-            roles = (
-                [("pilot", current)] if is_pilot else [("before", current), ("after", candidate)]
-            )
+            if is_pilot:
+                roles = [("pilot", current)]
+            else:
+                roles = [("before", current), ("after", candidate)]
             if (completed + extra) % 2:
                 roles.reverse()  # Cancels a linear drift.
             look = first_look + extra
-            keys = (
-                target_key(target),
-                self.session.extension,
-                int(self.guard),
-                int(is_pilot),
-                look,
-            )
             for role, side in roles:
                 job = Job(
                     self.objective,
                     target,
                     role=role,
                     number=look,
-                    seed=self.session.seed(self.step, *keys),
+                    seed=self._seed(target, look, is_pilot=is_pilot),
                     changes=side.changes,
                     params=side.params,
                     history=tuple(history),
@@ -113,7 +115,12 @@ class Verifier:
                 jobs.append(job)
         return jobs
 
-    def _enter(
+    def _seed(self, target: Target, look: int, *, is_pilot: bool = False) -> list[int]:
+        """Both sides of a look get the same seed, and so the same circuits."""
+        keys = (target_key(target), self.session.extension, int(self.guard), int(is_pilot), look)
+        return self.session.seed(self.step, *keys)
+
+    def _record_looks(
         self, target: Target, state: Comparison, done: Sequence[tuple[Job, Evaluation]]
     ) -> None:
         looks: dict[int, dict[str, Evaluation]] = {}
@@ -135,13 +142,13 @@ class Verifier:
         state.verdict = state.decide(guard=self.guard)
         completed = len(state.before)
         text = f"verifying with {self.objective.name}, look {completed}"
-        fraction = 0.8 + 0.2 * completed / MAX_LOOKS
+        fraction = SEARCH_PROGRESS + (1 - SEARCH_PROGRESS) * completed / MAX_LOOKS
         self.session.report(Progress(self.name, label(target), text, fraction))
 
     def _save(self, states: Mapping[Target, Comparison]) -> None:
         self.step.save(self.record, {label(t): state.model_dump() for t, state in states.items()})
 
-    def _look_closer(
+    def _refine_pair_estimates(
         self, states: Mapping[Target, Comparison], sides: Mapping[Target, tuple[Side, Side]]
     ) -> None:
         """A pair with unknown phases sets so shallow a depth that its new gate is not resolved."""
@@ -151,16 +158,16 @@ class Verifier:
                 if state.verdict != "better" or len(target) == 1 or len(state.closer) != look:
                     continue
                 after, candidate = state.means()[1], sides[target][1]
-                if abs(after.value) >= 3 * after.stderr or time.monotonic() >= self.deadline:
+                is_resolved = abs(after.value) >= _RESOLVED_SIGMAS * after.stderr
+                if is_resolved or time.monotonic() >= self.deadline:
                     continue
                 number = MAX_LOOKS + FAILED_LOOKS + look
-                keys = (target_key(target), self.session.extension, 0, 0, number)
                 job = Job(
                     self.objective,
                     target,
                     role="after",
                     number=number,
-                    seed=self.session.seed(self.step, *keys),
+                    seed=self._seed(target, number),
                     changes=candidate.changes,
                     params=candidate.params,
                     history=(*state.after, *state.closer),

@@ -173,7 +173,7 @@ def init(
 ) -> None:
     """Write a starter objective, search space and study, which run as they are."""
     with working(as_json):
-        from tuneloop.tuning.starter import STARTER, write_starter
+        from tuneloop.starter_files import STARTER, write_starter
 
         files = write_starter(folder)
     if as_json:

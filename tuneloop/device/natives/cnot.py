@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Protocol, Self
 
 from qibolab import Pulse
 
@@ -17,11 +17,14 @@ from tuneloop.sequences.echoed_gate import EchoedGate, Fields, Lines
 from tuneloop.sequences.entanglers import IDEAL_GATES
 from tuneloop.sequences.program import Op
 
-if TYPE_CHECKING:
-    from tuneloop.device.gates import Gates
-
 # Over a circuit of 100 us, this much turns the gate's axis by 0.006 rad.
 _SAME_FREQUENCY_HZ = 10.0
+
+
+class _Rotations(Protocol):
+    """The part of `Gates` that a CNOT needs. `Gates` itself is built on the kinds of gate."""
+
+    def rotation(self, angle: float, axis: float = 0.0, qubit: int = 0) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ class CrossPair:
         """The platform values that make this the pair's CNOT."""
         return {self.path: gate.native(self.lines)}
 
-    def present_pulses(self, gates: "Gates") -> dict[str, Any]:
+    def present_pulses(self, gates: _Rotations) -> dict[str, Any]:
         """The fields of an `EchoedGate` that are copied from the two qubits' own gates."""
         control, target = self.op.qubits
         echo = tuple(_as_fields(p) for _, p in gates.rotation(math.pi, qubit=control).elements)

@@ -17,7 +17,7 @@ NOT_COMMITTED = " Not committed: "
 """In a reason, what leads to the cause of a refused commit."""
 COMMIT_ANYWAY = " To commit it anyway: "
 """In a reason, what leads to the command that overrules a check."""
-_BY_WEIGHT: tuple[Outcome, ...] = ("proposed", "committed", "kept", "measured")
+_BY_PRECEDENCE: tuple[Outcome, ...] = ("proposed", "committed", "kept", "measured")
 
 
 class KnobResult(BaseModel, frozen=True):
@@ -129,16 +129,17 @@ def summarize(steps: Sequence[tuple[str, Sequence[TargetResult]]]) -> list[Targe
     for name, results in steps:
         for result in results:
             by_target.setdefault(result.target, []).append((name, result))
-    return [_summary(named) for named in by_target.values()]
+    return [_summarize_target(named) for named in by_target.values()]
 
 
-def _summary(named: list[tuple[str, TargetResult]]) -> TargetResult:
+def _summarize_target(named: list[tuple[str, TargetResult]]) -> TargetResult:
     results = [result for _, result in named]
-    closed = max((n for n, result in enumerate(results, start=1) if result.final), default=0)
-    # Up to the last verdict, the verdicts speak for the steps.
-    heard = [(name, r) for n, (name, r) in enumerate(named) if r.final or n >= closed]
-    failures = [(name, r) for name, r in dict(heard).items() if r.outcome == "failed"]
-    name, decisive = (failures or heard)[-1]
+    last_verdict = max((n for n, result in enumerate(results) if result.final), default=-1)
+    # Up to the last verdict, the verdicts stand for the steps.
+    standing = [(name, r) for n, (name, r) in enumerate(named) if r.final or n > last_verdict]
+    latest_by_name = dict(standing)
+    failures = [(name, r) for name, r in latest_by_name.items() if r.outcome == "failed"]
+    name, decisive = failures[-1] if failures else standing[-1]
     reason = decisive.reason if decisive.final else f"{name}: {decisive.reason}"
     refused = [result for result in results if result.refused]
     if refused and not decisive.refused:
@@ -147,14 +148,14 @@ def _summary(named: list[tuple[str, TargetResult]]) -> TargetResult:
     outcomes = [result.outcome for result in counted if result.outcome != "failed"]
     # A verdict of the first release has no grounds, and left the figures to the graph's studies.
     judged = any(result.final and result.grounds for result in results)
-    speakers = [result for _, result in heard] if judged else results
-    compared = next((r for r in reversed(speakers) if r.after is not None), decisive)
+    with_figures = [result for _, result in standing] if judged else results
+    compared = next((r for r in reversed(with_figures) if r.after is not None), decisive)
     return compared.model_copy(
         update={
-            "outcome": "failed" if failures else min(outcomes, key=_BY_WEIGHT.index),
+            "outcome": "failed" if failures else min(outcomes, key=_BY_PRECEDENCE.index),
             "reason": reason,
             "changes": compose(counted),
-            "results": {key: found for _, r in heard for key, found in r.results.items()},
+            "results": {key: found for _, r in standing for key, found in r.results.items()},
             "knobs": {},
             "shots": sum(result.shots for result in results),
             "commit": next((r.commit for r in reversed(counted) if r.commit), None),

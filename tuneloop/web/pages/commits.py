@@ -6,7 +6,8 @@ from urllib.parse import quote
 from flask import Blueprint, Response, abort, request
 from werkzeug.wrappers import Response as BaseResponse
 
-import tuneloop
+from tuneloop.api.commits import commit as commit_run
+from tuneloop.api.commits import rollback
 from tuneloop.commits.history import Commit, TargetEdits
 from tuneloop.device import paths
 from tuneloop.device.calibration import Change
@@ -50,7 +51,7 @@ def commit_proposal(name: str) -> BaseResponse:
         words = ["commit", str(run.folder)]
         job = workspace.submit(f"commit {name}", words, run=name, is_rehearsal=entry.rehearsal)
         return go_to(f"/jobs/{job.number}")
-    result = tuneloop.commit(run.folder)
+    result = commit_run(run.folder)
     workspace.sync_run(entry.key)
     is_refused = any(target.refused for target in result.targets)
     return go_to(f"/{quote(entry.key)}" + "/review" * is_refused)
@@ -104,7 +105,7 @@ def roll_back_run(name: str) -> BaseResponse:
 
 def _roll_back(which: int | str, targets: list[str] | None) -> BaseResponse:
     workspace = get_workspace()
-    made = tuneloop.rollback(which, targets, platform=workspace.platform_folder.path)
+    made = rollback(which, targets, platform=workspace.platform_folder.path)
     workspace.sync()
     return go_to(f"/commits/{made.id}")
 

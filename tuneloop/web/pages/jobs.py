@@ -69,7 +69,7 @@ def stop_job(number: int) -> BaseResponse:
 
 
 @pages.post("/runs/<name>/resume")
-def resume_run(name: str) -> BaseResponse:
+def queue_resume(name: str) -> BaseResponse:
     run, entry = context.require_own_run(name)
     if entry.status != "unfinished" or entry.command not in RESUMABLE:
         raise BadInput(f"The run {name} has finished, or is a script's. Start a new one.")

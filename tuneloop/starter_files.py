@@ -5,7 +5,7 @@ from pathlib import Path
 from tuneloop.errors import BadInput
 
 STARTER = "starter"
-_ORIGINALS = Path(__file__).parents[1] / "starter"
+_ORIGINALS = Path(__file__).parent / "starter"
 _FILES = {
     "objective.py": f"objectives/{STARTER}.py",
     "space.yaml": f"search_spaces/{STARTER}.yaml",

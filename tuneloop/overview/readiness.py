@@ -17,7 +17,7 @@ from tuneloop.device.targets import label
 from tuneloop.errors import BadInput
 from tuneloop.runs.refusals import find_refusal
 from tuneloop.sequences.program import rotate
-from tuneloop.tuning.study import check_study
+from tuneloop.tuning.study_checks import check_study
 from tuneloop.tuning.study_file import Study, load_study
 
 _FIRST_CHOICES = ("drag", "cz", "cnot", "iswap", "cz-amplitude", "amplitude")
