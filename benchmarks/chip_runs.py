@@ -4,11 +4,13 @@ import argparse
 import contextlib
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
+
+import numpy as np
 
 from tuneloop.device.playback.cost import Cost
 from tuneloop.twin import load_platform
@@ -40,10 +42,12 @@ def scratch_folder() -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def scratch_chip(seed: int, **planted) -> Iterator[Path]:
+def scratch_chip(
+    seed: int, builder: Callable[..., Path] = random_chip, **planted
+) -> Iterator[Path]:
     """A platform folder, with the runs' data folder beside it."""
     with scratch_folder() as scratch:
-        yield random_chip(scratch / "chip", seed, **planted)
+        yield builder(scratch / "chip", seed, **planted)
 
 
 def excess_error(chip: Path, qubit: int = 0, frequency: bool = False) -> float:
@@ -76,6 +80,10 @@ def executor_for(flags: argparse.Namespace) -> Iterator[Executor]:
     else:
         with ProcessPoolExecutor(flags.workers) as pool:
             yield pool
+
+
+def median_and_worst(values, digits: int = 0) -> str:
+    return f"{np.median(values):,.{digits}f} ({max(values):,.{digits}f})"
 
 
 def print_row(cells: Sequence[object]) -> None:

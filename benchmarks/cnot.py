@@ -4,17 +4,19 @@ python -m benchmarks.cnot [--chips 10] [--family good] [--start cold] [--rack]
 """
 
 import argparse
-import os
-import tempfile
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 
 import numpy as np
 
 import tuneloop
-from benchmarks.chip_runs import add_executor_flags, executor_for, print_header, print_row
+from benchmarks.chip_runs import (
+    add_executor_flags,
+    executor_for,
+    print_header,
+    print_row,
+    scratch_chip,
+)
 from tuneloop.device.playback.cost import Cost
 from tuneloop.twin import load_platform
 from tuneloop.twin.builders.fixed_frequency import STARTS, fixed_frequency_chip
@@ -39,12 +41,7 @@ class Tuned(NamedTuple):
 
 def tune_chip(seed: int, *, family: str, start: str, rack: bool) -> Tuned:
     """A cold chip first gets its gate from Hamiltonian tomography."""
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        mock.patch.dict(os.environ, TUNELOOP_HOME=str(Path(scratch, "data")), TUNELOOP_REPORTS="0"),
-    ):
-        os.environ.pop("TUNELOOP_STORAGE", None)
-        chip = fixed_frequency_chip(Path(scratch, "chip"), seed, family=family, start=start)
+    with scratch_chip(seed, fixed_frequency_chip, family=family, start=start) as chip:
         if rack:
             install_rack(chip)
         if start == "cold":

@@ -4,24 +4,21 @@ python -m benchmarks.cryoscope --chips 10
 """
 
 import argparse
-import os
 import statistics
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
 import tuneloop
 from benchmarks import chip_runs
+from benchmarks.chip_runs import scratch_folder
 from benchmarks.planted_errors import cryoscope, played_step, write_chip
 from tuneloop.twin import load_platform, truth
 
 
 def flatten_and_tune(seed: int) -> tuple[str, float, float]:
     """The cryoscope's outcome, the tail that is left, and the CZ's excess over a perfect line's."""
-    with tempfile.TemporaryDirectory() as scratch:
-        os.environ["TUNELOOP_HOME"] = scratch
-        chip = write_chip("pair", Path(scratch, "chip"), seed)
+    with scratch_folder() as scratch:
+        chip = write_chip("pair", scratch / "chip", seed)
         perfect = truth.best_pair_circuit_error(load_platform(chip.folder), (0, 1))
         cryoscope(chip, (-1) ** seed, time=np.random.default_rng(seed).uniform(30, 300))
         outcome = tuneloop.run("cryoscope", 0, platform=chip.folder, seed=seed)[0].outcome
@@ -35,7 +32,6 @@ def main() -> None:
     parser.add_argument("--chips", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=500)
     flags = parser.parse_args()
-    os.environ["TUNELOOP_REPORTS"] = "0"
     chip_runs.print_header("Chip", "Cryoscope", "Tail left", "CZ above a perfect line's best")
     rows = []
     for seed in range(flags.first_seed, flags.first_seed + flags.chips):

@@ -4,7 +4,6 @@ python -m benchmarks.cz [--only rack,cz,cz-snz,iswap,chsh,mermin,several] [--chi
 """
 
 import argparse
-import dataclasses
 import importlib.util
 import json
 import logging
@@ -23,12 +22,13 @@ import tuneloop
 from benchmarks.chip_runs import (
     add_executor_flags,
     executor_for,
+    median_and_worst,
     print_header,
     print_row,
     scratch_folder,
 )
-from benchmarks.drag import spread
-from benchmarks.lab_time import lab_seconds, whole_usage
+from benchmarks.lab_time import whole_usage
+from benchmarks.rack_tables import RACK_COLUMNS, load_for_qibocal, print_rack_row, summarize_usage
 from tuneloop.twin import load_platform
 from tuneloop.twin.builders.flawed import FAMILIES
 from tuneloop.twin.builders.flawed_pairs import flawed_pairs
@@ -102,7 +102,8 @@ def accuracy_rows(executor: Executor, case: Case, family: str, seeds: range) -> 
     for start, (excess, seconds, worse) in zip(case.starts, by_start, strict=True):
         within = [f"{np.sum(excess < share)} of {len(seeds)}" for share in (0.25, 0.15, 0.1, 0.05)]
         label = f"`{case.study}`, {start}" + ", two pairs" * (len(case.targets) > 1)
-        print_row([label, spread(seconds), spread(100 * excess, 1), *within, int(worse.sum())])
+        cells = [median_and_worst(seconds), median_and_worst(100 * excess, 1)]
+        print_row([label, *cells, *within, int(worse.sum())])
 
 
 # On the Qblox rack, beside Qibocal
@@ -116,13 +117,10 @@ def our_cz(chip: Path, seed: int) -> Callable[[], None]:
 def qibocal(chip: Path, seed: int) -> Callable[[], None]:
     """Qibocal's own acquisition, fit and update. It returns what saves the result."""
     from qibocal import update
-    from qibocal.calibration.platform import Calibration, CalibrationPlatform
     from qibocal.protocols import PROTOCOLS
 
     rack = load_rack(chip, "qblox")
-    parts = {field.name: getattr(rack, field.name) for field in dataclasses.fields(rack)}
-    calibration = Calibration.model_validate_json((chip / "calibration.json").read_text())
-    platform = CalibrationPlatform(**parts, calibration=calibration)
+    platform = load_for_qibocal(rack, chip)
     (pair,) = platform.pairs
     amplitude = platform.natives.two_qubit[pair].CZ[0][1].amplitude
     # The driver cuts a sweep's step down to whole gain counts, which Qibocal's fit cannot know.
@@ -169,8 +167,7 @@ def on_rack(tool: Callable, family: str, seed: int) -> list[float]:
             save = tool(chip, seed)
         save()
         excess = true_errors(chip)[0] / best - 1
-    cpu = usage.host_cpu / 1e9
-    return [usage.calls, usage.programs, usage.lines, cpu, lab_seconds(usage), 100 * excess]
+    return [*summarize_usage(usage), 100 * excess]
 
 
 def rack_table(family: str, seeds: range) -> None:
@@ -178,12 +175,9 @@ def rack_table(family: str, seeds: range) -> None:
     if importlib.util.find_spec("qibocal"):
         importlib.import_module("qibocal.protocols")  # An import is no part of a job's time.
         tools["Qibocal: chevron and virtual Z, unverified"] = qibocal
-    print_header(
-        "", "Calls", "Programs", "Lines", "Host CPU (s)", "Lab time (s)", "Above the best (%)"
-    )
+    print_header("", *RACK_COLUMNS)
     for label, tool in tools.items():
-        *counts, cpu, seconds, error = np.array([on_rack(tool, family, s) for s in seeds]).T
-        print_row([label, *map(spread, counts), spread(cpu, 1), spread(seconds), spread(error, 1)])
+        print_rack_row(label, [on_rack(tool, family, s) for s in seeds])
 
 
 def main() -> None:

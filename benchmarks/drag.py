@@ -4,24 +4,27 @@ python -m benchmarks.drag [--only rack,rb,accuracy,hard,optimizers] [--chips 20]
 """
 
 import argparse
-import contextlib
-import dataclasses
 import importlib.util
 import logging
-import os
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 
 import numpy as np
 
 import tuneloop
-from benchmarks.chip_runs import add_executor_flags, executor_for, print_header, print_row
-from benchmarks.lab_time import lab_seconds, whole_usage
+from benchmarks.chip_runs import (
+    add_executor_flags,
+    executor_for,
+    median_and_worst,
+    print_header,
+    print_row,
+    scratch_chip,
+)
+from benchmarks.lab_time import whole_usage
+from benchmarks.rack_tables import RACK_COLUMNS, load_for_qibocal, print_rack_row, summarize_usage
 from tuneloop.twin import load_platform
 from tuneloop.twin.builders.flawed import FAMILIES, STARTS, flawed_chip
 from tuneloop.twin.racks import install_rack, load_rack
@@ -37,26 +40,11 @@ QIBOCAL_SWEEPS = [
 QIBOCAL_RB = ("standard_rb", {"depths": [1, 5, 12, 25, 50, 100], "niter": 20, "nshots": 100})
 
 
-@contextlib.contextmanager
-def scratch_chip(seed: int, **choices) -> Iterator[Path]:
-    """A platform folder, with the runs' data folder beside it."""
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        mock.patch.dict(os.environ, TUNELOOP_HOME=str(Path(scratch, "data")), TUNELOOP_REPORTS="0"),
-    ):
-        os.environ.pop("TUNELOOP_STORAGE", None)
-        yield flawed_chip(Path(scratch, "chip"), seed, **choices)
-
-
 def excess(chip: Path, qubit: int = 0, frequency: bool = False) -> float:
     """The true error in random circuits, as a fraction above the least that the knobs allow."""
     platform = load_platform(chip)
     best = best_circuit_error(platform, qubit, frequency=frequency)
     return circuit_error(platform, qubit) / best - 1
-
-
-def spread(values, digits: int = 0) -> str:
-    return f"{np.median(values):,.{digits}f} ({max(values):,.{digits}f})"
 
 
 # On a rack, beside Qibocal
@@ -69,13 +57,10 @@ def our_drag(chip: Path, seed: int) -> Callable[[], None]:
 
 def qibocal(chip: Path, seed: int, protocols: list) -> Callable[[], None]:
     """Qibocal's own acquisition, fit and update. It returns what saves the result."""
-    from qibocal.calibration.platform import Calibration, CalibrationPlatform
     from qibocal.protocols import PROTOCOLS
 
     rack = load_rack(chip, "qblox")
-    parts = {field.name: getattr(rack, field.name) for field in dataclasses.fields(rack)}
-    calibration = Calibration.model_validate_json((chip / "calibration.json").read_text())
-    platform = CalibrationPlatform(**parts, calibration=calibration)
+    platform = load_for_qibocal(rack, chip)
     platform.connect()
     (qubit,) = platform.qubits
     for name, settings in protocols:
@@ -91,14 +76,13 @@ def qibocal(chip: Path, seed: int, protocols: list) -> Callable[[], None]:
 
 def on_rack(tool: Callable, driver: str, qubits: int, seed: int) -> list[float]:
     logging.disable(logging.WARNING)
-    with scratch_chip(seed, family="ordinary", qubits=qubits) as chip:
+    with scratch_chip(seed, flawed_chip, family="ordinary", qubits=qubits) as chip:
         install_rack(chip, driver)
         with whole_usage() as usage:
             save = tool(chip, seed)
         save()
         worst = max(excess(chip, qubit) for qubit in range(qubits))
-    cpu = usage.host_cpu / 1e9
-    return [usage.calls, usage.programs, usage.lines, cpu, lab_seconds(usage, driver), 100 * worst]
+    return [*summarize_usage(usage, driver), 100 * worst]
 
 
 def rack_table(seeds: range, driver: str) -> None:
@@ -112,14 +96,11 @@ def rack_table(seeds: range, driver: str) -> None:
             partial(qibocal, protocols=[*QIBOCAL_SWEEPS, QIBOCAL_RB]),
             1,
         )
-    print_header(
-        driver, "Calls", "Programs", "Lines", "Host CPU (s)", "Lab time (s)", "Above the best (%)"
-    )
+    print_header(driver, *RACK_COLUMNS)
     for label, (tool, qubits) in tools.items():
         if qubits == 1 and "RB" not in label:
             on_rack(tool, driver, qubits, seeds[0] - 1)  # Imports are paid once, not for each job.
-        *counts, cpu, seconds, error = np.array([on_rack(tool, driver, qubits, s) for s in seeds]).T
-        print_row([label, *map(spread, counts), spread(cpu, 1), spread(seconds), spread(error, 1)])
+        print_rack_row(label, [on_rack(tool, driver, qubits, s) for s in seeds])
 
 
 # On the bare twin, priced as Qblox
@@ -132,7 +113,7 @@ class Tuned(NamedTuple):
 
 
 def tune(chip_choices: dict, study_choices: dict, seed: int) -> Tuned:
-    with scratch_chip(seed, **chip_choices) as chip:
+    with scratch_chip(seed, flawed_chip, **chip_choices) as chip:
         before = excess(chip)
         result = tuneloop.optimize("drag", 0, platform=chip, seed=seed, **study_choices)
         return Tuned(before, excess(chip), result.lab_time / 1e9)
@@ -148,14 +129,14 @@ def accuracy_table(executor: Executor, seeds: range, rows: dict[str, tuple[dict,
         before, after, seconds = np.array(list(executor.map(partial(tune, *choices), seeds))).T
         within = [f"{np.sum(after < share)} of {len(seeds)}" for share in (0.1, 0.05, 0.02)]
         worse = np.sum(1 + after > 1.02 * (1 + before))
-        errors = [spread(100 * before), spread(100 * after, 1)]
-        print_row([label, *errors, *within, worse, spread(seconds)])
+        errors = [median_and_worst(100 * before), median_and_worst(100 * after, 1)]
+        print_row([label, *errors, *within, worse, median_and_worst(seconds)])
 
 
 def measure_twice(objective: str, shots: int, choices: dict, seed: int) -> list[float]:
     """Lab time and relative error bar: by default, and with few shots on deep sequences."""
     figures = []
-    with scratch_chip(seed, **choices) as chip:
+    with scratch_chip(seed, flawed_chip, **choices) as chip:
         for options in ({}, {"shots": shots}):
             result = tuneloop.measure(objective, 0, platform=chip, seed=seed, options=options)
             error = result[0].results[objective]
@@ -169,7 +150,7 @@ def rb_table(executor: Executor, seeds: range) -> None:
         for family, start in (("ordinary", "tuned"), ("good", "tuned"), ("ordinary", "rough")):
             measure = partial(measure_twice, objective, shots, {"family": family, "start": start})
             columns = np.array(list(executor.map(measure, seeds))).T * [[1], [100], [1], [100]]
-            cells = (spread(column, 1) for column in columns)
+            cells = (median_and_worst(column, 1) for column in columns)
             print_row([f"`{objective}`, {family}, {start}", *cells])
 
 

@@ -6,14 +6,12 @@ python -m benchmarks.pair_protocols [--bare]
 import argparse
 import json
 import math
-import os
 import shutil
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import tuneloop
-from benchmarks.chip_runs import FIRST_SEED, print_header, print_row
+from benchmarks.chip_runs import FIRST_SEED, print_header, print_row, scratch_folder
 from tuneloop.device.natives.cnot import CrossPair
 from tuneloop.device.platform_folder import open_device
 from tuneloop.twin import load_platform
@@ -43,9 +41,8 @@ def main() -> None:
     parser.add_argument("--bare", action="store_true", help="play on the twin, without the rack")
     flags = parser.parse_args()
     print_header("Protocol", "Planted", "Found", "Calls", "Programs", "Lab time")
-    with tempfile.TemporaryDirectory() as scratch:
-        os.environ.update(TUNELOOP_HOME=scratch, TUNELOOP_REPORTS="0")
-        tuned = fixed_frequency_chip(Path(scratch, "tuned"), FIRST_SEED, start="tuned")
+    with scratch_folder() as scratch:
+        tuned = fixed_frequency_chip(scratch / "tuned", FIRST_SEED, start="tuned")
         calibration = open_device(tuned).calibration
         pair = CrossPair.of(calibration, ("0", "1"))
         gate = pair.tunable()

@@ -4,12 +4,10 @@ python -m benchmarks.routine [--bare] [PROTOCOL ...]
 """
 
 import argparse
-import os
-import tempfile
-from pathlib import Path
 
 import tuneloop
 from benchmarks import chip_runs
+from benchmarks.chip_runs import scratch_folder
 from benchmarks.planted_errors import PLANTED, write_chip
 from tuneloop.twin.racks import install_rack
 
@@ -17,9 +15,8 @@ from tuneloop.twin.racks import install_rack
 def run_planted(name: str, side: int, *, rack: bool, verify: bool):
     """The planted values, the protocol's result, and what the run cost."""
     case = PLANTED[name]
-    with tempfile.TemporaryDirectory() as scratch:
-        os.environ["TUNELOOP_HOME"] = scratch
-        chip = write_chip(case.chip, Path(scratch, "chip"))
+    with scratch_folder() as scratch:
+        chip = write_chip(case.chip, scratch / "chip")
         truth = case.plant(chip, side)
         if rack:
             install_rack(chip.folder)
@@ -48,7 +45,6 @@ def main() -> None:
     parser.add_argument("--bare", action="store_true", help="play on the twin, without the rack")
     parser.add_argument("--side", type=int, choices=(1, -1), default=1, help="of the errors")
     flags = parser.parse_args()
-    os.environ["TUNELOOP_REPORTS"] = "0"
     chip_runs.print_header(
         "Protocol", "Planted, found", "Outcome", "Calls", "Lab time", "With the check"
     )
