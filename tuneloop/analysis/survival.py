@@ -12,7 +12,9 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.errors import NoEstimate
 
 _CONTRAST_SIGMAS = 4.0
+"""One-sided: with Gaussian noise, a dead readout passes once in about 30,000 tries."""
 _DECAY_SIGMAS = 3.0
+"""The decay's rate over its standard error, below which it counts as unresolved."""
 
 
 def polarization(counts: NDArray[Any]) -> Estimate:

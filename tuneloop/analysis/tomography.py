@@ -19,6 +19,7 @@ _PAULIS = {
     "Z": np.diag([1, -1]),
 }
 _RESAMPLES = 100
+"""The spread of n draws is known to 1 / sqrt(2 n), here 7%."""
 
 
 def bases(qubits: int) -> list[str]:

@@ -17,6 +17,7 @@ from tuneloop.twin.model import Model
 
 _MODELLED_SETTINGS = ("frequency", "offset", "iq_angle", "threshold")
 _ANOTHER_CHIP_HZ = 100e6
+"""A model whose qubit lies further than this from the drive is taken to be of another chip."""
 
 
 def configs_of(calibration: Calibration) -> dict[str, Any]:

@@ -29,6 +29,7 @@ NAMES: Mapping[str, str] = {
 }
 
 _MOST_KNOBS_FOR_SURFACE = 10
+"""A quadratic in 10 knobs already has 66 coefficients."""
 
 
 def default_optimizer(knobs: int) -> str:

@@ -25,6 +25,7 @@ FALSE_ALARM = 1e-4
 """How often noise may pass for a signal, by the F test."""
 _MOST_MISFIT = 0.3
 _GRID_CELLS_AT_ONCE = 500_000
+"""Bounds the memory of a grid search. It does not change the result."""
 
 
 @dataclass(frozen=True)

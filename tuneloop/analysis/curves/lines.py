@@ -30,6 +30,7 @@ from tuneloop.errors import NoEstimate
 _BACKGROUND_TERMS = (2, 3, 4, 6, 9, 13, 19, 28, 42)
 """A slope, a parabola, and then cubic splines. Three terms follow one period of a ripple."""
 _POINTS_PER_TERM = 6
+"""Swept frequencies for each term that the background may have."""
 _WIDEST_PER_BEND = 0.35
 """The widest line, as a share of the distance over which the background can bend."""
 _RIVAL_TERMS = 4

@@ -23,6 +23,7 @@ from tuneloop.analysis.refusals import Unresolved
 from tuneloop.errors import NoEstimate
 
 LEAST_PERIODS = 0.9
+"""A sweep must hold this much of an oscillation for its frequency to be reported."""
 _DAMPINGS = (0.1, 2.0, 8.0)
 _LONGEST_SPECTRUM = 2**18
 _GAIN_OF_A_BEAT = 0.03

@@ -18,6 +18,7 @@ _PEAKS_PER_BIAS = 4
 _REAL_FLOOR, _COMPLEX_FLOOR = 2.2, 1.7
 """In median steps between neighbouring points. Noise passes either at one point in a thousand."""
 _LEAST_SHARE_OF_TALLEST = 0.07
+"""A peak lower than this part of the tallest is passed over, however quiet the map."""
 _MOST_STRAIGHT_LINES = 7
 
 

@@ -19,6 +19,7 @@ REFERENCES: list[Circuit] = [[], [4 * FLIP]]
 _DRAWN = 240
 """Random circuits of each length from which the most telling are chosen."""
 _LONGEST_BLOCK = 6
+"""In gates."""
 _KIND_WEIGHTS = np.array([0.7, 0.3, 0.4, 0.3])
 _OTHER_ERRORS_WEIGHT = 0.02
 """How much the choice cares for the errors that no knob removes. They must still be known well

@@ -12,7 +12,9 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.errors import NoEstimate
 
 _NOISE_CHANCE = 1e-3
+"""The chi-squared test for a signal lets pure shot noise pass this often."""
 _GRID_PER_TURN = 64
+"""Angles tried for each turn that the longest train makes across the range."""
 _BELIEF, _BELIEF_SIGMAS = 0.99, 2.8
 
 

@@ -18,6 +18,7 @@ from tuneloop.errors import NoEstimate
 
 MOST_TAILS = 2
 _TAIL_SIGMAS = 5.0
+"""By how many standard errors a further tail must improve the fit to be reported."""
 _SHORTEST_TAIL = 8.0
 """In ns. Anything faster is over before the shortest pulses end; Qblox filters need 6 ns."""
 _LONGEST_TAIL = 3.0

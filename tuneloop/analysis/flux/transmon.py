@@ -22,6 +22,7 @@ from tuneloop.errors import NoEstimate
 
 _LEAST_BIASES = 9
 _ASYMMETRY_SIGMAS = 5.0
+"""By how many standard errors unequal junctions must improve the fit to be reported."""
 _POLYNOMIAL_REACH = 0.2
 """In flux quanta: about as far as a two-qubit gate moves a qubit."""
 

@@ -10,6 +10,7 @@ from tuneloop.errors import NoEstimate
 _NEIGHBOURS = 7
 """How many biases around the answer its parabola goes through."""
 _RESAMPLES = 200
+"""The spread of n draws is known to 1 / sqrt(2 n), here 5%."""
 
 
 def fit_zz(delay: Array, spectator: Array, axis: Array, signal: Array) -> Fit:

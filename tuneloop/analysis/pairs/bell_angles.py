@@ -12,6 +12,7 @@ from tuneloop.errors import NoEstimate
 
 _PARITY = np.array([1, -1, -1, 1])
 _LEAST_SIGMAS = 5.0
+"""The curve's height over its standard error, below which there is no fit."""
 
 
 def bell_axes(angles: int) -> list[tuple[float, float]]:

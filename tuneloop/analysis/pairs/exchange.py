@@ -20,6 +20,7 @@ from tuneloop.analysis.refusals import Unresolved
 from tuneloop.errors import NoEstimate
 
 _PERIODS_FITTED = 3
+"""Of a sweep that holds many more periods than this, only the first are fitted."""
 
 
 def fit_chevron(amplitude: Array, duration: Array, signal: Array) -> Fit:

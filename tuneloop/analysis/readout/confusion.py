@@ -8,6 +8,7 @@ from tuneloop.analysis.readout.iq_plane import rate_of
 from tuneloop.errors import NoEstimate
 
 _CONTRAST_SIGMAS = 5.0
+"""Standard errors by which the readout must tell a qubit's states apart."""
 
 
 def _bits(size: int) -> Array:

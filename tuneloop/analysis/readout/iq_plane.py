@@ -14,6 +14,7 @@ Complex = NDArray[np.complex128]
 
 _LEAST_SHOTS = 20
 _LEAST_FIDELITY = 0.55
+"""A coin gives 0.5. Below this no classifier is proposed."""
 
 
 def project(points: NDArray[Any]) -> Array:

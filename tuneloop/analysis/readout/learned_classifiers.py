@@ -17,6 +17,7 @@ from tuneloop.analysis.readout.iq_plane import (
 LEARNED = ("logistic", "quadratic", "neighbours", "forest")
 _FOLDS = 5
 _BETTER_SIGMAS = 3.0
+"""One-sided: an equal classifier seems better once in about 740 tries."""
 
 
 def _untrained(name: str, shots: int) -> Any:

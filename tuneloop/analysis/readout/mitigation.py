@@ -10,7 +10,9 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.errors import NoEstimate
 
 _RESAMPLES = 200
+"""The spread of n draws is known to 1 / sqrt(2 n), here 5%."""
 _CONTRAST_SIGMAS = 5.0
+"""Undoing readout errors divides by the contrast, which must be this far above shot noise."""
 
 
 def mitigate_counts(counts: NDArray[Any], prepared: NDArray[Any]) -> NDArray[np.float64]:

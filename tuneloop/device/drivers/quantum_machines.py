@@ -38,7 +38,9 @@ from tuneloop.device.drivers.timeline import SLACK_NS, Event, delay, shared_virt
 from tuneloop.device.playback.cost import Prices
 
 _TICK_NS = 4
+"""The clock cycle, to which Qibolab's driver pads pulses (`qm/config/pulses.py`)."""
 _SHORTEST_NS = 16
+"""`MINIMUM_LENGTH` in the same file."""
 _VOLTS = {"direct": 0.5, "amplified": 2.5}
 _PROGRAM = {"readouts": 30, "pulses": 2500, "samples": 40_000}
 """For each channel, the most that the driver's own batches would give a lone qubit. The driver

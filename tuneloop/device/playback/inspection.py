@@ -17,6 +17,7 @@ from tuneloop.device.drivers import driver_named
 from tuneloop.device.limits import LIMITS_FILE, LimitExceeded
 
 _SLACK = 1e-9
+"""Lets a value that rounding has put just beyond a limit pass."""
 
 
 class Inspector:

@@ -26,6 +26,7 @@ from tuneloop.twin.signals.chain import Own, distorts_phase, has_stage
 
 _HALF_X = np.array([[1, -1j], [-1j, 1]]) / math.sqrt(2)
 _COMPLEX_STEP = 1e-30
+"""A complex-step derivative subtracts nothing, so its step can lie far below rounding."""
 
 
 class DriveCost:

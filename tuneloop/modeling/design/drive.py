@@ -21,6 +21,7 @@ from tuneloop.twin.physics.hamiltonian import RAD_PER_NS
 _REL_SIGMA = 0.2
 """For a pulse that is no Gaussian now."""
 _SAME_FREQUENCY = 100.0
+"""In Hz. A smaller change of the drive's frequency is not proposed."""
 _NEVER_DOUBLED = 0.7
 """The least amplitude to store a shaped pulse with; its envelope is scaled down to match.
 

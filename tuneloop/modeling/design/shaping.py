@@ -18,6 +18,7 @@ Correction = Literal["piecewise", "fourier"]
 NEGLIGIBLE = 1e-7
 """A coherent error far below any transmon's decoherence."""
 _GOOD_ENOUGH = 1e-5
+"""A cost below which no further start is tried."""
 _MOST_STARTS = 4
 _MOST_ITERATIONS = 600
 _EVALUATIONS_PER_COEFFICIENT = 300

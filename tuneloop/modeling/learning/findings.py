@@ -20,6 +20,7 @@ from tuneloop.twin.physics.arrays import Array
 
 GOODNESS = "held_out_chi2"
 _LIFETIME_PRECISION = 0.2
+"""The relative error above which a T1 or T2 counts as not learned."""
 _MISFIT_SIGMAS = 4
 _USELESS_CHI_SQUARED = 3.0
 _LEAST_CONTRAST = 0.15

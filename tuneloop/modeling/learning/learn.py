@@ -24,6 +24,7 @@ from tuneloop.twin.physics.arrays import Array
 WORK = 100_000
 """How many gates' worth of programs are replayed at most, for each model that is tried."""
 _GROUP_SHARE = 6
+"""A group of shorter programs may take one part in this many of `WORK`."""
 # A wiring that trails by this much deviance is out: three standard deviations at the end, and
 # far more while the fits are rough.
 _RULED_OUT, _HOPELESS = 9.0, 40.0

@@ -17,6 +17,7 @@ PRIOR_WIDTH = 3**-0.5
 DETERMINED = 0.3 * PRIOR_WIDTH
 """A parameter counts as determined once the data has narrowed its position to this."""
 _DIFFERENCE = 1e-6
+"""The step of finite differences, in positions that run from -1 to 1."""
 _MOST_ITERATIONS = 25
 _HALVINGS = 5
 _SCAN_DEPTH = 16.0

@@ -23,6 +23,7 @@ HELD_OUT = 5
 _WORK_PER_PROGRAM = 20
 """A program costs as much to replay as this many more gates."""
 _WORK_PER_PAIR_GATE = 4
+"""Relative to a gate on one qubit."""
 
 
 @dataclass(frozen=True)

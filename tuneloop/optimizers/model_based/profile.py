@@ -31,6 +31,7 @@ _WANTED_SIGMAS = 6.0
 _STRIDE = 1.5
 """How far the next scan's middle lies beyond the better end of this one, in half lengths."""
 _RIVAL_SIGMAS = 1.3
+"""One-sided 90%: a setting stays a rival while it has a chance of one in ten."""
 _MOST_VISITS, _VISITS_IN_ALL = 3, 18
 """To one setting, and to all. The second keeps a pair's study under five minutes on Qblox."""
 _KEPT_FOR_RETURNS = 3

@@ -19,6 +19,7 @@ _MISFITS = np.geomspace(1e-4, 1.0, 15)
 _MISFIT_ODDS = -0.5 * (np.log(_MISFITS / 0.02) / 1.5) ** 2
 _NEAR = 2.0
 _COEFFICIENT_PRIOR = 5.0
+"""The standard deviation of a Gaussian prior on each coefficient."""
 _OUTLIER_ODDS = np.log(0.01)
 _OUTLIER_ROUNDS = 3
 

@@ -23,6 +23,7 @@ from tuneloop.optimizers.model_based.trust_region import (
 _MOST_TRIALS_FITTED = 400
 """The latest ones. It keeps the time per trial flat in a very long study."""
 _REPEATS = 5
+"""How many generations may measure their centre twice, to check the error bars."""
 _SHOULDER = 8.0
 """In standard errors."""
 

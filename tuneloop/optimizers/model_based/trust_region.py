@@ -14,6 +14,7 @@ _LONGEST_STEP = 4.0
 _SMALLEST_RADIUS = 1e-5
 """Points are stored to about seven digits."""
 _LARGEST_RADIUS = 0.4
+"""As a part of a knob's range."""
 _LARGEST_PERIODIC_RADIUS = 0.2
 _CANDIDATES = 48
 

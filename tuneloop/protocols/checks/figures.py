@@ -31,6 +31,7 @@ SECOND_READING_METRIC = "fidelity of a second reading"
 TOLERATED_LOSS = 0.1
 """As a share of the present error."""
 _LEAST_GATE_LOSS = 2e-5
+"""A rise in the error per gate that is always tolerated, however good the gate."""
 _LEAST_READOUT_LOSS = 2e-3
 """Two looks could not tell smaller losses than these from none."""
 _WORST_WORKING_READOUT = 0.4

@@ -12,6 +12,7 @@ from tuneloop.errors import BadInput, NoEstimate
 
 _HALF_TURNS = {"RX90": 0.5, "RX": 1.0}
 _BLIND_AMPLITUDE = 0.02
+"""As a part of full scale, for a qubit whose pi pulse is not known yet."""
 _SATURATING_NS = 5000.0
 
 

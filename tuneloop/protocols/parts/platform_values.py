@@ -11,6 +11,7 @@ Role = Literal["drive", "flux", "probe", "acquisition"]
 TYPICAL_ANHARMONICITY = -220e6
 """In Hz. It only places a sweep, until the qubit's own has been measured."""
 _SIGNIFICANT = 3.0
+"""In standard errors. Gaussian noise alone moves a right value once in 370 fits."""
 
 
 def channel(gates: Gates, role: Role, qubit: int = 0) -> str:

@@ -32,6 +32,7 @@ _FAR_FROM_ZERO = (".amplitude", ".duration", ".frequency")
 """These go into the platform only with a relative error under `_LOOSEST`."""
 _ROTATION = re.compile(r"\.RX(90)?\..*\.amplitude$")
 _WIDEST_JUMP = 5
+"""The factor by which a fit may change a rotation's amplitude, either way."""
 
 
 def qibocal_result(trial: Any, name: str, result: str, parameters: Mapping[str, Any]) -> Estimate:

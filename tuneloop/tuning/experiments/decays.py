@@ -12,6 +12,7 @@ from tuneloop.tuning.experiments.cliffords import deepest, first_depths, random_
 from tuneloop.tuning.trial import Trial
 
 _PILOT_SHOTS = 16
+"""For each program, while the depth is still being looked for."""
 _SENSITIVE_DECAY = 0.8
 """A shot says most about the error at the depth where exp(-0.8) of the signal is left."""
 _RECENT_TRIALS = 9

@@ -41,6 +41,7 @@ _FEWEST_SHOTS = 4
 _REPEATS_BY_CONTRAST = ((0.55, 1), (0.3, 4), (-1.0, 12))
 """Noise goes with 1 / contrast. The steps are few, so that similar qubits can share a call."""
 _SLOPE_SIGMAS = 5.0
+"""The tilt's slope against beta is used once it is this many standard errors from 0."""
 _ANHARMONICITIES = (-1e9, -50e6)
 """In Hz. A stored value outside these is taken for a placeholder."""
 

@@ -26,6 +26,7 @@ _LEAST_SIGNAL = 0.2
 _LEAST_DECAY = 0.45
 """With less than this part of the wanted decay, they were too shallow."""
 _LARGEST_CHANGE = 6.0
+"""The most by which one try may multiply the depth."""
 _RESOLVED = 5.0
 """In standard errors of the signal that is lost."""
 _MORE_SEQUENCES = 3

@@ -22,8 +22,11 @@ TrainBuilder = Callable[[int], list[Program]]
 """From a number of pulses to the four programs that read the train's angle."""
 
 _SHORTEST_TRAIN = 4
+"""In pi/2 pulses: one whole turn."""
 _FIRST_TRIAL_WEIGHT = 2
+"""The first trial gets this many times the shots, since later ones reuse its contrast."""
 _GOOD_CONTRAST = 0.72
+"""Below this, programs are repeated by its ratio squared, which restores the precision."""
 _MOST_COPIES = 8
 
 

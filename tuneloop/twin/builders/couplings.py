@@ -18,7 +18,9 @@ from tuneloop.twin.physics.hamiltonian import RAD_PER_NS, frequency_at
 _COUPLER_HEADROOM = 2e9
 """How far above the upper qubit a coupler rests."""
 _TO_COUPLER = 80e6
+"""In Hz: the assumed coupling of each qubit to a coupler."""
 _COUPLER_ANHARMONICITY = -180e6
+"""In Hz, assumed."""
 _CLOSEST = 120e6
 """How near to the upper qubit a pulse may bring a coupler."""
 _RISE_HEADROOM = 100e6

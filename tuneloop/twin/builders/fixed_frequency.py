@@ -18,6 +18,7 @@ from tuneloop.twin.model import Coupling, CrossDrive, Model
 STARTS = ("cold", "rough", "drift", "tuned")
 
 _TOP_FREQUENCY = 5.2e9
+"""In Hz."""
 _ROUGH_DRIVE = 0.45
 """A rough gate's Rabi frequency on the control, over its detuning from the target."""
 

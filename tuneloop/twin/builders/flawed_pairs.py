@@ -28,6 +28,7 @@ GATES = ("cz", "cz-snz", "iswap")
 _STEPS = (-1, -1, 1, 1)
 _TOP_FREQUENCY, _COUPLER_FREQUENCY = 5.9e9, 7.7e9
 _ROUGH_DETUNING = 2e6
+"""In Hz."""
 
 
 def flawed_pairs(

@@ -28,6 +28,7 @@ from tuneloop.twin.signals.chain import spread, transmit
 from tuneloop.twin.signals.tails import tails_of
 
 MAX_JOINT_LEVELS = 729
+"""Six transmons of three levels."""
 # Two carriers in one block beat; a step may span this much of the beat, in rad.
 _BEAT_STEP = 0.2
 _INTERPOLATION_ERROR = 1e-5

@@ -11,6 +11,7 @@ _BELOW_DRIVE_HZ = 100e6
 """Leaves the 1-2 transition, some 220 MHz under the drive, within every vendor's range."""
 _FEEDLINE_WIDTH_HZ = 400e6
 _PROBES_PER_FEEDLINE = 6
+"""As many as one Qblox module has sequencers."""
 
 
 def require_one_sample(platform: Platform) -> None:

@@ -44,6 +44,7 @@ from tuneloop.twin.racks.usage import add_usage, host_work, simulated_work
 
 _OUTPUTS_PER_CONTROLLER = 10
 _LARGEST_OFFSET_V = 0.5
+"""Qibolab's driver clips swept offsets here without a word (`qm/program/sweepers.py`)."""
 
 
 class QuantumMachinesRack(QmController):  # type: ignore[misc]

@@ -37,6 +37,7 @@ from tuneloop.twin.racks.replay import Output, Shot, Waveform, replay
 from tuneloop.twin.racks.usage import add_usage, host_work, simulated_work
 
 _EXECUTE_RAW = 2
+"""qibosoq's `OperationCode.EXECUTE_PULSE_SEQUENCE_RAW`."""
 _SWEPT_FIELDS = {"freq": "frequency", "gain": "amplitude", "phase": "relative_phase"}
 
 

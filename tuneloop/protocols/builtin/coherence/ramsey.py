@@ -37,9 +37,11 @@ from tuneloop.runs.records.figures import Figure
 from tuneloop.units import format_quantity
 
 _UNKNOWN_T2_STAR = 8_000.0
+"""In ns. It only places the first sweep."""
 _LONGEST_GUESS = 60_000.0
 """In ns. Qblox steps through delays up to 65 us by itself."""
 _PERIODS = 4.3
+"""Of the fringe, within the longest delay."""
 _SHORTEST_SWEEP = 100.0
 """In ns. Four periods in less would set the drive too far from the qubit."""
 _MOST_STEP_RATIO = 16

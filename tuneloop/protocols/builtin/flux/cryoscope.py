@@ -37,6 +37,7 @@ _UNKNOWN_CURVATURE = 7e9
 _MARGIN = 20.0
 """In ns, between the flux pulse and the drive pulses, since the two lines differ in length."""
 _SHORTEST_PULSE = 6.0
+"""In ns."""
 _WEAKER, _WEAKER_PULSES = 0.8, (0, 1, 3, 6, 10)
 """A few pulses are repeated at a lower amplitude, to see how the detuning grows with it."""
 _AXES = (0.0, math.pi / 2)

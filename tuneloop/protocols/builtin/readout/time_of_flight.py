@@ -22,6 +22,7 @@ _EARLIEST = 28.0
 _STEP = 4.0
 """In ns: instruments count delays and windows in these."""
 _STRONG_PROBE = 0.7
+"""The default amplitude, as a part of full scale."""
 _RESONATOR_EMPTIES = 10_000.0
 """In ns. The qubit's state does not matter here."""
 

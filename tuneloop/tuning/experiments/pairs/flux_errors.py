@@ -34,6 +34,7 @@ CONDITIONAL_WEIGHT = 1 / 20
 _READOUT_PROGRAMS = 16
 _IDLE_GAPS = (1, 3, 9, 27) * 2
 _LONGEST_PHASE_TRAIN = 27
+"""In gates: a CZ's trains then have 1, 3, 9 and 27."""
 _MOST_STRAYED = 0.5
 """Gates x chance beyond which too little stays in place to have a phase."""
 
