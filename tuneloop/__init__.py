@@ -10,28 +10,28 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tuneloop.analysis.estimate import Estimate as Estimate
     from tuneloop.api.ask_tell import AskTell as AskTell
-    from tuneloop.api.checking import check as check
     from tuneloop.api.circuits import run_circuit as run_circuit
     from tuneloop.api.commits import commit as commit
     from tuneloop.api.commits import history as history
     from tuneloop.api.commits import rollback as rollback
-    from tuneloop.api.describing import describe as describe
-    from tuneloop.api.designing import design as design
     from tuneloop.api.lab import Lab as Lab
     from tuneloop.api.lab import connect as connect
-    from tuneloop.api.learning import learn as learn
+    from tuneloop.api.modeling import design as design
+    from tuneloop.api.modeling import learn as learn
     from tuneloop.api.monitoring import monitor as monitor
     from tuneloop.api.overview import list_runs as list_runs
     from tuneloop.api.overview import status as status
+    from tuneloop.api.preview import check as check
+    from tuneloop.api.preview import describe as describe
     from tuneloop.api.protocols import fit as fit
     from tuneloop.api.protocols import run as run
     from tuneloop.api.reports import compare as compare
+    from tuneloop.api.reports import upload as upload
     from tuneloop.api.result import Result as Result
     from tuneloop.api.result import load as load
     from tuneloop.api.resume import resume as resume
     from tuneloop.api.studies import measure as measure
     from tuneloop.api.studies import optimize as optimize
-    from tuneloop.api.upload import upload as upload
     from tuneloop.errors import BadInput as BadInput
     from tuneloop.errors import NoEstimate as NoEstimate
     from tuneloop.errors import TuneloopError as TuneloopError
@@ -45,27 +45,24 @@ if TYPE_CHECKING:
 _MODULES = {
     "analysis.estimate": ["Estimate"],
     "api.ask_tell": ["AskTell"],
-    "api.checking": ["check"],
     "api.circuits": ["run_circuit"],
     "api.commits": ["commit", "history", "rollback"],
     "api.lab": ["Lab", "connect"],
-    "api.describing": ["describe"],
-    "api.overview": ["list_runs", "status"],
-    "api.designing": ["design"],
-    "api.learning": ["learn"],
-    "api.upload": ["upload"],
-    "web.server": ["serve"],
-    "api.reports": ["compare"],
-    "api.resume": ["resume"],
+    "api.modeling": ["design", "learn"],
     "api.monitoring": ["monitor"],
+    "api.overview": ["list_runs", "status"],
+    "api.preview": ["check", "describe"],
     "api.protocols": ["fit", "run"],
+    "api.reports": ["compare", "upload"],
     "api.result": ["Result", "load"],
+    "api.resume": ["resume"],
     "api.studies": ["measure", "optimize"],
     "errors": ["BadInput", "NoEstimate", "TuneloopError"],
     "graphs.walk": ["Walk"],
     "sequences.experiment": ["Experiment", "Measurement"],
     "tuning.objective": ["objective"],
     "tuning.trial": ["Trial"],
+    "web.server": ["serve"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -24,16 +24,16 @@ try:
 except ImportError as error:
     raise ImportError(str(missing_extra("tuneloop.qiskit", "qiskit"))) from error
 
-from tuneloop.api.circuit_batches import Batch, Counts, play_batch
-from tuneloop.api.circuits import MAX_SHOTS
-from tuneloop.api.offline import read_platform
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.device.natives import native_op
 from tuneloop.device.natives.lookup import coupled_pairs
 from tuneloop.device.playback.inspection import Inspector
 from tuneloop.device.targets import as_labels, resolve
+from tuneloop.modeling.circuits.batch import Batch, Counts, play_batch
+from tuneloop.modeling.circuits.command import MAX_SHOTS
 from tuneloop.modeling.circuits.from_qiskit import Translator
+from tuneloop.modeling.offline import read_platform
 from tuneloop.modeling.stored import ModelSource, load_belief
 from tuneloop.own_functions import load_function
 from tuneloop.runs.refusals import find_refusal
@@ -193,7 +193,7 @@ class Backend(providers.BackendV2):  # type: ignore[misc]
 
         if self._model is None:
             played, counts = play_batch(prepare, int(shots), seed=seed, **self._how)
-            job_id = played.run
+            job_id = played.name
         else:
             counts = prepare(self._calibration).simulate(self._model, int(shots), seed)
             job_id = str(uuid.uuid4())

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from tuneloop.device.platform_folder import data_home, find_platform
+from tuneloop.device.platform_folder import find_platform
 from tuneloop.device.targets import Targets
 from tuneloop.overview.chip import read_chip
-from tuneloop.overview.index.database import Index
-from tuneloop.overview.index.filters import Filter, Moment, make_filter
-from tuneloop.overview.status import Gauge, Status
+from tuneloop.overview.index.filters import Moment, make_filter
+from tuneloop.overview.index.queries import select_runs
+from tuneloop.overview.status import Status, read_chip_status
 from tuneloop.runs import listing
 from tuneloop.runs.listing import RunSummary
 
@@ -35,12 +35,7 @@ def status(targets: Targets | None = None, *, platform: str | Path | None = None
         >>> tuneloop.status()[0]["t1"].value == t1.value
         True
     """
-    chip = read_chip(find_platform(platform))
-    chosen = chip.select(targets)
-    with Index(data_home()) as index:
-        index.refresh()
-        index.refresh_history(chip.platform_folder.path)
-        return Gauge(index, chip).read_status(chosen)
+    return read_chip_status(read_chip(find_platform(platform)), targets)
 
 
 def list_runs(
@@ -71,12 +66,3 @@ def list_runs(
     """
     wanted = make_filter(targets, kind=kind, since=since, until=until)
     return select_runs(listing.list_runs(), wanted)
-
-
-def select_runs(summaries: list[RunSummary], wanted: Filter) -> list[RunSummary]:
-    if wanted == Filter():
-        return summaries
-    with Index(data_home()) as index:
-        index.refresh()
-        names = {entry.name for entry in index.find_runs(wanted) if not entry.uploaded}
-    return [summary for summary in summaries if summary.run in names]

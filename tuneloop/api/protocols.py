@@ -5,16 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tuneloop.api.file_fits import fit_file, fit_qibocal_output
 from tuneloop.api.result import Result
 from tuneloop.device.targets import Targets
 from tuneloop.errors import BadInput
 from tuneloop.graphs.files.sources import GraphSource, is_graph
 from tuneloop.options import as_json
-from tuneloop.protocols.command import perform_protocol, refit_run
+from tuneloop.protocols.command import perform_protocol
 from tuneloop.protocols.lookup import ProtocolSpec
-from tuneloop.protocols.readers.qibocal_output import find_actions
-from tuneloop.runs.folder import find_run
+from tuneloop.protocols.readers.command import fit_file, fit_stored
 from tuneloop.runs.invocation import make_invocation
 
 if TYPE_CHECKING:
@@ -131,18 +129,7 @@ def fit(
         >>> round(tuneloop.fit("t1", "t1.csv").targets[0].results["t1"].value / 1000)
         25
     """
-    if file is not None:
-        spec = Path(subject) if isinstance(subject, os.PathLike) else subject
-        return fit_file(spec, Path(file).expanduser(), settings or {})
-    if isinstance(subject, str | os.PathLike):
-        path = Path(subject)
-        try:
-            source = find_run(subject)
-        except BadInput:
-            if find_actions(path):
-                return fit_qibocal_output(path, settings or {})
-            if path.suffix.casefold() != ".csv" and not path.exists():
-                raise
-        else:
-            return Result(refit_run(source, settings or {}))
-    raise BadInput("Fitting a file takes a protocol and the file: tuneloop fit t1 sweep.csv")
+    if file is None:
+        return Result(fit_stored(subject, settings or {}))
+    protocol = Path(subject) if isinstance(subject, os.PathLike) else subject
+    return Result(fit_file(protocol, Path(file).expanduser(), settings or {}))

@@ -1,26 +1,14 @@
-"""`report`, `compare` and `runs`."""
+"""`compare` and `upload`: runs for other people to look at."""
 
-import contextlib
 import os
 from pathlib import Path
 
-from tuneloop.errors import BadInput
-from tuneloop.runs.folder import find_run, runs_folder
-from tuneloop.runs.listing import RunSummary, list_runs
+from tuneloop.report.pages import check_page_path, write_comparison
+from tuneloop.runs.folder import find_run
+from tuneloop.runs.sharing.upload import upload_run
 
 RunSpec = str | os.PathLike[str]
 """A run's name, or its folder."""
-
-
-def report(run: RunSpec | None = None, output: RunSpec | None = None) -> Path:
-    """Build a run's report afresh, by default the latest's, and bring the index up to date."""
-    from tuneloop.report import write_report
-
-    found = find_run(run)
-    page = write_report(found, _page(output))
-    if found.folder.parent.resolve() == runs_folder().resolve():
-        index()
-    return page
 
 
 def compare(first: RunSpec, second: RunSpec, output: RunSpec | None = None) -> Path:
@@ -42,27 +30,30 @@ def compare(first: RunSpec, second: RunSpec, output: RunSpec | None = None) -> P
         >>> tuneloop.compare(before, after, "t1.html").name
         't1.html'
     """
-    from tuneloop.report import write_comparison
-
-    return write_comparison(find_run(first), find_run(second), _page(output))
+    return write_comparison(find_run(first), find_run(second), check_page_path(output))
 
 
-def index() -> tuple[list[RunSummary], Path | None]:
-    """Every run, and the page that lists them, where that can be written."""
-    from tuneloop.report import write_index
+def upload(run: str | os.PathLike[str], *, to: str, token: str | None = None) -> str:
+    """Put a run on a lab's `tuneloop serve`, which builds the report from the run's data.
 
-    summaries = list_runs()
-    # Someone else's data folder can be read all the same.
-    with contextlib.suppress(BadInput):
-        return summaries, write_index(summaries) if summaries else None
-    return summaries, None
+    Uploading the run again replaces it there. It can be neither committed nor resumed there.
 
+    Args:
+        run: A run's name or folder, or its `Result`.
+        to: The server's address, such as `http://lab-server:8642`.
+        token: The server's upload token; by default `TUNELOOP_TOKEN`, or a `?token=` in `to`.
 
-def _page(output: RunSpec | None) -> Path | None:
-    """A slip of the shell's completion must not replace a platform or a run with a page."""
-    if output is None:
-        return None
-    path = Path(output).expanduser().absolute()
-    if path.suffix.casefold() not in (".html", ".htm") and not path.is_dir():
-        raise BadInput(f"{path} is no HTML page. Give --output a name that ends in .html.")
-    return path
+    Returns:
+        The address of the run's page.
+
+    Raises:
+        BadInput: The run, the address or the token is missing or wrong, or the run is too large.
+        TuneloopError: The server cannot be reached, or has failed.
+
+    Examples:
+        >>> result = tuneloop.run("t1", 0, name="morning")
+        >>> with tuneloop.serve(port=0) as server:
+        ...     tuneloop.upload(result, to=server.address, token=server.tokens.upload)
+        'http://127.0.0.1:.../uploads/morning...'
+    """
+    return upload_run(find_run(run), to, token)

@@ -180,9 +180,9 @@ class Result:
             >>> tuneloop.run("t1", 0).report("t1.html").name
             't1.html'
         """
-        from tuneloop.api.reports import report
+        from tuneloop.report.pages import check_page_path, rebuild_report
 
-        return report(self.folder, output)
+        return rebuild_report(self._run, check_page_path(output))
 
     def __fspath__(self) -> str:
         """A result stands for its run wherever one is asked for."""

@@ -11,7 +11,7 @@ _COMMANDS = {
     "measure": "tuneloop.tuning.measure:perform_measurement",
     "optimize": "tuneloop.tuning.study:perform_study",
     "protocol": "tuneloop.protocols.command:perform_protocol",
-    "circuit": "tuneloop.api.circuits:perform_circuit",
+    "circuit": "tuneloop.modeling.circuits.command:perform_circuit",
     "graph": "tuneloop.graphs.command:perform_graph",
     "monitor": "tuneloop.graphs.monitoring.command:perform_monitor",
 }

@@ -1,6 +1,8 @@
 """Rollbacks: which commits one means, their undoing, and which it leaves standing."""
 
-from collections.abc import Callable, Sequence
+import logging
+import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +11,10 @@ from tuneloop.commits.history import Commit, TargetEdits, undone
 from tuneloop.commits.platform_files import PlatformFiles
 from tuneloop.commits.staleness import find_moved
 from tuneloop.commits.transaction import CommitRefused, lock_platform, write_commit
+from tuneloop.device.targets import ALL_QUBITS, Targets, as_labels
 from tuneloop.errors import BadInput, unknown
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -30,22 +35,44 @@ Which = int | str | KnownRun | None
 def undo_commits(
     folder: Path,
     which: Which,
-    targets: Sequence[str] = (),
-    announce: Callable[[list[Commit]], None] = lambda entries: None,
+    targets: Targets | None = None,
 ) -> Commit:
     """Undo a commit, or all those of the run named, for all or some targets, as one commit.
 
     By default it is the latest commit that still stands or, if a graph made that, all of the
-    graph's. `announce` is told what is to be undone, before it is.
+    graph's.
     """
+    labels = [ALL_QUBITS] if targets is None else as_labels(targets)
+    if not any(labels):
+        raise BadInput("No target was given. Name some, or leave `targets` out to undo all.")
     if not (folder / history.HISTORY_FOLDER).is_dir():
         raise BadInput(f"Nothing was committed to {folder}, so there is nothing to roll back.")
     with lock_platform(folder):
         entries, files = history.read_history(folder), PlatformFiles(folder)
-        chosen = to_undo(entries, which, targets)
+        chosen = to_undo(entries, which, [] if ALL_QUBITS in labels else labels)
         reverted = revert_edits(files, chosen)
-        announce(_only(entries, chosen))
+        _announce(_only(entries, chosen))
         return write_commit(folder, files, history.new_entry(folder, reverted))
+
+
+def _announce(entries: list[Commit]) -> None:
+    """Name what a rollback is about to undo."""
+    if len(entries) > 1 and entries[0].run:
+        whole = shlex.quote(entries[0].run)
+        _log.info(
+            "Undoing %d commits of one run, as `tuneloop rollback %s` does.", len(entries), whole
+        )
+    for entry in reversed(entries):
+        source = f"of the run {entry.run}" if entry.run else "a rollback"
+        for edits in entry.targets:
+            _log.info(
+                "Undoing commit %d (%s, %s), which %s for %s.",
+                entry.id,
+                source,
+                entry.time,
+                edits.describe(),
+                edits.target,
+            )
 
 
 def revert_edits(

@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from tuneloop import plugins
+from tuneloop.device.targets import Targets, as_labels
 from tuneloop.errors import BadInput, unknown
 from tuneloop.graphs.files.graph_file import load_graph
 from tuneloop.graphs.files.sources import is_graph_file
 from tuneloop.graphs.graph import Node
 from tuneloop.optimizers import NAMES as OPTIMIZERS
 from tuneloop.options import as_json
-from tuneloop.overview.quotes import Quote
+from tuneloop.overview.chip import Chip
+from tuneloop.overview.quotes import Quote, rehearse
 from tuneloop.overview.settings import Setting, list_fields, list_options
 from tuneloop.protocols.protocol import Protocol
 from tuneloop.report.commands import show_setting
@@ -312,3 +314,28 @@ def _wrap(paragraphs: list[str]) -> list[str]:
         for paragraph in paragraphs
         for line in textwrap.wrap(paragraph, _WIDTH, subsequent_indent="   ")
     ]
+
+
+def read_descriptions(name: str, kind: str | None, settings: dict[str, Any]) -> list[Description]:
+    """Describe each thing of that name, or only the one of that `kind`."""
+    kinds = find_kinds(name)
+    if kind is not None:
+        if kind not in KINDS:
+            raise unknown("kind", kind, KINDS)
+        if kind not in kinds:
+            raise BadInput(f"{name} is no {kind}. Give the kind {' or '.join(kinds)}, or none.")
+        kinds = [kind]
+    return [read_description(each, name, settings) for each in kinds]
+
+
+def add_quote(
+    description: Description,
+    name: str,
+    targets: Targets | None,
+    chip: Chip,
+    settings: dict[str, Any],
+) -> Description:
+    """Rehearse it on a twin of the chip, for its pulse sequence and its cost."""
+    labels = chip.suggest(description.sizes) if targets is None else as_labels(targets)
+    request = description.make_request(name, labels, settings)
+    return replace(description, quote=rehearse(request, chip.platform_folder))

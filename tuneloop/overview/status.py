@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from tuneloop.device import paths
-from tuneloop.device.targets import TargetSpec, as_labels
+from tuneloop.device.platform_folder import data_home
+from tuneloop.device.targets import Targets, TargetSpec, as_labels
 from tuneloop.errors import unknown
 from tuneloop.overview.chip import Chip
 from tuneloop.overview.index.database import Index
@@ -272,3 +273,12 @@ def _list_run(entry: Entry, command: str) -> list[str]:
 def _align(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def read_chip_status(chip: Chip, targets: Targets | None) -> Status:
+    """The status of some or all of a chip's targets, with the index brought up to date."""
+    chosen = chip.select(targets)
+    with Index(data_home()) as index:
+        index.refresh()
+        index.refresh_history(chip.platform_folder.path)
+        return Gauge(index, chip).read_status(chosen)

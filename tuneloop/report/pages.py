@@ -23,7 +23,7 @@ from tuneloop.report.outputs import write_output
 from tuneloop.report.sections import WHOLE_RUN, sections_by_target
 from tuneloop.report.tables import knob_rows, tabulate_run
 from tuneloop.runs.folder import Run, runs_folder
-from tuneloop.runs.listing import RunSummary
+from tuneloop.runs.listing import RunSummary, list_runs
 
 REPORT_FILE = "report.html"
 INDEX_FILE = "index.html"
@@ -95,6 +95,33 @@ def write_index(summaries: Sequence[RunSummary]) -> Path:
     reported = {s.run for s in summaries if (runs_folder() / s.run / REPORT_FILE).exists()}
     page = _render("index.html", summaries=summaries, reported=reported, report_file=REPORT_FILE)
     return _write(runs_folder() / INDEX_FILE, page)
+
+
+def rebuild_report(run: Run, output: Path | None) -> Path:
+    """Build a run's report afresh and, if it is in the data folder, bring the index up to date."""
+    page = write_report(run, output)
+    if run.folder.parent.resolve() == runs_folder().resolve():
+        refresh_index()
+    return page
+
+
+def refresh_index() -> tuple[list[RunSummary], Path | None]:
+    """Every run, and the page that lists them, where that can be written."""
+    summaries = list_runs()
+    # Someone else's data folder can be read all the same.
+    with contextlib.suppress(BadInput):
+        return summaries, write_index(summaries) if summaries else None
+    return summaries, None
+
+
+def check_page_path(output: str | os.PathLike[str] | None) -> Path | None:
+    """A slip of the shell's completion must not replace a platform or a run with a page."""
+    if output is None:
+        return None
+    path = Path(output).expanduser().absolute()
+    if path.suffix.casefold() not in (".html", ".htm") and not path.is_dir():
+        raise BadInput(f"{path} is no HTML page. Give --output a name that ends in .html.")
+    return path
 
 
 def notebook_html(run: Run) -> str:

@@ -24,3 +24,9 @@ class Progress:
 Listener = Callable[[Progress], None]
 current_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 """Set by whoever shows progress; runs started meanwhile report to it."""
+
+
+def report_progress(step: str, target: str, text: str, fraction: float) -> None:
+    """For work that has no session to report through."""
+    if (listener := current_listener.get()) is not None:
+        listener(Progress(step, target, text, fraction))

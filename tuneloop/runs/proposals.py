@@ -1,13 +1,16 @@
 """From a run's results to the proposals that the gate takes, and back."""
 
+import contextlib
+import os
 from collections.abc import Sequence
 
 from tuneloop.commits.changes import changes_settings
 from tuneloop.commits.gate import Proposal, commit_proposals
 from tuneloop.commits.grounds import Grounds
+from tuneloop.commits.rollbacks import KnownRun, Which
 from tuneloop.commits.transaction import CommitRefused
 from tuneloop.errors import BadInput
-from tuneloop.runs.folder import Run
+from tuneloop.runs.folder import Run, find_run
 from tuneloop.runs.records.results import COMMIT_ANYWAY, NOT_COMMITTED, TargetResult, compose
 from tuneloop.runs.step import Step
 
@@ -120,3 +123,24 @@ def commit_waiting(run: Run, *, verify: bool) -> None:
                 for result in step.results()
             ]
             step.save_results(settled, max(step.results_by_extension()))
+
+
+def list_unchecked_steps(run: Run) -> list[Step]:
+    """The steps whose proposals `fit RUN` or `--no-verify --no-commit` has left unplayed."""
+    return [
+        step
+        for step in run.steps()
+        if any(result.unwritten and result.grounds == "unchecked" for result in step.results())
+    ]
+
+
+def identify_commit(commit: int | str | os.PathLike[str] | None) -> Which:
+    """What a user names for a rollback, as the history can look it up."""
+    if commit is None or isinstance(commit, int):
+        return commit
+    if not (text := os.fspath(commit)).isdecimal():
+        # Without its folder, as for a colleague's, a run is known by its name in the history.
+        with contextlib.suppress(BadInput):
+            run = find_run(text)
+            return KnownRun(run.name, run.record.uid)
+    return text

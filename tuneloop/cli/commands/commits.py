@@ -85,10 +85,13 @@ def rollback(
 ) -> None:
     """Undo a commit, wholly or for some targets."""
     with working(as_json):
-        from tuneloop.api.commits import undo
+        from tuneloop.commits.history import read_history
+        from tuneloop.commits.rollbacks import left_standing
+        from tuneloop.device.platform_folder import find_platform
 
         targets = parsing.targets(qubit, pair, qubits) or None
-        entry, left = undo(which, targets, platform)
+        entry = tuneloop.rollback(which, targets, platform=platform)
+        left = left_standing(read_history(find_platform(platform).path), entry)
     if as_json:
         print_json(_as_json(entry))
         return

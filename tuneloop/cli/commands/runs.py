@@ -36,13 +36,13 @@ def runs(
 ) -> None:
     """List the runs, the latest first, and write their index page."""
     with working(as_json):
-        from tuneloop.api.overview import select_runs
-        from tuneloop.api.reports import index
         from tuneloop.overview.index.filters import make_filter
+        from tuneloop.overview.index.queries import select_runs
+        from tuneloop.report.pages import refresh_index
 
         targets = parsing.targets(qubit, pair, qubits)
         wanted = make_filter(targets, kind=kind, since=since, until=until)
-        all_runs, page = index()
+        all_runs, page = refresh_index()
         summaries = select_runs(all_runs, wanted)
     if as_json:
         print_json({"runs": [dataclasses.asdict(summary) for summary in summaries]})

@@ -1,19 +1,24 @@
 """Checks the results of a protocol's or Qibocal's step, whatever it has changed."""
 
+import contextlib
 import math
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from tuneloop import signals
 from tuneloop.commits.changes import compose_changes, is_record, new_values, settings_touched
 from tuneloop.commits.grounds import Grounds
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
-from tuneloop.errors import BadInput
+from tuneloop.device.platform_folder import reopen_platform
+from tuneloop.errors import BadInput, TuneloopError, explain_write_errors
 from tuneloop.protocols.checks.comparison import SubjectComparison, play_comparisons
 from tuneloop.protocols.checks.dependents import measure_phases, needs_new_phases
 from tuneloop.protocols.checks.subjects import Subject, find_subjects
+from tuneloop.runs.folder import Run
+from tuneloop.runs.prepare import open_platform
 from tuneloop.runs.progress import Progress
 from tuneloop.runs.records.results import COMMIT_ANYWAY, TargetResult
 from tuneloop.runs.session import Session
@@ -90,7 +95,23 @@ def check_results(
     return list(checked.values())
 
 
-def check_stored_results(session: Session, step: Step) -> None:
+def check_stored_steps(run: Run, steps: Sequence[Step]) -> None:
+    """Connect to a finished run's platform, and check the proposals of these of its steps."""
+    try:
+        with (
+            signals.handling(signals.interrupt),
+            explain_write_errors(),
+            open_platform(reopen_platform(run.platform_folder), simulate=False) as (device, _, _),
+            contextlib.closing(device),
+        ):
+            for step in steps:
+                _check_stored_results(Session(run, device), step)
+    except TuneloopError as error:
+        error.add_note(f"To commit without playing: tuneloop commit {run.name} --no-verify")
+        raise
+
+
+def _check_stored_results(session: Session, step: Step) -> None:
     """Check a finished step's proposals now, within today's limits, and store how they fared."""
     step.calibration = step.calibration.model_copy(update={"limits": session.calibration.limits})
     session.device.meter = step.charge

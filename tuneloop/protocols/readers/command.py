@@ -1,22 +1,24 @@
-"""`fit` for a file or a folder that another program wrote."""
+"""`fit`: for a file or a folder that another program wrote, or for a run's own raw data."""
 
 import logging
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from tuneloop import signals
-from tuneloop.api.result import Result
 from tuneloop.device.calibration import NO_PLATFORM
 from tuneloop.errors import BadInput
+from tuneloop.protocols.command import refit_run
 from tuneloop.protocols.lookup import ConfiguredProtocol, ProtocolSpec, load_protocol
 from tuneloop.protocols.readers.columns import Choices
+from tuneloop.protocols.readers.qibocal_output import find_actions
 from tuneloop.protocols.readers.sweep_files import choose_actions, read_sweeps, split_choices
 from tuneloop.protocols.step import save_sweep, step_spec
 from tuneloop.protocols.sweep import Sweep
 from tuneloop.protocols.verdicts import judge_sweep
 from tuneloop.report import leave_report
-from tuneloop.runs.folder import Request
+from tuneloop.runs.folder import Request, Run, find_run
 from tuneloop.runs.lifecycle import finish_run, start_run
 from tuneloop.runs.records.panels import save_panels
 from tuneloop.userfiles import Document
@@ -24,7 +26,24 @@ from tuneloop.userfiles import Document
 _log = logging.getLogger(__name__)
 
 
-def fit_file(protocol: ProtocolSpec, file: Path, settings: Mapping[str, Any]) -> Result:
+def fit_stored(subject: ProtocolSpec | os.PathLike[str], settings: Mapping[str, Any]) -> Run:
+    """Fit what says by itself which protocol it needs: a run, or an output folder of Qibocal."""
+    if isinstance(subject, str | os.PathLike):
+        path = Path(subject)
+        try:
+            source = find_run(subject)
+        except BadInput:
+            if find_actions(path):
+                return fit_qibocal_output(path, settings)
+            is_data_file = path.suffix.casefold() == ".csv" or path.exists()
+            if not is_data_file:
+                raise
+        else:
+            return refit_run(source, settings)
+    raise BadInput("Fitting a file takes a protocol and the file: tuneloop fit t1 sweep.csv")
+
+
+def fit_file(protocol: ProtocolSpec, file: Path, settings: Mapping[str, Any]) -> Run:
     """Fit every target's sweep in the file, and record that as a run."""
     own, choices = split_choices(settings, protocol)
     chosen = load_protocol(protocol, Document(own, "--set"))
@@ -32,7 +51,7 @@ def fit_file(protocol: ProtocolSpec, file: Path, settings: Mapping[str, Any]) ->
     return _fit_and_record(chosen.name, file, [(chosen, sweeps)], chosen.given())
 
 
-def fit_qibocal_output(folder: Path, settings: Mapping[str, Any]) -> Result:
+def fit_qibocal_output(folder: Path, settings: Mapping[str, Any]) -> Run:
     """Fit each action of a Qibocal output that a built-in protocol suits, as a step of one run."""
     own, choices = split_choices(settings, None)
     if own:
@@ -64,7 +83,7 @@ def _fit_and_record(
     file: Path,
     steps: Sequence[tuple[ConfiguredProtocol, Mapping[str, Sweep]]],
     settings: Mapping[str, Any],
-) -> Result:
+) -> Run:
     try:
         verdicts = [
             {target: judge_sweep(chosen, target, sweep, None) for target, sweep in sweeps.items()}
@@ -89,4 +108,4 @@ def _fit_and_record(
             step.save_results([result for result, _ in judged.values()], 0)
         finish_run(record)
     leave_report(record)
-    return Result(record)
+    return record

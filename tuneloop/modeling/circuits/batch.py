@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.device.playback import batching
@@ -90,7 +89,7 @@ def _by_register(circuit: "TranslatedCircuit", by_state: Any) -> Counts:
 
 def play_batch(
     prepare: Callable[[Calibration], Batch], shots: int, **how: Any
-) -> tuple[Result, list[Counts]]:
+) -> tuple[Run, list[Counts]]:
     """Play a batch as one run, with the platform as it is by then."""
     arguments = {"circuit": f"{IN_MEMORY}QuantumCircuit", "shots": shots}
     invocation = make_invocation(
@@ -111,4 +110,4 @@ def play_batch(
             ]
             session.commit_step(step, results)
         leave_report(session.run)
-    return Result(session.run), counts
+    return session.run, counts

@@ -1,12 +1,10 @@
-"""`design`."""
+"""`design`: from a study's `design` section to a run that proposes a pulse for each target."""
 
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tuneloop.api.offline import check_unused, leave_run, read_platform, report
-from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.targets import Targets, as_labels, label, resolve
 from tuneloop.errors import BadInput
@@ -18,82 +16,61 @@ from tuneloop.modeling.design.flux import design_cz
 from tuneloop.modeling.design.task import Design, DesignTask
 from tuneloop.modeling.goals import design_goal
 from tuneloop.modeling.minimizers import Minimizer
+from tuneloop.modeling.offline import read_platform, record_run, require_unused_name
 from tuneloop.modeling.stored import ModelSource, StoredModel, load_belief
-from tuneloop.runs.folder import Request
+from tuneloop.runs.folder import Request, Run
+from tuneloop.runs.progress import report_progress
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.tuning.study_file import StudySource, read_study
 
 
-def design(
+def perform_design(
     study: StudySource,
     targets: Targets,
     *,
-    platform: str | Path | None = None,
-    model: ModelSource | None = None,
-    settings: Mapping[str, Any] | None = None,
-    name: str | None = None,
-    simulate: bool = False,
-) -> Result:
-    """Design a qubit's pi/2 pulse or a pair's CZ on a model. Nothing is played or committed.
-
-    Try the proposal on the chip with `optimize(study, targets, start_from=result.run)`.
-
-    Args:
-        study: A name, a path or a dict, with a `design` section.
-        targets: `0`, `"D1"`, a pair such as `(0, 1)`, or a list of those.
-        platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
-        model: A `learn` run or a model file; by default what the platform's own values suggest.
-        settings: In place of those in the `design` section, with durations in ns. `goal` and
-            `optimizer` may be functions.
-        name: The new run's name.
-        simulate: Design for a rehearsal of the platform, which needs none of its drivers.
-
-    Returns:
-        The run. Each target has the new pulse in `changes`, and the model's errors of the old and
-        the new gate as `before` and `after`.
-
-    Raises:
-        BadInput: The study has no `design` section, a setting is wrong, the name is taken, or no
-            target can be designed for.
-
-    Examples:
-        >>> tuneloop.design("pulse-shape", 0)[0].outcome
-        'proposed'
-    """
-    check_unused(name)
-    subject, spec = _load(study, settings or {})
+    platform: str | Path | None,
+    model: ModelSource | None,
+    settings: Mapping[str, Any],
+    name: str | None,
+    simulate: bool,
+) -> Run:
+    """Design for each target in turn. One that is refused fails alone, unless all are."""
+    require_unused_name(name)
+    subject, spec = _load_spec(study, settings)
     folder, calibration = read_platform(platform, simulate)
     chosen = resolve(calibration, as_labels(targets))
     belief = load_belief(model, calibration)
     results, figures, refusals = [], {}, []
     for target in chosen:
-        report(subject, label(target), "designing", 0.1)
+        report_progress(subject, label(target), "designing", 0.1)
         try:
-            task = _brief(spec, belief, calibration, target)
-            found = (design_drive if len(target) == 1 else design_cz)(task)
+            task = _make_task(spec, belief, calibration, target)
+            found = design_drive(task) if len(target) == 1 else design_cz(task)
         except BadInput as refusal:
             refusals.append(refusal)
             results.append(
                 TargetResult(target=label(target), outcome="failed", reason=str(refusal))
             )
             continue
-        results.append(found.result(task, belief.origin, _doubts(belief, target, found)))
+        results.append(found.result(task, belief.origin, _list_doubts(belief, target, found)))
         figures[label(target)] = [found.figure(calibration.sampling_rate)]
     if len(refusals) == len(chosen):
         raise refusals[0]
+    arguments: dict[str, Any] = {"design": spec.stored(), "simulate": simulate}
+    if model:
+        arguments["model"] = os.fspath(model)
     request = Request(
         command="design",
         subject=str(study) if isinstance(study, str | Path) else subject,
         targets=[label(target) for target in chosen],
-        arguments={"design": spec.stored(), "simulate": simulate}
-        | ({"model": os.fspath(model)} if model else {}),
+        arguments=arguments,
         platform=folder,
         commit=False,
     )
-    return leave_run(name, request, calibration, results, figures)
+    return record_run(name, request, calibration, results, figures)
 
 
-def _load(study: StudySource, settings: Mapping[str, Any]) -> tuple[str, DesignSpec]:
+def _load_spec(study: StudySource, settings: Mapping[str, Any]) -> tuple[str, DesignSpec]:
     name, document, content = read_study(study)
     if content.design is None and "shape" not in settings:
         raise BadInput(
@@ -103,7 +80,7 @@ def _load(study: StudySource, settings: Mapping[str, Any]) -> tuple[str, DesignS
     return name, load_design(document.section(("design",), content.design or {}), settings)
 
 
-def _brief(
+def _make_task(
     spec: DesignSpec, belief: StoredModel, calibration: Calibration, target: Target
 ) -> DesignTask:
     if len(target) > 2:
@@ -123,7 +100,7 @@ def _brief(
     )
 
 
-def _doubts(belief: StoredModel, target: Target, found: Design) -> list[str]:
+def _list_doubts(belief: StoredModel, target: Target, found: Design) -> list[str]:
     uncertainty, doubts = belief.uncertainty(target), []
     unsigned = uncertainty is not None and any("q_sign" in n for n in uncertainty.open_signs)
     if uncertainty is None and belief.guessed:

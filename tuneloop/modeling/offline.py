@@ -1,24 +1,24 @@
-"""What commands that play nothing have in common: reading a platform, and leaving a run."""
+"""What work on a model has in common: it reads a platform, plays nothing, and leaves a run."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from tuneloop import signals
-from tuneloop.api.result import Result
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.platform_folder import find_platform
 from tuneloop.errors import BadInput, explain_write_errors
+from tuneloop.modeling.stored import StoredModel, save_belief
 from tuneloop.report import leave_report
 from tuneloop.runs.folder import Request, Run, check_name, runs_folder
 from tuneloop.runs.lifecycle import finish_run, start_run
 from tuneloop.runs.prepare import open_platform
-from tuneloop.runs.progress import Progress, current_listener
 from tuneloop.runs.records.figures import Figure, save_figures
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.step import StepSpec
 
 
-def check_unused(name: str | None) -> None:
+def require_unused_name(name: str | None) -> None:
     """Refuse a run's name before the work is done, not after."""
     if name is not None:
         check_name(name)
@@ -33,20 +33,17 @@ def read_platform(platform: str | Path | None, simulate: bool) -> tuple[str, Cal
         return str(platform_folder.path), device.calibration
 
 
-def report(step: str, target: str, text: str, fraction: float) -> None:
-    if (listener := current_listener.get()) is not None:
-        listener(Progress(step, target, text, fraction))
-
-
-def leave_run(
+def record_run(
     name: str | None,
     request: Request,
     calibration: Calibration,
     results: Sequence[TargetResult],
     figures: Mapping[str, list[Figure]],
-    add_files: Callable[[Run], None] = lambda run: None,
-) -> Result:
-    """Record finished work as a run of one step."""
+    *,
+    model: StoredModel | None = None,
+    step_files: Mapping[str, Any] | None = None,
+) -> Run:
+    """Record finished work as a run of one step, with any `model` that it made, and report it."""
     targets: list[Target] = [tuple(result.target.split(",")) for result in results]
     with signals.deferred(), explain_write_errors():
         run = start_run(name, request)
@@ -56,7 +53,10 @@ def leave_run(
         )
         save_figures(step, dict(figures))
         step.save_results(results, 0)
-        add_files(run)
+        for file, content in (step_files or {}).items():
+            step.save(file, content)
+        if model is not None:
+            save_belief(run, model)
         finish_run(run)
     leave_report(run)
-    return Result(run)
+    return run

@@ -1,16 +1,40 @@
-"""`describe`."""
+"""`check` and `describe`: what can be known before anything plays."""
 
-import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from tuneloop.device.platform_folder import find_platform
-from tuneloop.device.targets import Targets, as_labels
-from tuneloop.errors import BadInput, unknown
+from tuneloop.device.targets import Targets
 from tuneloop.overview.chip import read_chip
-from tuneloop.overview.descriptions import KINDS, Description, find_kinds, read_description
-from tuneloop.overview.quotes import rehearse
+from tuneloop.overview.descriptions import Description, add_quote, read_descriptions
+from tuneloop.overview.platform_check import PlatformCheck, check_platform
+
+
+def check(
+    targets: Targets = (), *, platform: str | Path | None = None, simulate: bool = False
+) -> PlatformCheck:
+    """Say what can be tuned on each qubit and pair, what is missing, and the next command.
+
+    Nothing is played or written, and no instrument is connected.
+
+    Args:
+        targets: By default every qubit, and every pair that parameters.json lists.
+        platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
+        simulate: Read the JSON files alone, without importing platform.py. That is also what
+            happens where platform.py is absent or does not load.
+
+    Returns:
+        For each target its `studies`, what is `missing`, and the next `command`.
+
+    Raises:
+        BadInput: There is no such platform or target, or parameters.json cannot be read.
+
+    Examples:
+        >>> tuneloop.check(0, platform="demo").targets["0"].command
+        'tuneloop optimize drag --qubit 0 --platform demo'
+    """
+    return check_platform(targets, platform, simulate)
 
 
 def describe(
@@ -44,23 +68,9 @@ def describe(
         >>> "shots" in [setting.name for setting in t1.settings], t1.quote.lab_time > 0
         (True, True)
     """
-    kinds = find_kinds(str(name))
-    if kind is not None:
-        if kind not in KINDS:
-            raise unknown("kind", kind, KINDS)
-        if kind not in kinds:
-            raise BadInput(f"{name} is no {kind}. Give the kind {' or '.join(kinds)}, or none.")
-        kinds = [kind]
     given = dict(settings or {})
-    described = [read_description(each, str(name), given) for each in kinds]
+    descriptions = read_descriptions(str(name), kind, given)
     if not rehearsal:
-        return described
+        return descriptions
     chip = read_chip(find_platform(platform))
-    quoted = []
-    for description in described:
-        labels = as_labels(targets) if targets is not None else chip.suggest(description.sizes)
-        request = description.make_request(str(name), labels, given)
-        quoted.append(
-            dataclasses.replace(description, quote=rehearse(request, chip.platform_folder))
-        )
-    return quoted
+    return [add_quote(each, str(name), targets, chip, given) for each in descriptions]

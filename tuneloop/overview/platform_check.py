@@ -1,15 +1,13 @@
-"""`check`."""
+"""What a platform is ready for, found without playing on it."""
 
 import dataclasses
 import shlex
-import shutil
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from tuneloop.device.calibration import Calibration
-from tuneloop.device.limits import limits_file
 from tuneloop.device.platform_folder import PlatformFolder, find_platform, open_device
 from tuneloop.device.targets import Targets, as_labels, resolve
 from tuneloop.errors import BadInput, explain_write_errors
@@ -37,29 +35,8 @@ class PlatformCheck:
         return {"platform": self.platform, "notes": self.notes, "targets": targets}
 
 
-def check(
-    targets: Targets = (), *, platform: str | Path | None = None, simulate: bool = False
-) -> PlatformCheck:
-    """Say what can be tuned on each qubit and pair, what is missing, and the next command.
-
-    Nothing is played or written, and no instrument is connected.
-
-    Args:
-        targets: By default every qubit, and every pair that parameters.json lists.
-        platform: A name or a path; by default `TUNELOOP_PLATFORM`, or else the demo chip.
-        simulate: Read the JSON files alone, without importing platform.py. That is also what
-            happens where platform.py is absent or does not load.
-
-    Returns:
-        For each target its `studies`, what is `missing`, and the next `command`.
-
-    Raises:
-        BadInput: There is no such platform or target, or parameters.json cannot be read.
-
-    Examples:
-        >>> tuneloop.check(0, platform="demo").targets["0"].command
-        'tuneloop optimize drag --qubit 0 --platform demo'
-    """
+def check_platform(targets: Targets, platform: str | Path | None, simulate: bool) -> PlatformCheck:
+    """Assess the targets on the whole platform or, failing that, on its JSON files alone."""
     platform_folder, notes = find_platform(platform), []
     with explain_write_errors():
         try:
@@ -93,14 +70,11 @@ def _read_whole(platform_folder: PlatformFolder) -> Calibration:
 
 def _read_json_alone(platform_folder: PlatformFolder) -> tuple[Calibration, list[str]]:
     """The platform's values on a twin, and the notes on pulses that Qibolab cannot load."""
-    from tuneloop.twin.builders.rehearsal import UNLOADABLE, write_rehearsal
+    from tuneloop.device.twin_copies import write_twin_copy
+    from tuneloop.twin.builders.rehearsal import UNLOADABLE
 
     with tempfile.TemporaryDirectory() as scratch:
-        source, twin = platform_folder.path, Path(scratch, "rehearsal")
-        if platform_folder.shipped and not source.exists():
-            platform_folder.install(source := Path(scratch, platform_folder.name))
-        notes = write_rehearsal(source, twin, refit=False)
-        if (limits := limits_file(source)).exists():
-            shutil.copyfile(limits, twin / limits.name)
+        twin = Path(scratch, "rehearsal")
+        notes = write_twin_copy(platform_folder, twin, refit=False)
         damage = [note for note in notes if note.startswith(UNLOADABLE)]
         return open_device(twin).calibration, damage
