@@ -20,7 +20,7 @@ from support.twin import (
 )
 
 import tuneloop
-from tuneloop.device.envelopes import custom_envelope
+from tuneloop.device.envelopes import custom_envelope, samples_of
 from tuneloop.errors import BadInput, PluginError
 from tuneloop.modeling.design.controls import CzCost, DriveCost, Slot
 from tuneloop.modeling.goals import design_goal
@@ -195,7 +195,9 @@ def test_a_design_follows_its_goal_and_its_optimizer(lab):
     def designed(**settings):
         found = tuneloop.design("pulse-shape", 0, platform=chip, settings=settings)[0]
         (native,) = (change.new for path, change in found.changes.items() if "RX90" in path)
-        return found, native[0][1]["amplitude"]
+        pulse = native[0][1]
+        samples = samples_of(pulse["envelope"], round(pulse["duration"]))
+        return found, pulse["amplitude"] * abs(samples).max()
 
     (plain, high), (flat, low) = designed(), designed(goal=peak)
     assert low < 0.9 * high and flat.after.value < 3 * plain.after.value + 1e-3
