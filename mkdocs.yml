@@ -29,9 +29,12 @@ plugins:
           paths: [.]
           options:
             docstring_style: google
-            # `objective` documents the keywords that it takes as **kwargs.
-            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
-            extensions: [docs/tools/docstrings.py]
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+              # `objective` documents the keywords that it takes as **kwargs.
+              warn_missing_types: false
+              warn_unknown_params: false
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true

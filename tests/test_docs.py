@@ -32,7 +32,7 @@ def statements(page):
         elif language == "python":
             yield code
         elif language == "sh" and not code.startswith("python3 -m venv"):  # .ci/run has these
-            yield f"_shell(['bash', '-ec', {code!r}], check=True)"
+            yield f"_shell({code!r})"
 
 
 @pytest.mark.slow
@@ -40,7 +40,10 @@ def statements(page):
 def test_examples_run(lab, name):
     if library := LIBRARIES.get(name):
         pytest.importorskip(library)
-    header = "from pathlib import Path as _Path; from subprocess import run as _shell"
+    header = (
+        f"import sys as _sys; _sys.path.append({str(ROOT / 'tests')!r})\n"
+        "from pathlib import Path as _Path; from support.doc_shell import run_block as _shell"
+    )
     (lab / "_page.py").write_text("\n".join([header, *statements(PAGES[name])]))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = os.environ | {"PATH": path, "MPLBACKEND": "Agg", "TUNELOOP_REPORTS": "1"}
