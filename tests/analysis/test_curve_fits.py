@@ -7,10 +7,12 @@ from hypothesis import strategies as st
 from qibo import Circuit, gates
 from qibo.quantum_info import random_density_matrix
 
-from tuneloop.analysis.curves.oscillation import fit_oscillation, fit_rabi, fit_ramsey, wrap_angle
+from tuneloop.analysis.curves.oscillation import fit_oscillation, wrap_angle
 from tuneloop.analysis.curves.relaxation import fit_exponential
 from tuneloop.analysis.curves.resonance import fit_lorentzian, fit_resonator
 from tuneloop.analysis.drive.pulse_trains import fit_common_centre
+from tuneloop.analysis.drive.rabi import fit_rabi
+from tuneloop.analysis.drive.ramsey import fit_ramsey
 from tuneloop.analysis.flux.flux_maps import fit_flux_arc
 from tuneloop.analysis.pairs.exchange import fit_chevron
 from tuneloop.analysis.readout.iq_plane import fit_classifier, project, rotate_shots

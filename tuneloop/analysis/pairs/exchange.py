@@ -14,7 +14,7 @@ from tuneloop.analysis.curves.least_squares import (
     solve,
     weighted_sum,
 )
-from tuneloop.analysis.curves.oscillation import fit_rabi
+from tuneloop.analysis.drive.rabi import fit_rabi
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.refusals import Unresolved
 from tuneloop.errors import NoEstimate

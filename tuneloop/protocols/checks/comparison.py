@@ -14,7 +14,7 @@ from tuneloop.device.gates import Gates
 from tuneloop.device.playback import batching
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.protocols.builtin.readout import classify
-from tuneloop.protocols.checks.circuits import Look, Shots, draw_look
+from tuneloop.protocols.checks.circuits import CheckCircuits, Shots, draw_look
 from tuneloop.protocols.checks.figures import (
     Merit,
     compare_gates,
@@ -63,7 +63,9 @@ class SubjectComparison:
         played = self.new.with_changes({p: v for p, v in old.items() if v != self.new.get(p)})
         return Gates(self.old, self.subject.target), Gates(played, self.subject.target)
 
-    def add_look(self, look: Look, answers: Sequence[batching.Answer], *, last: bool) -> bool:
+    def add_look(
+        self, look: CheckCircuits, answers: Sequence[batching.Answer], *, last: bool
+    ) -> bool:
         """Take both sides' data in. True if another look is needed."""
         old, new = answers
         if isinstance(old, NoEstimate) or isinstance(new, NoEstimate):
@@ -117,7 +119,7 @@ def play_comparisons(
         ]
 
 
-def _can_play(comparison: SubjectComparison, look: Look) -> bool:
+def _can_play(comparison: SubjectComparison, look: CheckCircuits) -> bool:
     """Old values that lack a gate, or break the limits, have nothing to lose."""
     old, new = comparison.sides()
     for gates in (old, new):

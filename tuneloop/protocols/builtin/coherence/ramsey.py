@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from tuneloop.analysis.curves.least_squares import Array, Fit
-from tuneloop.analysis.curves.oscillation import fit_beating_fringe, fit_oscillation, fit_ramsey
+from tuneloop.analysis.curves.oscillation import fit_oscillation
+from tuneloop.analysis.drive.ramsey import fit_beating_fringe, fit_ramsey
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from tuneloop.analysis.curves.least_squares import Fit
-from tuneloop.analysis.curves.oscillation import fit_rabi
+from tuneloop.analysis.drive.rabi import fit_rabi
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates

@@ -3,7 +3,7 @@
 import math
 
 from tuneloop.analysis.curves.least_squares import Fit
-from tuneloop.analysis.curves.oscillation import fit_rabi
+from tuneloop.analysis.drive.rabi import fit_rabi
 from tuneloop.device.calibration import Changes
 from tuneloop.device.gates import Gates
 from tuneloop.errors import NoEstimate
