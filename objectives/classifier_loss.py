@@ -20,7 +20,8 @@ def classifier_loss(trial: Trial, *, shots: PositiveInt = 500) -> Measurement:
     ground, excited = np.median(points.real, axis=1) + 1j * np.median(points.imag, axis=1)
     prepared = np.array([[False], [True]])
     renewed = (np.abs(points - excited) < np.abs(points - ground)) == prepared
-    reads_excited = np.real(points * np.exp(1j * (angle or 0))) > (threshold or 0)
+    rotated = np.real(points * np.exp(1j * (angle or 0)))
+    reads_excited = rotated > (threshold or 0)
     present = reads_excited == prepared
     if renewed.mean() < 0.5 + 2 / math.sqrt(renewed.size):
         raise NoEstimate("The two states give the same signal. Check the pi pulse and the probe.")

@@ -11,7 +11,7 @@ MAX_SAMPLES = 10**8
 def waveform_fault(element: Any, sampling_rate: float) -> tuple[str, str] | None:
     """The damaged field of a native's element and what is wrong with it; None if it plays."""
     pulse = element.probe if element.kind == "readout" else element
-    prefix = "probe." * (pulse is not element)
+    prefix = "" if pulse is element else "probe."
     for field in ("duration", "amplitude", "relative_phase", "phase"):
         value = getattr(pulse, field, 0.0)
         if not math.isfinite(value):

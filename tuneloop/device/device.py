@@ -313,14 +313,12 @@ def _calls(pulses: Sequence[int], most: int) -> list[slice]:
 
 def _swept_duration(sweepers: Sweepers) -> float:
     """The mean time (ns) that duration sweeps add to a sequence."""
-    return sum(
-        max(
-            (
-                float(np.mean(np.asarray(sweeper.values))) - sweeper.pulses[0].duration
-                for sweeper in parallel
-                if sweeper.pulses and sweeper.parameter.name.startswith("duration")
-            ),
-            default=0.0,
-        )
-        for parallel in sweepers
-    )
+    total = 0.0
+    for parallel in sweepers:
+        added = [
+            float(np.mean(np.asarray(sweeper.values))) - sweeper.pulses[0].duration
+            for sweeper in parallel
+            if sweeper.pulses and sweeper.parameter.name.startswith("duration")
+        ]
+        total += max(added, default=0.0)
+    return total

@@ -51,13 +51,13 @@ def load_action(kind: str, source: Any, settings: Document, *, propose: bool = T
 def _protocol(source: Any, settings: Document, propose: bool) -> Action:
     chosen = load_protocol(source, settings)
     return Action(
-        "protocol",
-        chosen.name,
-        settings.data,
-        chosen.protocol.qubits,
-        lambda calibration, targets: check_protocol(chosen, calibration, targets),
-        lambda session, targets: run_protocol(session, chosen, targets, propose=propose),
-        chosen.protocol.results,
+        kind="protocol",
+        subject=chosen.name,
+        settings=settings.data,
+        sizes=chosen.protocol.qubits,
+        inspect=lambda calibration, targets: check_protocol(chosen, calibration, targets),
+        run=lambda session, targets: run_protocol(session, chosen, targets, propose=propose),
+        results=chosen.protocol.results,
         # A proposal is checked in a round of its own.
         rounds=lambda calibration, targets: 2 if propose and chosen.protocol.propose else 1,
     )
@@ -72,13 +72,13 @@ def _study(source: Any, settings: Document, propose: bool) -> Action:
     study = load_study(source, **parts, options=options, budget=budget)
     sizes = [set(objective.qubits) for objective in study.objectives() if objective.qubits]
     return Action(
-        "study",
-        study.name,
-        settings.data,
-        tuple(sorted(set.intersection(*sizes))) if sizes else (),
-        lambda calibration, targets: check_study(study, calibration, targets),
-        lambda session, targets: run_study(session, study, targets),
-        ("before", "after"),
+        kind="study",
+        subject=study.name,
+        settings=settings.data,
+        sizes=tuple(sorted(set.intersection(*sizes))) if sizes else (),
+        inspect=lambda calibration, targets: check_study(study, calibration, targets),
+        run=lambda session, targets: run_study(session, study, targets),
+        results=("before", "after"),
         rounds=lambda calibration, targets: count_rounds(study, calibration, targets),
     )
 
@@ -86,12 +86,12 @@ def _study(source: Any, settings: Document, propose: bool) -> Action:
 def _measurement(source: Any, settings: Document, propose: bool) -> Action:
     objective = load_objective(source, settings)
     return Action(
-        "measure",
-        objective.name,
-        settings.data,
-        objective.qubits,
-        lambda calibration, targets: check_measurement(objective, calibration, targets),
-        lambda session, targets: run_measurement(session, objective, targets),
+        kind="measure",
+        subject=objective.name,
+        settings=settings.data,
+        sizes=objective.qubits,
+        inspect=lambda calibration, targets: check_measurement(objective, calibration, targets),
+        run=lambda session, targets: run_measurement(session, objective, targets),
     )
 
 
@@ -101,10 +101,10 @@ def _qibocal(source: Any, settings: Document, propose: bool) -> Action:
 
     loaded = load_qibocal(str(source), settings)
     return Action(
-        "qibocal",
-        loaded.name,
-        settings.data,
-        (2,) if loaded.operation.two_qubit_gates else (1,),
-        lambda calibration, targets: check_qibocal(loaded, calibration, targets),
-        lambda session, targets: run_qibocal(session, loaded, targets, propose=propose),
+        kind="qibocal",
+        subject=loaded.name,
+        settings=settings.data,
+        sizes=(2,) if loaded.operation.two_qubit_gates else (1,),
+        inspect=lambda calibration, targets: check_qibocal(loaded, calibration, targets),
+        run=lambda session, targets: run_qibocal(session, loaded, targets, propose=propose),
     )

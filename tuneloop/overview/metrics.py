@@ -148,15 +148,12 @@ def _read_monitor(run: Run) -> Iterator[Reading]:
         return
     # The stored series also holds the rounds of earlier monitors.
     began = step.load("monitor")["epoch"]
-    readings = [
-        reading
-        for curve in step.load("series")["curves"]
-        for time, value, stderr in zip(curve["time"], curve["value"], curve["stderr"], strict=True)
-        if time >= began
-        for reading in _read_value(
-            curve["target"], curve["metric"], Estimate(value, stderr, curve["unit"]), time
-        )
-    ]
+    readings: list[Reading] = []
+    for curve in step.load("series")["curves"]:
+        for time, value, stderr in zip(curve["time"], curve["value"], curve["stderr"], strict=True):
+            if time >= began:
+                found = Estimate(value, stderr, curve["unit"])
+                readings += _read_value(curve["target"], curve["metric"], found, time)
     # A twin does not wait between rounds, so their times run into the future.
     saved = (step.folder / "series.json").stat().st_mtime
     ahead = max(max((reading.time for reading in readings), default=0) - saved, 0)

@@ -61,14 +61,11 @@ class Quote:
         ).strip()
 
     def spell_sequences(self) -> list[str]:
-        return [
-            line
-            for diagram in self.diagrams
-            for line in (
-                f"Pulse sequence of {diagram.title}:",
-                *(f"  {lane}" for lane in spell_sequence(diagram)),
-            )
-        ]
+        lines = []
+        for diagram in self.diagrams:
+            lines.append(f"Pulse sequence of {diagram.title}:")
+            lines += [f"  {lane}" for lane in spell_sequence(diagram)]
+        return lines
 
     def to_json(self) -> dict[str, Any]:
         shown = ("platform", "targets", "lab_time", "shots", "calls", "remark")

@@ -35,6 +35,7 @@ _PULSES = [
     ]
     for q in range(2)
 ]
+"""By qubit, then the angle and then the axis, both in quarter turns."""
 
 
 def _action(unitaries: NDArray[np.complex128]) -> NDArray[np.uint8]:

@@ -65,25 +65,16 @@ def fit_common_centre(
             "the longest train shows too little of a fringe; widen the sweep", needs="wider"
         )
     spacing, flips = _repeat_of_pattern(np.unique(counts), abs(turn) / longest)
-    copies = {n: middle + n * spacing for n in range(-50, 51)}
-    if flips and peaks is not None:
-        upright = (solution.weights[1] > 0) == peaks
-        copies = {n: place for n, place in copies.items() if (n % 2 == 0) == upright}
-    inside = [place for place in copies.values() if 0 <= place <= 1]
-    if not inside:
-        # Fringes far from their centre repeat, so they do not say on which side it lies.
-        raise Unresolved(
-            "the best value lies outside the sweep; widen it, or start closer", needs="wider"
-        )
-    if len(inside) > 1:
-        raise NoEstimate("the trains agree at two values; add a train of another length")
+    # Where the fringes turn over from copy to copy, `peaks` rules out every second one.
+    upright = (solution.weights[1] > 0) == peaks if flips and peaks is not None else None
+    inside = _pick_copy_in_sweep(middle, spacing, upright)
     for rival in rivals:
         apart = abs(math.remainder(rival.parameters[0] - middle, spacing))
         if apart * abs(turn) > 2 and not solution.beats(rival, sigmas=4):
             raise Unresolved(
                 "two values fit the fringes alike; add shorter trains or more shots", needs="shots"
             )
-    solution = Solution(shapes, y, [inside[0], turn, damping])
+    solution = Solution(shapes, y, [inside, turn, damping])
     centre = solution.estimate(lambda centre, *_: low + span * centre)
     require_inside(centre, x, "best value")
     rate = solution.estimate(lambda _, turn, *__: abs(turn) / span / longest, "rad")
@@ -93,6 +84,25 @@ def fit_common_centre(
             shapes_at((x - low) / span, repeats / longest, *solution.parameters), solution.weights
         ),
     )
+
+
+def _pick_copy_in_sweep(middle: float, spacing: float, upright: bool | None) -> float:
+    """The one repeat of the pattern's centre between 0 and 1.
+
+    If `upright` is true only even repeats count, and if it is false only odd ones.
+    """
+    copies = {n: middle + n * spacing for n in range(-50, 51)}
+    if upright is not None:
+        copies = {n: place for n, place in copies.items() if (n % 2 == 0) == upright}
+    inside = [place for place in copies.values() if 0 <= place <= 1]
+    if not inside:
+        # Fringes far from their centre repeat, so they do not say on which side it lies.
+        raise Unresolved(
+            "the best value lies outside the sweep; widen it, or start closer", needs="wider"
+        )
+    if len(inside) > 1:
+        raise NoEstimate("the trains agree at two values; add a train of another length")
+    return inside[0]
 
 
 def _repeat_of_pattern(lengths: Array, rate: float) -> tuple[float, bool]:

@@ -33,7 +33,7 @@ def fit_chevron(amplitude: Array, duration: Array, signal: Array) -> Fit:
     order = np.lexsort((duration, amplitude))
     x, t, y = check_columns(amplitude[order], duration[order], signal[order], least=7)
     low, span, longest = x[0], x[-1] - x[0], t.max()
-    u, v = (x - low) / span, t / longest
+    u, v = (x - low) / span, t / longest  # Amplitude and duration, each from 0 to 1.
 
     def shapes_at(u: Array, v: Array, *parameters: Any) -> list[Any]:
         centre, width, periods, lag, bend = parameters
@@ -62,24 +62,52 @@ def fit_chevron(amplitude: Array, duration: Array, signal: Array) -> Fit:
     )
     solution = solve(lambda *p: shapes_at(u, v, *p), y, starts, tries=2)
     solution.require_signal("chevron", len(y))
-    _, width, periods, lag, _ = solution.parameters
-    results = {
+    results = _read_chevron(solution, low, span, longest)
+    width = solution.parameters[1]
+    require_inside(results["amplitude"], x, "resonance", margin=span * min(abs(width), 0.5) / 3)
+    _require_resolved(solution, results["amplitude"].value, len(columns), v)
+    return Fit(
+        results,
+        lambda x, t: weighted_sum(
+            shapes_at((x - low) / span, t / longest, *solution.parameters), solution.weights
+        ),
+    )
+
+
+def _read_chevron(
+    solution: Solution, low: float, span: float, longest: float
+) -> dict[str, Estimate]:
+    """The results in their own units, from parameters for a sweep that runs from 0 to 1."""
+
+    def coupling(_: float, __: float, periods: float, *___: float) -> float:
+        return abs(periods) / longest * 1e9 / 2
+
+    def time_of(turns: float) -> Estimate:
+        return solution.estimate(
+            lambda _, __, periods, lag, *___: longest * (lag + turns / abs(periods)), "ns"
+        )
+
+    return {
         "amplitude": solution.estimate(lambda centre, *_: low + span * centre),
         "width": solution.estimate(lambda _, width, *__: span * abs(width)),
-        "coupling": solution.estimate(lambda *p: abs(p[2]) / longest * 1e9 / 2, "Hz"),
-        "swap_time": solution.estimate(lambda *p: longest * (p[3] + 0.5 / abs(p[2])), "ns"),
-        "return_time": solution.estimate(lambda *p: longest * (p[3] + 1 / abs(p[2])), "ns"),
+        "coupling": solution.estimate(coupling, "Hz"),
+        "swap_time": time_of(0.5),
+        "return_time": time_of(1),
     }
-    require_inside(results["amplitude"], x, "resonance", margin=span * min(abs(width), 0.5) / 3)
+
+
+def _require_resolved(solution: Solution, resonance: float, amplitudes: int, v: Array) -> None:
+    """Refuse a chevron that the sweep is too narrow, too short or too coarse for."""
+    _, width, periods, lag, _ = solution.parameters
     if abs(width) > 1:
         raise Unresolved(
             "the oscillation hardly depends on the amplitude; widen the sweep", needs="wider"
         )
-    if abs(width) < 0.5 / len(columns):
+    if abs(width) < 0.5 / amplitudes:
         raise Unresolved(
             "the chevron is narrower than one step; sweep amplitudes more finely",
             needs="finer",
-            near=results["amplitude"].value,
+            near=resonance,
         )
     if abs(periods) * (1 - lag) < 0.75:
         raise Unresolved(
@@ -95,12 +123,6 @@ def fit_chevron(amplitude: Array, duration: Array, signal: Array) -> Fit:
         )
     if abs(lag * periods) > 0.4:
         raise NoEstimate("the oscillation does not start from rest at zero duration")
-    return Fit(
-        results,
-        lambda x, t: weighted_sum(
-            shapes_at((x - low) / span, t / longest, *solution.parameters), solution.weights
-        ),
-    )
 
 
 def _resonant_swing(v: Array, y: Array, tones: Array) -> tuple[float, float]:

@@ -131,7 +131,8 @@ class PairNative:
         return tuple(q for q in qubits if q not in self.pair and qubits[q].flux in pulsed)
 
     def _drive(self, position: int) -> str | None:
-        return self.calibration.qubits[(*self.pair, *self.parked())[position]].drive
+        involved = (*self.pair, *self.parked())
+        return self.calibration.qubits[involved[position]].drive
 
     def _virtual_z(self, position: int) -> NativeElement | None:
         drive = self._drive(position)

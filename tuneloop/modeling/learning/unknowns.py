@@ -130,14 +130,15 @@ def with_starting_values(model: Model, calibration: Calibration) -> Model:
 
 def _pulsed(model: Model, calibration: Calibration) -> set[str]:
     """The transmons that the target's two-qubit gates send flux pulses to."""
-    lines = (
-        model.line(channel)
-        for path in calibration.pair_paths(tuple(model.qubits))
-        for native in calibration.get(path).values()
-        for channel, element in native or ()
-        if element.get("amplitude")
-    )
-    return {name for name, role in lines if role == "flux" and name in model.transmons}
+    pulsed = set()
+    for path in calibration.pair_paths(tuple(model.qubits)):
+        for native in calibration.get(path).values():
+            for channel, element in native or ():
+                if element.get("amplitude"):
+                    name, role = model.line(channel)
+                    if role == "flux" and name in model.transmons:
+                        pulsed.add(name)
+    return pulsed
 
 
 def choose_unknowns(

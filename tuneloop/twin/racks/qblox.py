@@ -111,12 +111,9 @@ class QbloxRack(qblox_cluster()):  # type: ignore[misc]
             results = replay(
                 self.twin, self._played_configs(), [self._shot(point) for point in points], options
             )
-            add_usage(
-                programs=1,
-                lines=sum(len(sequences[channel].program.lines) for channel in self._uploads),
-                device_time=shots
-                * sum(max(p.duration for p in point.values()) for point in points),
-            )
+            lines = sum(len(sequences[channel].program.lines) for channel in self._uploads)
+            one_shot = sum(max(each.duration for each in point.values()) for point in points)
+            add_usage(programs=1, lines=lines, device_time=shots * one_shot)
             fetch = self._scope if raw else self._bins
             return {
                 channel: fetch(channel, passes[channel], [each[channel] for each in results])

@@ -78,10 +78,12 @@ class Compiler:
         if _leaves_too_little(self._relaxation) or _leaves_too_little(self._relaxation + 4):
             self._relaxation += 2 * SHORTEST_WAIT_NS
         sweepers = [each for parallel in call.sweepers for each in parallel]
-        self._gained, self._stretched = (
-            {id_ for each in sweepers if each.parameter is kind for id_ in swept_ids(each)}
-            for kind in (Parameter.amplitude, Parameter.duration)
-        )
+
+        def ids_swept_in(kind: Parameter) -> set[Any]:
+            return {id_ for each in sweepers if each.parameter is kind for id_ in swept_ids(each)}
+
+        self._gained = ids_swept_in(Parameter.amplitude)
+        self._stretched = ids_swept_in(Parameter.duration)
         self._swept_channels = {name for each in sweepers for name in each.channels or ()}
         self._flights = {
             name: int(max(setup.config(call, name, "delay"), SHORTEST_WAIT_NS) + FILTER_DELAY_NS)

@@ -1,7 +1,7 @@
 """What a flux pulse does wrong that no virtual Z can mend, measured in one call."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -71,11 +71,11 @@ def flux_errors(
     trains = SpacedTrains(trial, gate)
     ramsey_lengths = trains.lengths(min(longest, _LONGEST_PHASE_TRAIN))
     leakage = StrayTrains(trains, "leakage", longest, sequences)
-    exchange = (
-        SwapTrains(trains, min(longest, _LONGEST_PHASE_TRAIN))
-        if trains.swaps
-        else StrayTrains(trains, "exchange", 3 * longest // 4, sequences)
-    )
+    exchange: SwapTrains | StrayTrains
+    if trains.swaps:
+        exchange = SwapTrains(trains, min(longest, _LONGEST_PHASE_TRAIN))
+    else:
+        exchange = StrayTrains(trains, "exchange", 3 * longest // 4, sequences)
     groups = {"leakage": leakage.programs, "exchange": exchange.programs}
     groups["phase"] = _ramseys(trains, [trains.train(n) for n in ramsey_lengths], trains.warm_up())
     is_first = not any("idle_phase" in past.details for past in trial.history)
@@ -111,20 +111,35 @@ def flux_errors(
         details["exchange"] = exchange.chance(counts["exchange"], readout)
         residuals["exchange"] = root_of(details["exchange"], EXCHANGE_WEIGHT)
 
-    leaked, exchanged = (max(details[name].value, 0.0) for name in ("leakage", "exchange"))
-    usable = [n for n in ramsey_lengths if n * (leaked + exchanged) < _MOST_STRAYED]
-    usable = usable or ramsey_lengths[:1]
-    ideal = 0.0 if trains.swaps else math.pi
-    found = _conditional_phase(trains, counts["phase"][: 2 * len(usable)], usable, readout, ideal)
-    unfelt = 1 - FELT_IN_CIRCUITS
-    # What strays disturbs the phases of what stays, differently in every train.
-    disturbance = math.sqrt(leaked**2 + exchanged / usable[-1])
-    stderr = math.hypot(found.stderr, unfelt * idle.stderr, disturbance)
-    details["conditional_phase"] = Estimate(found.value - unfelt * idle.value, stderr, "rad")
+    details["conditional_phase"] = _phase_in_circuits(
+        trains, counts["phase"], ramsey_lengths, readout=readout, strays=details, idle=idle
+    )
     residuals["conditional_phase"] = scale_estimate(
         details["conditional_phase"], CONDITIONAL_WEIGHT**0.5
     )
     return error_per_gate(residuals, details)
+
+
+def _phase_in_circuits(
+    trains: SpacedTrains,
+    counts: Counts,
+    lengths: list[int],
+    *,
+    readout: PairReadout,
+    strays: Mapping[str, Estimate],
+    idle: Estimate,
+) -> Estimate:
+    """The conditional phase's error in rad, less the part of the idle ZZ that circuits miss."""
+    leaked, exchanged = (max(strays[name].value, 0.0) for name in ("leakage", "exchange"))
+    usable = [n for n in lengths if n * (leaked + exchanged) < _MOST_STRAYED]
+    usable = usable or lengths[:1]
+    ideal = 0.0 if trains.swaps else math.pi
+    found = _conditional_phase(trains, counts[: 2 * len(usable)], usable, readout, ideal)
+    unfelt = 1 - FELT_IN_CIRCUITS
+    # What strays disturbs the phases of what stays, differently in every train.
+    disturbance = math.sqrt(leaked**2 + exchanged / usable[-1])
+    stderr = math.hypot(found.stderr, unfelt * idle.stderr, disturbance)
+    return Estimate(found.value - unfelt * idle.value, stderr, "rad")
 
 
 def _ramseys(trains: SpacedTrains, middles: list[list[Op]], lead: list[Op]) -> list[Program]:
