@@ -42,7 +42,7 @@ _RING_DOWN = 500.0
 
 
 @dataclass(frozen=True)
-class CheckCircuits:
+class Look:
     """What both sides of a comparison play once."""
 
     experiment: Experiment
@@ -52,7 +52,7 @@ class CheckCircuits:
     """The basis state that each program would end in, but for its turn to the equator."""
 
 
-def draw_look(subject: Subject, rng: np.random.Generator, size: int) -> CheckCircuits:
+def draw_look(subject: Subject, rng: np.random.Generator, size: int) -> Look:
     """Fresh circuits, `size` times as many as a first look has."""
     qubits = range(len(subject.target))
     flip = [rotate(math.pi, qubit=qubit) for qubit in qubits]
@@ -62,7 +62,7 @@ def draw_look(subject: Subject, rng: np.random.Generator, size: int) -> CheckCir
         states |= {"ground again": first_reading, "excited again": [*flip, *first_reading]}
     if not subject.gates:
         experiment = Experiment([*states.values()], size * _READOUT_SHOTS, iq=True)
-        return CheckCircuits(experiment, tuple(states), (0,) * len(states))
+        return Look(experiment, tuple(states), (0,) * len(states))
     programs: list[Program] = []
     groups: list[Group] = []
     outcomes: list[int] = []
@@ -93,17 +93,17 @@ def draw_look(subject: Subject, rng: np.random.Generator, size: int) -> CheckCir
         programs += trains
         groups += [pulse] * len(trains)
         outcomes += [0] * len(trains)
-    return CheckCircuits(Experiment(programs, _SHOTS, iq=True), tuple(groups), tuple(outcomes))
+    return Look(Experiment(programs, _SHOTS, iq=True), tuple(groups), tuple(outcomes))
 
 
 @dataclass(frozen=True)
 class Shots:
     """One side's IQ shots from all looks so far."""
 
-    looks: tuple[CheckCircuits, ...] = ()
+    looks: tuple[Look, ...] = ()
     data: tuple[NDArray[Any], ...] = ()
 
-    def with_look(self, look: CheckCircuits, data: NDArray[Any]) -> "Shots":
+    def with_look(self, look: Look, data: NDArray[Any]) -> "Shots":
         return Shots((*self.looks, look), (*self.data, data[..., 0] + 1j * data[..., 1]))
 
     def reference(self, group: Group, qubit: int) -> Complex:

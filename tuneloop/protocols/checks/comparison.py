@@ -14,7 +14,7 @@ from tuneloop.device.gates import Gates
 from tuneloop.device.playback import batching
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.protocols.builtin.readout import classify
-from tuneloop.protocols.checks.circuits import CheckCircuits, Shots, draw_look
+from tuneloop.protocols.checks.circuits import Look, Shots, draw_look
 from tuneloop.protocols.checks.figures import (
     Merit,
     compare_gates,
@@ -64,7 +64,7 @@ class SubjectComparison:
         return Gates(self.old, self.subject.target), Gates(played, self.subject.target)
 
     def add_look(
-        self, look: CheckCircuits, answers: Sequence[batching.Answer], *, last: bool
+        self, look: Look, answers: Sequence[batching.Answer], *, last: bool
     ) -> bool:
         """Take both sides' data in. True if another look is needed."""
         old, new = answers
@@ -119,7 +119,7 @@ def play_comparisons(
         ]
 
 
-def _can_play(comparison: SubjectComparison, look: CheckCircuits) -> bool:
+def _can_play(comparison: SubjectComparison, look: Look) -> bool:
     """Old values that lack a gate, or break the limits, have nothing to lose."""
     old, new = comparison.sides()
     for gates in (old, new):
