@@ -16,7 +16,14 @@ def protocol(
     goal: float | None = None,
     negate: bool = False,
 ) -> Measurement:
-    """The cost is minimized; `negate` suits a result that should grow, such as T1."""
+    """The cost is minimized; `negate` suits a result that should grow, such as T1.
+
+    Args:
+        name: The protocol.
+        result: Which of its results.
+        settings: The protocol's own.
+        goal: The value that the result should have, in its unit.
+    """
     found = yield from protocol_results(trial, name, **settings or {})
     chosen = found[result]
     value = chosen.value if goal is None else abs(chosen.value - goal)

@@ -17,7 +17,14 @@ def qibocal(
     goal: float | None = None,
     negate: bool = False,
 ) -> Estimate | float:
-    """The cost is minimized: `goal: 1` suits a fidelity, and `negate` a time such as T1."""
+    """The cost is minimized: `goal: 1` suits a fidelity, and `negate` a time such as T1.
+
+    Args:
+        protocol: Its name in `qibocal.protocols`.
+        result: A field of its results.
+        parameters: As in a Qibocal runcard.
+        goal: The value that the result should have.
+    """
     found = qibocal_result(trial, protocol, result, parameters or {})
     value = found.value if goal is None else abs(found.value - goal)
     cost = -value if negate else value

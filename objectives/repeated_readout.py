@@ -13,7 +13,11 @@ from tuneloop.units import Duration
 def repeated_readout(
     trial: Trial, *, shots: PositiveInt = 4000, ring_down: Duration = 500
 ) -> Measurement:
-    """The assignment error, plus what one probe and a wait of `ring_down` ns do to the qubit."""
+    """The assignment error, plus what one probe and the wait after it do to the qubit.
+
+    Args:
+        ring_down: The wait between the two readouts, in which the resonator empties.
+    """
     first_reading = [disturb(), wait(ring_down)]
     counts = yield Experiment([first_reading, [rotate(math.pi), *first_reading]], shots)
     wrong = counts[0, 1] + counts[1, 0]

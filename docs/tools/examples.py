@@ -24,7 +24,6 @@ class Example:
     """What is added to platform values first, so that the protocol has something to correct."""
 
 
-_DETUNED = {"configs.0/drive.frequency": 1.5e6}
 EXAMPLES = {
     "protocol": {
         "allxy": Example("demo"),
@@ -32,6 +31,7 @@ EXAMPLES = {
         "chevron": Example("demo", planted={"native_gates.two_qubit.0-1.CZ.0.1.amplitude": 0.008}),
         "confusion-matrix": Example(target=(0, 1, 2)),
         "coupler-off": Example("demo-coupler", planted={"configs.coupler_0/flux.offset": 0.25}),
+        "cpmg": Example(settings={"pulses": 2}),
         "cryoscope": Example("cold-qubits"),
         "dispersive-shift": Example(planted={"configs.0/probe.frequency": 1e6}),
         "drag": Example("demo"),
@@ -44,7 +44,7 @@ EXAMPLES = {
         "rabi": Example("demo"),
         "rabi-12": Example(planted={"native_gates.single_qubit.0.RX12.0.1.amplitude": 0.01}),
         "rabi-frequency": Example("demo", planted={"configs.0/drive.frequency": 4e6}),
-        "ramsey": Example(planted=_DETUNED),
+        "ramsey": Example(planted={"configs.0/drive.frequency": 0.1e6}),
         "resonator-flux": Example(planted={"configs.0/flux.offset": 0.05}),
         "resonator-spectroscopy": Example("demo-cold", settings={"span": "40MHz"}),
         "state-tomography": Example(target=(0, 1), settings={"state": "bell"}),

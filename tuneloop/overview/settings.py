@@ -19,6 +19,9 @@ from tuneloop.report.wording import quantity
 _USUAL_MEANINGS = {
     "shots": "For each sequence.",
     "sequences": "How many random sequences.",
+    "depth": "The length of each random sequence.",
+    "depths": "The numbers of Cliffords in the sequences.",
+    "longest": "The most gates in a train or a circuit.",
     "points": "In the sweep.",
     "span": "The full width of the sweep.",
     "seed": "For the random sequences; by default the run's.",
