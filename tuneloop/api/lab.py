@@ -16,7 +16,7 @@ from tuneloop.errors import BadInput, describe_choices, explain_write_errors
 from tuneloop.graphs.actions import load_action
 from tuneloop.graphs.files.graph_file import load_graph
 from tuneloop.graphs.files.sources import GraphSource, is_graph, is_graph_file
-from tuneloop.graphs.run import Orchestrator, make_plan, run_plan
+from tuneloop.graphs.run import Orchestrator, check_graph, run_graph
 from tuneloop.graphs.values import check_values, run_values
 from tuneloop.protocols.lookup import ProtocolSpec, load_protocol
 from tuneloop.report import leave_report, report_if_stopped
@@ -130,10 +130,10 @@ class Lab:
         if not is_graph(protocol):
             return self._run_action("protocol", protocol, targets, settings or {})
         graph = load_graph(protocol, settings)
-        plan = make_plan(graph, self._calibration, self._resolve(targets), orchestrator)
+        plan = check_graph(graph, self._calibration, self._resolve(targets), orchestrator)
         first = self._begin_call()
         with explain_write_errors():
-            run_plan(self._session, plan)
+            run_graph(self._session, plan)
         return self._result_since(first)
 
     def optimize(self, study: StudySource, targets: Targets, **settings: Any) -> Result:

@@ -65,4 +65,4 @@ def list_runs(
         ['morning']
     """
     wanted = make_filter(targets, kind=kind, since=since, until=until)
-    return select_runs(listing.list_runs(), wanted)
+    return select_runs(listing.summarize_runs(), wanted)

@@ -11,7 +11,7 @@ from tuneloop.graphs.actions import load_action
 from tuneloop.graphs.files.graph_file import load_graph
 from tuneloop.graphs.files.sources import GraphSource, is_graph
 from tuneloop.graphs.graph import Graph, Node
-from tuneloop.graphs.run import Orchestrator, make_plan, run_plan
+from tuneloop.graphs.run import Orchestrator, check_graph, run_graph
 from tuneloop.options import as_json
 from tuneloop.report import leave_report, report_if_stopped
 from tuneloop.runs.folder import Run
@@ -28,9 +28,9 @@ def perform_graph(invocation: Invocation) -> Run:
         arguments = load_arguments(prepared.request, invocation.objects)
         graph = load_graph(arguments["graph"], arguments["settings"])
         targets = resolve(prepared.calibration, prepared.request.targets)
-        checked = make_plan(graph, prepared.calibration, targets, arguments.get("orchestrator"))
+        checked = check_graph(graph, prepared.calibration, targets, arguments.get("orchestrator"))
         with report_if_stopped(), open_session(prepared) as session:
-            run_plan(session, checked)
+            run_graph(session, checked)
         leave_report(session.run)
     return session.run
 
@@ -68,7 +68,7 @@ def describe_plan(
         chosen = resolve(device.calibration, as_labels(targets))
         if not is_graph(source):
             action.inspect(device.calibration, chosen)
-        plan = make_plan(graph, device.calibration, chosen, orchestrator)
+        plan = check_graph(graph, device.calibration, chosen, orchestrator)
     steps = [
         {
             "name": node.name,

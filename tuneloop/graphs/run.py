@@ -50,7 +50,7 @@ class CheckedGraph:
         return GraphRecord(name=self.graph.name, orchestrator=self.orchestrator_name, nodes=nodes)
 
 
-def make_plan(
+def check_graph(
     graph: Graph,
     calibration: Calibration,
     targets: Sequence[Target],
@@ -72,7 +72,7 @@ def make_plan(
     return CheckedGraph(graph, assigned, function, name)
 
 
-def run_plan(session: Session, plan: CheckedGraph, *, trusting: bool = True) -> list[TargetResult]:
+def run_graph(session: Session, plan: CheckedGraph, *, trusting: bool = True) -> list[TargetResult]:
     """Walk a graph as steps of a run, and return one result for each target.
 
     Without `trusting`, nothing counts as fresh.

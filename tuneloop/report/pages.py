@@ -23,7 +23,7 @@ from tuneloop.report.outputs import write_output
 from tuneloop.report.sections import WHOLE_RUN, sections_by_target
 from tuneloop.report.tables import knob_rows, tabulate_run
 from tuneloop.runs.folder import Run, runs_folder
-from tuneloop.runs.listing import RunSummary, list_runs
+from tuneloop.runs.listing import RunSummary, summarize_runs
 
 REPORT_FILE = "report.html"
 INDEX_FILE = "index.html"
@@ -107,7 +107,7 @@ def rebuild_report(run: Run, output: Path | None) -> Path:
 
 def refresh_index() -> tuple[list[RunSummary], Path | None]:
     """Every run, and the page that lists them, where that can be written."""
-    summaries = list_runs()
+    summaries = summarize_runs()
     # Someone else's data folder can be read all the same.
     with contextlib.suppress(BadInput):
         return summaries, write_index(summaries) if summaries else None

@@ -1,1 +1,1 @@
-"""The run folder: what was asked, the platform before, raw data, trials and results."""
+"""A run: its folder, its lifecycle, and the session in which its steps play and commit."""

@@ -58,36 +58,44 @@ def _undone_on(platform: Path) -> set[tuple[int, str]]:
 
 def rolled_back(run: Run, undone_on: _Undone = _undone_on) -> tuple[list[str], list[str]]:
     """The targets for which all of the run's commits are undone, and those for which some are."""
-    made = {(r.commit, r.target) for step in run.steps() for r in step.results() if r.commit}
+    written = [result for step in run.steps() for result in step.results() if result.commit]
+    made = {(result.commit, result.target) for result in written}
     # What a graph has put back itself is told by its verdict.
-    for result in (r for step in run.steps() for r in step.results() if r.commit and r.undoes):
-        made -= {(number, result.target) for number in (result.commit, *result.undoes)}
-    undone = made & undone_on(run.platform_folder) if made else made
-    touched, standing = ({target for _, target in commits} for commits in (undone, made - undone))
+    for result in written:
+        if result.undoes:
+            made -= {(number, result.target) for number in (result.commit, *result.undoes)}
+    if not made:
+        return [], []
+    undone = made & undone_on(run.platform_folder)
+    touched = {target for _, target in undone}
+    standing = {target for _, target in made - undone}
     return sorted(touched - standing), sorted(touched & standing)
 
 
 def _summarize(run: Run, undone_on: _Undone) -> RunSummary:
     try:
         request, results = run.record.request, run.results()
+        platform = Path(request.platform or "").name
+        wholly, partly = rolled_back(run, undone_on)
         return RunSummary(
-            run.name,
-            run.record.status,
-            run.record.created,
-            request.command,
-            request.subject,
-            Path(request.platform or "").name + " (rehearsal)" * request.simulate,
-            {result.target: result.outcome for result in results},
-            run.cost().shots,
-            *rolled_back(run, undone_on),
-            [result.target for result in results if result.short_headline == "recorded"],
+            run=run.name,
+            status=run.record.status,
+            created=run.record.created,
+            command=request.command,
+            subject=request.subject,
+            platform=f"{platform} (rehearsal)" if request.simulate else platform,
+            outcomes={result.target: result.outcome for result in results},
+            shots=run.cost().shots,
+            rolled_back=wholly,
+            partly_rolled_back=partly,
+            recorded=[result.target for result in results if result.short_headline == "recorded"],
         )
     except (BadInput, ValueError, OSError):
         # One broken folder must not hide the others.
         return RunSummary(run.name, "damaged")
 
 
-def list_runs() -> list[RunSummary]:
+def summarize_runs() -> list[RunSummary]:
     """Every run in the data folder, the most recently active first."""
     undone_on = functools.cache(_undone_on)
     return [_summarize(run, undone_on) for run in all_runs()]

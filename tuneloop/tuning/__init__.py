@@ -1,1 +1,1 @@
-"""Search spaces, the objective interface, the study loop and verification."""
+"""Search spaces, the objective interface, the search and its verification. Begin at `study.py`."""

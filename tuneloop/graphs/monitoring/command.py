@@ -14,7 +14,7 @@ from tuneloop.graphs.monitoring.health import PROBES, parse_spec
 from tuneloop.graphs.monitoring.metrics import Metrics
 from tuneloop.graphs.monitoring.rounds import RoundSpec
 from tuneloop.graphs.monitoring.schedule import Monitor
-from tuneloop.graphs.run import make_plan
+from tuneloop.graphs.run import check_graph
 from tuneloop.report import leave_report, report_if_stopped
 from tuneloop.runs.folder import Request, Run
 from tuneloop.runs.invocation import Invocation
@@ -59,8 +59,10 @@ def _check_round(request: Request, calibration: Calibration) -> RoundSpec:
     if source := arguments.get("recalibrate"):
         if not is_graph(source):
             raise BadInput(f"{source} is a protocol. Give --recalibrate a graph that holds it.")
-        repair = make_plan(load_graph(source), calibration, targets, arguments.get("orchestrator"))
-    probes = make_plan(load_graph(PROBES, arguments["settings"]), calibration, targets)
+        repair = check_graph(
+            load_graph(source), calibration, targets, arguments.get("orchestrator")
+        )
+    probes = check_graph(load_graph(PROBES, arguments["settings"]), calibration, targets)
     return RoundSpec(targets, probes, parse_spec(arguments["spec"]), repair)
 
 

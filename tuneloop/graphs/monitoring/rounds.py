@@ -11,7 +11,7 @@ from tuneloop.device.targets import label
 from tuneloop.errors import TuneloopError
 from tuneloop.graphs.files.conditions import Condition, describe_breaches
 from tuneloop.graphs.monitoring.health import METRICS
-from tuneloop.graphs.run import CheckedGraph, run_plan
+from tuneloop.graphs.run import CheckedGraph, run_graph
 from tuneloop.runs.folder import Run
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.session import Session
@@ -70,7 +70,7 @@ def play_round(
             if due and upkeep.repair is not None:
                 assigned = upkeep.repair.graph.assign(session.calibration, due)
                 plan = replace(upkeep.repair, assigned=assigned)
-                found.repaired = {r.target: r for r in run_plan(session, plan, trusting=False)}
+                found.repaired = {r.target: r for r in run_graph(session, plan, trusting=False)}
             found.twin_clock = device.twin.now if device.twin else 0.0
         run.update(status="finished")
     except (TuneloopError, OSError) as error:
@@ -83,7 +83,7 @@ def play_round(
 
 
 def _measure(session: Session, upkeep: RoundSpec, found: Round) -> None:
-    for result in run_plan(session, upkeep.probes):
+    for result in run_graph(session, upkeep.probes):
         known = {
             name: result.results[metric.result]
             for name, metric in METRICS.items()

@@ -4,6 +4,7 @@ A look is one estimate of the current values and one of the candidate, on the sa
 Looking repeatedly would inflate false accepts, so the threshold is set for all looks together.
 """
 
+import itertools
 import math
 import statistics
 from collections.abc import Sequence
@@ -66,7 +67,8 @@ class Comparison(BaseModel):
 
     def means(self) -> tuple[Estimate, Estimate]:
         """The current values' estimate and the candidate's."""
-        return _mean(self.before), self.closer[-1] if self.closer else _mean(self.after)
+        after = self.closer[-1] if self.closer else _mean(self.after)
+        return _mean(self.before), after
 
     @property
     def is_well_checked(self) -> bool:
@@ -83,7 +85,7 @@ class Comparison(BaseModel):
         return self._difference(_mean(self.before), _mean(self.after))
 
     def _difference(self, old: Estimate, new: Estimate) -> Estimate:
-        gain = (new.value - old.value) * (1 if self.maximize else -1)
+        gain = new.value - old.value if self.maximize else old.value - new.value
         return Estimate(gain, math.hypot(old.stderr, new.stderr) * self.widening())
 
     def _direct_readings(self) -> list[tuple[list[Estimate], list[Estimate]]]:
@@ -107,7 +109,7 @@ class Comparison(BaseModel):
     def widening(self) -> float:
         """The factor by which the scatter between repeats says to widen the error bars."""
         misfit = freedom = sum(map(_degrees_of_freedom, [*self.before, *self.after]))
-        for side in (side for sides in self._direct_readings() for side in sides):
+        for side in itertools.chain.from_iterable(self._direct_readings()):
             if all(estimate.stderr > 0 for estimate in side):
                 weights = [estimate.stderr**-2 for estimate in side]
                 middle = statistics.fmean([estimate.value for estimate in side], weights)
@@ -123,7 +125,8 @@ class Comparison(BaseModel):
     def sigmas(self) -> float:
         """The gain in standard errors."""
         readings = self._direct_readings()
-        before, after = ([_mean(sides[n]) for sides in readings] for n in (0, 1))
+        before = [_mean(old) for old, _ in readings]
+        after = [_mean(new) for _, new in readings]
         if all(estimate.residuals for estimate in (*self.before, *self.after)):
             gain = self._difference(_length(before), _length(after))
         else:
