@@ -109,6 +109,7 @@ def test_slips_while_driving_are_refused_and_store_nothing():
     assert load("shared").dataframe()["value"].tolist() == [1.0]
 
 
+@pytest.mark.slow
 def test_it_works_where_qibolab_cannot_be_imported(monkeypatch):
     monkeypatch.delenv("TUNELOOP_REPORTS")
     script = """

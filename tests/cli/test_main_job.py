@@ -57,6 +57,7 @@ def test_json_tells_a_rehearsal_from_a_commit(chip):
     assert marks == [False, True]
 
 
+@pytest.mark.slow
 def test_what_a_drivers_subprocess_prints_stays_out_of_the_json(chip):
     with (chip / "platform.py").open("a") as script:
         script.write("\nimport os\nos.system('echo banner')\n")
@@ -66,6 +67,7 @@ def test_what_a_drivers_subprocess_prints_stays_out_of_the_json(chip):
 
 
 @pytest.mark.parametrize("ending", ["2>&1 | true", ">&- 2>&-"])
+@pytest.mark.slow
 def test_a_run_finishes_when_nobody_reads_its_output(chip, ending):
     command = f"'{sys.executable}' -m tuneloop run t1 --qubit 0 --platform chip --name a {ending}"
     subprocess.run(["bash", "-o", "pipefail", "-c", command], check=True)

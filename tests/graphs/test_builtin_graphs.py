@@ -16,6 +16,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 @pytest.mark.parametrize(
     "orchestrator", ["basic", pytest.param("check-first", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_recalibrate_mends_drift_to_either_side_and_then_only_checks(lab, orchestrator):
     drift = {"detuning": [2e6, -2e6], "amplitude_error": [-0.1, 0.1]}
     chip = random_chip(lab / "drifted", 3, qubits=2, **drift)
@@ -38,6 +39,7 @@ def test_the_check_notices_a_stale_classifier_alone(lab):
     assert (steps["classify"], steps["amplitude"]) == ("committed", "in spec")
 
 
+@pytest.mark.slow
 def test_bringup_tunes_a_qubit_from_its_design_values(lab):
     chip = random_chip(lab / "new", 5, bringup=True)
     assert tuneloop.run("bringup", 0, platform=chip, seed=1).ok

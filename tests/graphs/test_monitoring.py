@@ -49,6 +49,7 @@ def test_rounds_measure_the_truth_on_schedule_and_change_nothing(healthy):
     assert result[0].results["t2_star"].value == column("t2_star")[-1]
 
 
+@pytest.mark.slow
 def test_only_a_qubit_out_of_spec_is_recalibrated_and_cron_runs_share_a_series(lab):
     chip = random_chip(lab / "chip", 2, qubits=2, tuned=True, t1=10e3, detuning=[0, 1e6])
     command = f"monitor --platform {chip} --count 1 --seed 1 --set rb.max_depth=243"
@@ -95,6 +96,7 @@ def test_it_frees_the_instruments_survives_a_failed_round_and_resumes(healthy, m
     assert "Rounds: 3, 1 of them failed" in tuneloop.load("night")[0].reason
 
 
+@pytest.mark.slow
 def test_a_monitors_commits_of_all_rounds_roll_back_by_its_name(healthy, monkeypatch):
     toy_steps.install(monkeypatch)
     Path("repair.yaml").write_text("- {protocol: nudge, set: {gain: 0.001}}")
@@ -104,6 +106,7 @@ def test_a_monitors_commits_of_all_rounds_roll_back_by_its_name(healthy, monkeyp
     assert (healthy / "parameters.json").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_it_backs_off_from_what_recalibration_cannot_mend(healthy, monkeypatch):
     toy_steps.install(monkeypatch)
     Path("repair.yaml").write_text("- {protocol: nudge, propose: false}")

@@ -1,8 +1,10 @@
+import pytest
 from support.processes import cli_json
 
 import tuneloop
 
 
+@pytest.mark.slow
 def test_cron_rounds_back_off_and_export_as_one_series(chip, lab):
     (lab / "mend.yaml").write_text("- t1")
     settings = {"count": 1, "spec": "t1 > 5 ms", "recalibrate": "mend.yaml", "platform": chip}

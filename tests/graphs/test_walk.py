@@ -101,6 +101,7 @@ def test_a_step_that_the_platform_still_cannot_play_fails_its_target_alone(chip)
 
 
 @pytest.mark.parametrize("stride", [pytest.param(3, marks=pytest.mark.slow), 23])
+@pytest.mark.slow
 def test_a_graph_that_is_killed_at_any_write_resumes_to_the_same_end(chip, stride):
     check = {"protocol": "nudge", "spec": "abs(miss) < 0.01"}
     graph = [

@@ -106,6 +106,7 @@ def test_a_designed_cz_is_as_good_as_it_says(lab, kind):
     assert error < 2e-3 < truth.pair_error(load_platform(chip), (0, 1)) / 4
 
 
+@pytest.mark.slow
 def test_a_design_is_committed_only_through_a_study_and_rolls_back(short):
     original = (short / "parameters.json").read_bytes()
     before = truth.gate_error(load_platform(short), 0)

@@ -33,6 +33,7 @@ def assert_covers(estimate, value, precision):
 
 
 @pytest.mark.parametrize(("sign", "wiring"), [(1, 1), (-1, -1)])
+@pytest.mark.slow
 def test_planted_errors_come_back_from_the_run_alone(lab, sign, wiring):
     planted = {"phase_sign": wiring, "qubits.0.t1": 20e3, "qubits.0.t2": 30e3}
     chip = random_chip(
@@ -58,6 +59,7 @@ def test_planted_errors_come_back_from_the_run_alone(lab, sign, wiring):
     assert np.abs(np.subtract(programs.x, programs.y)).max() < 0.12
 
 
+@pytest.mark.slow
 def test_a_learned_model_designs_a_better_pulse_than_the_platforms(lab):
     planted = {
         "qubits.0.rabi_frequency": 0.96
@@ -76,6 +78,7 @@ def test_a_learned_model_designs_a_better_pulse_than_the_platforms(lab):
     assert errors[1] == pytest.approx(learned.results["mean_error"].value, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_chain_parameter_is_learned_and_its_absence_is_noticed(lab):
     chain = [{"kind": "mixer", "gain": 1.0, "skew": 0.25}]
     chip = random_chip(lab / "chip", 3, tuned=True, truth={"qubits.0.drive_chain": chain})
@@ -90,6 +93,7 @@ def test_a_chain_parameter_is_learned_and_its_absence_is_noticed(lab):
     assert_covers(found["drive_chain.0.skew"], 0.25, 0.03)
 
 
+@pytest.mark.slow
 def test_several_runs_and_qubits_make_one_model(chip):
     result = tuneloop.learn([measured(chip, 0), measured(chip, 1)], parameters=FEW[1:])
     model = read_model(result.folder / "model.yaml")

@@ -51,6 +51,7 @@ def test_a_poor_qubit_gets_more_shots_and_converges(lab, amplitude_error, t1):
     assert excess(chip) < 0.03
 
 
+@pytest.mark.slow
 def test_qubits_share_their_calls(lab):
     chip = flawed_chip(lab / "chip", 5, qubits=3)
     one = tuneloop.optimize("drag", 0, platform=chip, seed=0, commit=False)
@@ -90,6 +91,7 @@ def test_an_rx_that_was_not_measured_is_not_moved(lab, absolute):
     assert amplitudes(chip) == [whole, pytest.approx(half, rel=0.005)]
 
 
+@pytest.mark.slow
 def test_the_released_options_and_objective_still_tune(lab):
     chip = random_chip(lab / "chip", 0)
     options = {"longest": 108, "shots": 12, "detuning": True}
@@ -124,6 +126,7 @@ def test_amplitude_takes_back_the_planted_error(lab):
         pytest.param("rb", "nelder-mead", 40, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_optimizers_on_random_sequences(lab, objective, optimizer, trials):
     chip = flawless_demo(lab / "demo")
     assert excess_error(chip) > 2
@@ -136,6 +139,7 @@ def test_optimizers_on_random_sequences(lab, objective, optimizer, trials):
         assert depths[-1] > 2 * depths[0]
 
 
+@pytest.mark.slow
 def test_coupled_neighbours_are_not_tuned_to_each_others_zz(lab):
     chip = flawed_pairs(lab / "chip", 0, start="tuned")
     results = tuneloop.measure("equator", "all", platform=chip, seed=0, options={"shots": 1000})

@@ -71,6 +71,7 @@ def test_interleaving_finds_the_gates_own_error_among_poor_pulses(lab):
 
 
 @pytest.mark.parametrize("make", [line, swapping_line])
+@pytest.mark.slow
 def test_rb_and_orbit_agree_and_count_one_and_a_half_gates_a_clifford(lab, make):
     chip = make(lab, cz_tuned=True, t1=12e3)
     rb, orbit = (measured(name, chip)[name] for name in ("rb", "orbit"))

@@ -66,6 +66,7 @@ def test_no_refusal_points_into_the_installed_files():
     assert "no CZ native" in found.refused["cz"]
 
 
+@pytest.mark.slow
 def test_check_writes_nothing_and_its_commands_run(lab, chip):
     edit(chip, lambda stored: stored["configs"]["1/acquisition"].update(threshold=None))
     before = {path: path.read_bytes() for path in lab.rglob("*") if path.is_file()}

@@ -97,6 +97,7 @@ def test_a_gain_is_committed_after_one_more_call(chip):
     assert result[0].after.value < result[0].before.value
 
 
+@pytest.mark.slow
 def test_rabi_does_not_chase_noise(lab):
     chip = line(lab, cz=None, qubits=4)
     natives = calibration_of(chip).get("native_gates.single_qubit")

@@ -16,6 +16,7 @@ AXES = {"delay": "ns"}
 CLEAN = "delay,probability\n500,0.75\n1500,0.5\n2500,0.125\n"
 
 
+@pytest.mark.slow
 def test_every_published_value_of_the_measured_sweeps(shared_data):
     folder = shared_data / "measured"
     rows = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))

@@ -65,6 +65,7 @@ def test_a_first_gate_works_whatever_the_wiring(lab, pair, physics, readout):
     assert true_error(chip) < 0.02
 
 
+@pytest.mark.slow
 def test_a_tuned_gate_stays(lab):
     chip = fixed_pair(lab)
     before = calibration_of(chip).get(CNOT)

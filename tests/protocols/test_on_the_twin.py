@@ -294,6 +294,7 @@ def test_chevron_on_a_coupler(lab, side):
 
 
 @pytest.mark.parametrize("natives", ["RX", "RX90", "both"])
+@pytest.mark.slow
 def test_from_design_values_to_a_good_gate(lab, natives):
     chip = random_chip(
         lab / "new", 40, qubits=["D1"], bringup=True, natives=natives, envelope="gaussian"

@@ -211,6 +211,7 @@ def test_cryoscope_takes_a_tail_of_2_percent_below_a_tenth_of_one(new_chip):
         run("cryoscope", chip, 1, pulsed_only=True)
 
 
+@pytest.mark.slow
 def test_a_tail_that_outlasts_the_sweep_gets_no_filter(new_chip):
     plant.cryoscope(chip := new_chip("pair"), 1, time=1500)
     result = run("cryoscope", chip)
@@ -231,6 +232,7 @@ def test_the_cz_after_the_cryoscope_is_as_good_as_on_a_perfect_line(new_chip, si
     assert truth.pair_circuit_error(load_platform(chip.folder), (0, 1)) < 1.15 * perfect
 
 
+@pytest.mark.slow
 def test_coupler_off_cancels_zz_and_the_drives_follow(new_chip):
     chip, _, _ = recover("coupler-off", new_chip)
     at_rest = chip.at_rest()

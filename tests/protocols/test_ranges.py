@@ -95,6 +95,7 @@ def test_a_pi_pulse_of_the_upper_line_past_the_first_sweep_is_found(tuned):
     assert value(tuned, path) == pytest.approx(right, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_chevron_is_found_to_either_side_and_past_the_longest_pulse(lab):
     chip = random_chip(lab / "pair", 12, qubits=2, tuned=True, cz="rectangular", cz_tuned=True)
     right = value(chip, "native_gates.two_qubit.0-1.CZ.0.1.amplitude")

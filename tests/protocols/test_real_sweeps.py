@@ -21,6 +21,7 @@ UNDER_ONE_PERIOD = "ramsey-19.csv"
 PROBED = 7 * GHZ + np.linspace(-8, 8, 161) * MHZ
 
 
+@pytest.mark.slow
 def test_every_measured_sweep_gives_its_value(shared_data):
     found = {
         (each.path.name, each.quantity): verdict(each, each.sweep())

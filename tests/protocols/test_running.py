@@ -181,6 +181,7 @@ def test_a_protocols_result_is_an_objective(chip):
     assert measured.shots == 2000 * 30
 
 
+@pytest.mark.slow
 def test_a_study_file_minimizes_a_protocols_result(lab):
     chip = random_chip(lab / "chip", seed=3, detuning=4e5)
     study = {

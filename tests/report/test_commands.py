@@ -15,6 +15,7 @@ from tuneloop.device.platform_folder import run_platform_file
 from tuneloop.twin import truth
 
 
+@pytest.mark.slow
 def test_runs_lists_all_and_links_those_with_reports(tuned):
     cli("report one")
     (tuned / "t1" / "run.json").write_text("{")

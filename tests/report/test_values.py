@@ -80,6 +80,7 @@ def test_a_real_chips_cz_phases_are_named_after_their_qubits(shared_data):
 
 
 @given(st.text(max_size=12), st.sampled_from(["", "configs.", f"{CZ}.", "calibration.two_qubits."]))
+@pytest.mark.slow
 def test_any_path_has_a_name(ending, start):
     assert isinstance(name_parameter(start + ending, DOCUMENT).beside(), str)
 
@@ -105,6 +106,7 @@ def test_each_knob_stands_once_and_what_moved_without_one_under_them(step):
     assert [row.path for row in values.parameters] == list(result.changes)
 
 
+@pytest.mark.slow
 def test_the_terminal_the_report_and_print_show_the_same_values_and_the_guard():
     study = {"objective": "amplify", "space": "drag", "verify": "amplify", "guard": "orbit"}
     result = tuneloop.optimize(study, 0, seed=1)

@@ -193,6 +193,7 @@ Twin.disconnect = lambda self: open("disconnected", "w").close()
 @pytest.mark.parametrize(
     ("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGHUP, 129)]
 )
+@pytest.mark.slow
 def test_signals_disconnect_and_keep_the_run(chip, lab, hangups_arrive, number, code):
     (lab / "cost.py").write_text(STALLING)
     (lab / "mine.yaml").write_text(json.dumps({"objective": "cost.py:cost", "space": SPACE}))

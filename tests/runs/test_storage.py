@@ -19,6 +19,7 @@ def test_password_is_dropped_wherever_it_stands():
     assert address == "postgresql://lab@db:5432/runs?sslmode=require"
 
 
+@pytest.mark.slow
 def test_database_catches_up_after_a_kill(chip, lab):
     url = f"sqlite:///{lab}/studies.db"
     settings = {"platform": chip, "optimizer": "cma-es", "trials": 20, "storage": url}

@@ -29,6 +29,7 @@ def test_the_conditional_phase_has_the_sign_of_the_amplitudes_error(lab, sign):
     assert 0.1 < -sign * phase.value < 0.4
 
 
+@pytest.mark.slow
 def test_a_small_phase_error_is_measured_and_its_removal_proven(lab):
     chip = line(lab, cz_tuned=True)
     shift(chip, f"{CZ}.3.1.phase", 0.07)
@@ -73,6 +74,7 @@ def test_verification_sees_a_collision_with_a_coupled_neighbour(lab):
     assert loud.value > 5e-3
 
 
+@pytest.mark.slow
 def test_a_small_budget_is_shared_out_and_kept(lab):
     result = tuneloop.optimize("cz", (0, 1), platform=line(lab), seed=1, max_shots=50_000)
     assert result[0, 1].outcome == "committed"

@@ -68,6 +68,7 @@ def test_a_tuned_gate_is_kept(lab):
     assert tuneloop.optimize("cz", (0, 1), platform=chip, seed=1)[0, 1].outcome == "kept"
 
 
+@pytest.mark.slow
 def test_disjoint_pairs_share_their_shots(lab):
     chip = line(lab, qubits=5, cz_tuned=True)
     for pair in ("0-1", "3-4"):
@@ -78,6 +79,7 @@ def test_disjoint_pairs_share_their_shots(lab):
     assert max(excess(chip, (0, 1)), excess(chip, (3, 4))) < 0.15
 
 
+@pytest.mark.slow
 def test_chsh_finds_both_phases(lab):
     chip = line(lab, cz_tuned=True)
     shift(chip, f"{CZ}.3.1.phase", 1.5)
@@ -88,6 +90,7 @@ def test_chsh_finds_both_phases(lab):
     assert excess(chip) < 0.25
 
 
+@pytest.mark.slow
 def test_a_greater_violation_that_spoils_the_gate_is_not_committed(lab):
     chip = line(lab, cz_tuned=True)
 

@@ -185,7 +185,10 @@ def test_undoing_the_last_commit_of_a_run_says_that_others_stand(chip):
     with tuneloop.connect(chip, name="two") as lab:
         lab.set(0, {BETA: 0.1})
         lab.set(0, {BETA: 0.2})
-    assert "still stand: 1. To undo those too, give two" in cli("rollback --platform chip").stdout
+    assert (
+        "still stand: 1. To undo those too: tuneloop rollback two"
+        in cli("rollback --platform chip").stdout
+    )
     assert "Partly rolled back since" in cli("show two").stdout
     assert "tuneloop rollback two" in cli("show two").stdout
     (listed,) = cli_json("runs")["runs"]

@@ -52,6 +52,7 @@ PAIRS = [("split-transmons", "CZ"), ("split-transmon-coupler", "iSWAP")]
 
 
 @pytest.mark.parametrize(("name", "gate"), PAIRS)
+@pytest.mark.slow
 def test_two_qubits(disagreement, name, gate):
     def build(natives):
         first, second = natives.single_qubit[0], natives.single_qubit[1]

@@ -71,6 +71,7 @@ def solved_by_qutip(model, configs, sequence):
 
 
 @pytest.mark.parametrize("detuning", [110e6, -130e6])
+@pytest.mark.slow
 def test_an_echoed_drive_agrees_with_qutip(detuning):
     model, configs = pair(detuning, phase=0.9, crosstalk=0.03, crosstalk_phase=-2.0)
 
