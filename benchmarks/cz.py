@@ -8,6 +8,7 @@ import importlib.util
 import json
 import logging
 import math
+import shutil
 import sys
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -77,8 +78,25 @@ def forget_phases(chip: Path, seed: int) -> None:
 # On the bare twin, priced as Qblox
 
 
-def tune(case: Case, family: str, seed: int) -> list[tuple[float, float, bool]]:
-    """For each start: the worst pair's error above its best, the lab time, and if any got worse."""
+class Tuned(NamedTuple):
+    """How a study went on one chip."""
+
+    excess: float
+    """The worst pair's error, as a fraction above its best."""
+    seconds: float
+    is_worse: bool
+    times_one_target: float
+    """The lab time, over the mean of what each target takes alone on the same chip."""
+
+
+def seconds_alone(case: Case, chip: Path, target: tuple[int, ...], seed: int) -> float:
+    with scratch_folder() as scratch:
+        copy = shutil.copytree(chip, scratch / "chip")
+        return tuneloop.optimize(case.study, target, platform=copy, seed=seed).lab_time / 1e9
+
+
+def tune(case: Case, family: str, seed: int) -> list[Tuned]:
+    """One outcome for each start."""
     build = partial(flawed_pairs, seed=seed, gate=case.gate, family=family, lines=case.lines)
     outcomes = []
     with scratch_folder() as scratch:
@@ -89,20 +107,26 @@ def tune(case: Case, family: str, seed: int) -> list[tuple[float, float, bool]]:
             if start == "no phases":
                 forget_phases(chip, seed)
             before = true_errors(chip)
+            compared = case.targets if len(case.targets) > 1 else ()
+            alone = [seconds_alone(case, chip, target, seed) for target in compared]
             result = tuneloop.optimize(case.study, list(case.targets), platform=chip, seed=seed)
             after = true_errors(chip)
             excess, seconds = max(after / best) - 1, result.lab_time / 1e9
-            outcomes.append((excess, seconds, any(after > before)))
-            print(f"{case.study}, {start}, {seed}: {excess:.1%}, {seconds:.0f} s", file=sys.stderr)
+            ratio = seconds / np.mean(alone or seconds)
+            outcomes.append(Tuned(excess, seconds, any(after > before), ratio))
+            times = f"{seconds:.0f} s" + "".join(f", {each:.0f} s alone" for each in alone)
+            print(f"{case.study}, {start}, {seed}: {excess:.1%}, {times}", file=sys.stderr)
     return outcomes
 
 
 def accuracy_rows(executor: Executor, case: Case, family: str, seeds: range) -> None:
     by_start = np.array(list(executor.map(partial(tune, case, family), seeds))).transpose(1, 2, 0)
-    for start, (excess, seconds, worse) in zip(case.starts, by_start, strict=True):
+    for start, (excess, seconds, worse, ratios) in zip(case.starts, by_start, strict=True):
         within = [f"{np.sum(excess < share)} of {len(seeds)}" for share in (0.25, 0.15, 0.1, 0.05)]
         label = f"`{case.study}`, {start}" + ", two pairs" * (len(case.targets) > 1)
         cells = [median_and_worst(seconds), median_and_worst(100 * excess, 1)]
+        if len(case.targets) > 1:
+            cells[0] += f", or {median_and_worst(ratios, 2)} times one pair"
         print_row([label, *cells, *within, int(worse.sum())])
 
 
