@@ -26,6 +26,9 @@ _FINE = 0.6
 """In steps: how far a fine scan reaches on each side."""
 _NARROWEST = 0.5
 """In steps: the least distance between the solved knob's two values."""
+_FIRST_WIDTH = 2.0
+"""In steps: their distance at first, where no scan adds more pairs of values. One step hid the
+slope of a leaky CZ on 2 of 10 pairs. That costs a call, which all other targets wait for."""
 _WANTED_SIGMAS = 6.0
 """The solved knob's values move apart or together until their slope is this clear."""
 _STRIDE = 1.5
@@ -94,6 +97,8 @@ class Profile(Generational):
         self._ends = 1 + len(self._solved)
         self._scan_points = next((5 if axes[knob].swept else 3 for knob in self._scanned), 1)
         self._width = self.cube.steps[self._solved]
+        if not self._scanned:
+            self._width = np.minimum(_FIRST_WIDTH * self._width, 0.5)
         self._records: dict[Setting, _Record] = {}
         self._converged = False
         first = self.cube.start.copy()
