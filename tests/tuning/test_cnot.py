@@ -49,6 +49,27 @@ def test_the_trains_give_every_stray_rotation_with_its_sign(angles):
     assert [found[name].value for name in STRAYS] == pytest.approx(angles, abs=2e-3)
 
 
+def test_the_error_bars_cover_when_each_train_has_its_own_detunings():
+    trains, rng, pulls = trains_of([2, 6]), np.random.default_rng(0), []
+    programs = [
+        [op if op == GATE else unitary_of([op], 2) for op in train_program(train, GATE)]
+        for train in trains
+    ]
+    cnot = unitary_of([GATE], 2)
+    for _ in range(25):
+        rows = []
+        for program in programs:
+            control, target = rng.normal(0, 0.02, 2)
+            turn = control * PAULIS["ZI"] + target * (PAULIS["IZ"] + PAULIS["ZY"]) / 2
+            gate, state = expm(-0.5j * turn) @ cnot, np.eye(4)[0]
+            for step in program:
+                state = (gate if step is GATE else step) @ state
+            rows.append(rng.multinomial(1200, 0.95 * abs(state) ** 2 + 0.05 / 4))
+        found = fit_strays(trains, np.array(rows), 1200 * np.eye(4), wander=True)
+        pulls += [found[name].value / found[name].stderr for name in ("ZI", "IZ", "ZY")]
+    assert 0.6 < np.sqrt(np.mean(np.square(pulls))) < 1.3
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_noise_has_no_stray_rotations(seed):
     trains, rng = trains_of([2, 4]), np.random.default_rng(seed)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.special import softmax
 
 from tuneloop.analysis.curves.least_squares import Array
 from tuneloop.analysis.estimate import Estimate
@@ -29,6 +30,10 @@ _EIGENSTATES = {
 _LEAST_CONTRAST = 0.5
 _MOST_MISFIT = 0.1
 """In probability, as a root mean square beyond the shot noise."""
+_WANDERING = [STRAYS.index(name) for name in ("ZY", "ZZ", "IY", "IZ", "ZI")]
+"""A detuning turns a qubit about z, and the gate turns part of the target's z into y."""
+_WANDER_LEVELS = np.sinh(np.linspace(0, 6, 40))
+"""In units of the wander that equals the shot noise: evenly spaced below it, geometric above."""
 
 
 class Train(NamedTuple):
@@ -83,11 +88,14 @@ def _predictor(trains: Sequence[Train]) -> Callable[[Array], Array]:
     return predict
 
 
-def fit_strays(trains: Sequence[Train], counts: Array, prepared: Array) -> dict[str, Estimate]:
+def fit_strays(
+    trains: Sequence[Train], counts: Array, prepared: Array, *, wander: bool = False
+) -> dict[str, Estimate]:
     """The angle in rad about each of `STRAYS`, from a row of counts for each train.
 
     `prepared` has a row for each basis state. Angles are told apart up to about pi/4 over the
-    shortest length. Their errors grow with the misfit, as from a qubit's wandering frequency.
+    shortest length. Their errors grow with the misfit, which is enough to steer a search. With
+    `wander` they also cover frequencies that change between trains, as a verification needs.
     """
     samples = resample_corrected(counts, prepared)
     # A row's four probabilities add up to 1, so they scatter as three would.
@@ -104,17 +112,52 @@ def fit_strays(trains: Sequence[Train], counts: Array, prepared: Array) -> dict[
         found = solution.x
     scatter = 2 * solution.cost / (3 * len(trains) - len(found))
     unexplained = np.sqrt(max(scatter - 1, 0.0) * np.mean(noise**2))
-    *angles, contrast, decay = found
+    contrast, decay = found[len(STRAYS) :]
     if contrast * np.exp(-decay * lengths.min()) < _LEAST_CONTRAST or unexplained > _MOST_MISFIT:
         raise NoEstimate(
             "The gate is too far from a CNOT for its errors to be measured. "
             "Start from a better one: tuneloop run hamiltonian-tomography"
         )
-    variances = np.diag(np.linalg.pinv(solution.jac.T @ solution.jac)) * max(scatter, 1.0)
+    if wander:
+        correction, variances = _allow_for_wander(solution.jac, solution.fun)
+        found = found + correction
+    else:
+        variances = np.diag(np.linalg.pinv(solution.jac.T @ solution.jac)) * max(scatter, 1.0)
     return {
         name: Estimate(float(angle), float(np.sqrt(variance)), "rad")
-        for name, angle, variance in zip(STRAYS, angles, variances, strict=False)
+        for name, angle, variance in zip(STRAYS, found, variances, strict=False)
     }
+
+
+def _allow_for_wander(jacobian: Array, misfits: Array) -> tuple[Array, Array]:
+    """The change of each fitted parameter, and its variance, if each train has its own detunings.
+
+    A long train feels a detuning as strongly as a stray rotation, so a plain fit absorbs most of
+    it and its misfit stays small. Here the fit is repeated, linearized, for each level of wander,
+    and the levels are weighted by their restricted likelihood. Both arguments are in units of the
+    shot noise, with four rows for each train.
+    """
+    rows, parameters = jacobian.shape
+    train = np.arange(rows) // 4
+    response = jacobian[:, _WANDERING]
+    strengths, directions = np.linalg.eigh(response @ response.T * (train[:, None] == train))
+    # Along these directions, the data are independent at every level of wander.
+    design, data = directions.T @ jacobian, -directions.T @ misfits
+    freedom = 3 * rows // 4 - parameters
+    corrections, variances, log_likelihoods = [], [], []
+    for level in _WANDER_LEVELS:
+        noise = 1 + level**2 * strengths / strengths.max()
+        information = design.T @ (design / noise[:, None])
+        covariance = np.linalg.pinv(information, hermitian=True)
+        correction = covariance @ design.T @ (data / noise)
+        chi_square = np.sum((data - design @ correction) ** 2 / noise)
+        volume = np.log(noise).sum() + np.linalg.slogdet(information)[1]
+        corrections.append(correction)
+        variances.append(np.diag(covariance) * max(chi_square / freedom, 1.0))
+        log_likelihoods.append(-(chi_square + volume) / 2)
+    weights = softmax(log_likelihoods)
+    mean = weights @ np.array(corrections)
+    return mean, weights @ (np.array(variances) + (np.array(corrections) - mean) ** 2)
 
 
 def _misfits(

@@ -141,7 +141,7 @@ def measure_cnot_error(
     counts = yield Experiment([*programs, *losing, *losing, *basis_states(2)], shots)
     counts, prepared = control_first(counts, gate)
     of_trains, first, second = np.split(counts, [len(trains), len(trains) + len(losing)])
-    angles = fit_strays(trains, of_trains, prepared)
+    angles = fit_strays(trains, of_trains, prepared, wander=True)
     samples = resample_corrected(first + second, prepared).reshape(-1, len(losing), 2, 2)
     flips = INFIDELITY * flip_chances(samples[:, :2], gates)[:, 0]
     length = trial.gates.schedule([gate]).duration
