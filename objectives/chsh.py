@@ -17,6 +17,8 @@ TERMS = {
     (math.pi / 2, math.pi / 4): -1,
 }
 BOUNDS = {"classical_bound": Estimate(2.0, 0.0), "quantum_bound": Estimate(math.sqrt(8), 0.0)}
+# The error bar knows only shot noise. Over 3,000 shots in a row, 20 kHz of wander adds to it.
+SHOTS_PER_REPEAT, MOST_REPEATS = 750, 8
 
 
 def bell_circuit(axes: tuple[float, float]) -> Circuit:
@@ -35,5 +37,8 @@ def s_value(*counts: dict[str, float]) -> float:
 def chsh(trial: Trial, *, shots: PositiveInt = 8000, mitigate: bool = True) -> Measurement:
     """The value has readout errors undone; the detail `raw` is S as it was counted."""
     circuits = [bell_circuit(axes) for axes in TERMS]
-    value = yield from circuit_score(trial, circuits, s_value, shots, mitigate=mitigate)
+    repeats = min(max(shots // SHOTS_PER_REPEAT, 1), MOST_REPEATS)
+    value = yield from circuit_score(
+        trial, circuits, s_value, shots, mitigate=mitigate, repeats=repeats
+    )
     return replace(value, details={**value.details, **BOUNDS})

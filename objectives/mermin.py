@@ -11,6 +11,8 @@ from tuneloop.toolkit import circuit_score, correlation, links
 
 TERMS = {"XXX": 1, "XYY": -1, "YXY": -1, "YYX": -1}
 BOUNDS = {"classical_bound": Estimate(2.0, 0.0), "quantum_bound": Estimate(4.0, 0.0)}
+# The error bar knows only shot noise. Over 3,000 shots in a row, 20 kHz of wander adds to it.
+SHOTS_PER_REPEAT, MOST_REPEATS = 750, 8
 
 
 def ghz_circuit(line: list[int], bases: str) -> Circuit:
@@ -33,5 +35,8 @@ def mermin(trial: Trial, *, shots: PositiveInt = 3000, mitigate: bool = True) ->
     line = [*(one - other), *(one & other), *(other - one)]
     # Grown from one end only, the state would let an error of one gate cancel one of the other.
     circuits = [ghz_circuit(way, bases) for way in (line, line[::-1]) for bases in TERMS]
-    value = yield from circuit_score(trial, circuits, m_value, shots, mitigate=mitigate)
+    repeats = min(max(shots // SHOTS_PER_REPEAT, 1), MOST_REPEATS)
+    value = yield from circuit_score(
+        trial, circuits, m_value, shots, mitigate=mitigate, repeats=repeats
+    )
     return replace(value, details={**value.details, **BOUNDS})

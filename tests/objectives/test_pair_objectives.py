@@ -117,6 +117,20 @@ def test_any_circuit_and_a_function_of_its_counts_is_an_objective(lab):
         measured(both, chip)
 
 
+def test_repeats_split_a_circuits_shots_and_pool_its_counts(lab):
+    flip, chip = Circuit(2), line(lab)
+    flip.add(gates.X(1))
+
+    def pooled(trial, repeats: int = 4):
+        return circuit_score(trial, flip, lambda n: n["01"], 1000, mitigate=True, repeats=repeats)
+
+    result = tuneloop.measure(pooled, (0, 1), platform=chip, seed=1)
+    assert result.cost.shots == 5 * 1000
+    assert agrees(result[0, 1].results["pooled"], 1000, 10)
+    with pytest.raises(tuneloop.BadInput, match="cannot be split into 0 repeats"):
+        measured(pooled, chip, repeats=0)
+
+
 @pytest.mark.parametrize("name", ["amplify-pair", "pair-phases", "chsh", "irb"])
 @pytest.mark.parametrize("dead", [0, 1])
 def test_a_dead_qubit_gives_no_estimate(lab, name, dead):

@@ -27,6 +27,7 @@ def circuit_score(
     shots: int,
     *,
     mitigate: bool = False,
+    repeats: int = 1,
 ) -> Measurement:
     """Play Qibo circuits on the target, and estimate a function of their counts.
 
@@ -37,13 +38,16 @@ def circuit_score(
             `frequencies()` gives them.
         shots: Of each circuit.
         mitigate: Whether readout errors are measured alongside, and undone.
+        repeats: Into how many equal parts the shots are split; a remainder is dropped. The
+            circuits take turns, so that a qubit's wandering frequency averages out.
 
     Returns:
         The score, with an error from resampling the counts. With `mitigate`, the score of the
         counts as they came is the detail `raw`.
 
     Raises:
-        BadInput: A circuit does not fit the target, or holds a gate that cannot be translated.
+        BadInput: A circuit does not fit the target, or holds a gate that cannot be translated; or
+            `repeats` is not between 1 and `shots`.
         NoEstimate: The readout is too poor to be undone.
 
     Examples:
@@ -56,12 +60,16 @@ def circuit_score(
         >>> result[0].results["z-after-flip"].value < -0.7
         True
     """
+    if repeats != 1 and not 1 < repeats <= shots:
+        raise BadInput(f"{shots} shots cannot be split into {repeats} repeats. Give 1 to {shots}.")
     listed = list(circuits) if isinstance(circuits, Sequence) else [circuits]
     programs = [_program(trial, circuit) for circuit in listed]
     size = len(trial.target)
     states = [f"{state:0{size}b}" for state in range(2**size)]
-    counts = yield Experiment([*programs, *(basis_states(size) if mitigate else ())], shots)
-    counts, prepared = np.split(counts, [len(programs)])
+    one_repeat = [*programs, *(basis_states(size) if mitigate else ())]
+    by_repeat = yield Experiment(one_repeat * repeats, shots // repeats)
+    pooled = by_repeat.reshape(repeats, len(one_repeat), -1).sum(axis=0)
+    counts, prepared = np.split(pooled, [len(programs)])
     # For each circuit, the bit string that each basis state of the target is reported as.
     outcomes = []
     for circuit in listed:
