@@ -3,6 +3,7 @@ site_description: Closed-loop tuning of superconducting qubits on Qibolab platfo
 use_directory_urls: false # so that site/index.html opens from the disk
 exclude_docs: /tools/
 hooks: [docs/tools/hooks.py]
+extra_css: [manual.css]
 
 theme:
   name: material

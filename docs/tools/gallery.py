@@ -29,10 +29,10 @@ plays one and changes nothing; a [study](../reference/studies.md) searches for i
 [Methods](../explanation/methods.md) has the equations.""",
 }
 _ABOUT_PICTURES = """\
-The pictures are from the reports of runs on the simulated demo chips, which were tuned first or given
-an error to find. In a pulse sequence, what is swept is orange and time is not to scale. A setting
-that is "automatic" is chosen from the platform or the data. `tuneloop describe NAME` prints an entry
-in the terminal, with its lab time on your platform."""
+The pictures are from the reports of runs on the simulated demo chips, which were tuned first or
+given an error to find. In a pulse sequence, what is swept is orange and time is not to scale. A
+setting that is "automatic" is chosen from the platform or the data. `tuneloop describe NAME` prints
+an entry in the terminal, with its lab time on your platform."""
 
 
 def list_built_ins(kind: str) -> list[str]:

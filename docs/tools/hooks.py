@@ -36,7 +36,8 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
 def render(name: str) -> str:
     module = importlib.import_module(name)
     blocks = [f"# `{name}`", (inspect.getdoc(module) or "").split("\n\n")[0]]
-    for public in module.__all__:
+    # Functions first, since they are what most readers came for.
+    for public in sorted(module.__all__, key=lambda each: (each[0].isupper(), each)):
         # `tuneloop` imports lazily, so mkdocstrings has to be told where a name is defined.
         member = getattr(module, public)
         is_defined = inspect.isclass(member) or inspect.isfunction(member)
