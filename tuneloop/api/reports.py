@@ -17,7 +17,7 @@ def compare(first: RunSpec, second: RunSpec, output: RunSpec | None = None) -> P
     Args:
         first: A run's name or folder, or its `Result`.
         second: The other run.
-        output: An HTML file or a folder; by default the page goes into the data folder.
+        output: The HTML file to write; by default one in the data folder.
 
     Returns:
         The page's path.

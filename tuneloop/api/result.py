@@ -168,7 +168,7 @@ class Result:
         """Build the run's HTML report afresh.
 
         Args:
-            output: An HTML file or a folder; by default the page goes into the run's folder.
+            output: The HTML file to write; by default one in the run's folder.
 
         Returns:
             The page's path.

@@ -52,8 +52,8 @@ def optimize(
         optimizer: In place of the study's own: a name, an Optuna sampler or a dict with options.
         options: For the objective, over those in the study.
         trials: The most trials for each target.
-        max_shots: The most shots for each target.
-        timeout: The longest time to search, in seconds or as `"5m"`.
+        max_shots: The most shots for each target, those of verification included.
+        timeout: The budget of time, in seconds or as `"5m"`. The search takes at most 60% of it.
         start_from: A run, such as a design, whose proposal the search begins at.
         seed: Makes the random choices repeatable, and a twin's noise; by default it is drawn.
         name: The run's name. Repeating an interrupted call with the same name resumes it.

@@ -60,9 +60,8 @@ def data_tables(run: Run, kind: str | None = None, step: int | None = None) -> l
     for name, read in readers.items():
         is_complete = tables and (len(chosen) == 1 or tables[-1].kind == "series")
         if kind in (None, name) and not is_complete and (rows := read()):
-            tables.append(
-                ExportTable(name, list(dict.fromkeys(k for row in rows for k in row)), rows)
-            )
+            columns = list(dict.fromkeys(column for row in rows for column in row))
+            tables.append(ExportTable(name, columns, rows))
     if not tables and kind not in (None, "trials"):
         raise BadInput(f"The run {run.name} has no {kind} there. Leave out --table.")
     return tables or [trials]
