@@ -143,7 +143,9 @@ def _with_figures(
     merit = (own.worse or own.merits)[0]
     # What a target reads that does not work is no figure of its gates.
     figures = {"before": merit.before if own.worked else None, "after": merit.after}
-    reason = verdict.reason if own.worked else f"{verdict.reason} It did not work at the start."
+    reason = verdict.reason
+    if not own.worked:
+        reason += " The target did not work at the start, so there is no earlier error to compare."
     return verdict.model_copy(update={"metric": merit.metric, "reason": reason, **figures})
 
 

@@ -187,7 +187,8 @@ def _conclude(session: Session, candidate: _Candidate) -> TargetResult:
     worse = [merit for each in comparisons for merit in each.worse]
     working = [merit for each in comparisons for merit in each.merits if merit.worked]
     if not working:
-        return candidate.conclude("nothing to lose", "There was nothing to lose yet.")
+        remark = "The target does not work yet, so there was nothing to lose."
+        return candidate.conclude("nothing to lose", remark)
     shown = worse or working
     figures = {"before": shown[0].before, "after": shown[0].after, "metric": shown[0].metric}
     described = "; ".join(merit.describe(candidate.target) for merit in shown)
