@@ -73,7 +73,7 @@ def run(
             raise BadInput("A graph's steps build on each other's fits. Leave out --no-fit.")
         command, perform = "graph", perform_graph
         arguments = store_graph_arguments(protocol, orchestrator, settings)
-        objects = {"graph": protocol, "orchestrator": orchestrator}
+        objects: dict[str, Any] = {"graph": protocol, "orchestrator": orchestrator}
     else:
         if orchestrator or storage:
             raise BadInput("--orchestrator and --storage are for graphs. Leave them out.")

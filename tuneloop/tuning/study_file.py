@@ -215,7 +215,8 @@ def load_study(
     guard = _load_check(document, "guard", spec.guard)
     if proves_guard and verifier and spec.verify:
         verify_options = Document({**spec.verify.options, **objective_options}, "--set")
-        verifier, guard = guard, verifier.configured(verify_options)
+        shown = verifier.configured(verify_options)
+        verifier, guard = guard, shown
     last = stages[-1].objective
     if verifier is None or (objective is not None and last.name != spec.objective):
         # The file's verification still has a say when the objective is not the file's.
