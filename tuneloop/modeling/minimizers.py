@@ -85,7 +85,8 @@ class Minimizer:
         else:
             options |= {"eps": _SLOPE_STEP * step, "ftol": 1e-11}
         gradient = slope if "eps" in options else None
-        return np.asarray(minimize(cost, start, method=method, jac=gradient, options=options).x)
+        arguments: dict[str, Any] = {"method": method, "jac": gradient, "options": options}
+        return np.asarray(minimize(cost, start, **arguments).x)
 
 
 def _evolve(cost: Cost, start: Array, step: float, evaluations: int, seed: int) -> Array:

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,7 +51,7 @@ def data_tables(run: Run, kind: str | None = None, step: int | None = None) -> l
         raise unknown("table", kind, KINDS)
     chosen = [*steps.values()] if step is None else [steps[step]]
     trials = ExportTable("trials", *trial_table(run, step))
-    readers = {
+    readers: dict[str, Callable[[], list[dict[str, Any]]]] = {
         "series": lambda: _series(run) if step is None else [],
         "points": lambda: _points(chosen),
         "results": lambda: _results(chosen),

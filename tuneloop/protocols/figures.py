@@ -32,7 +32,7 @@ def _shown(sweep: Sweep) -> tuple[Array, Callable[[Array], Array]]:
         return sweep.signal, lambda curve: curve
     signal, population = sweep.signal, sweep[POPULATION]
     line = np.polyfit(signal, population, 1) if np.ptp(signal) else population[:1]
-    return population, lambda curve: np.polyval(line, curve)
+    return population, lambda curve: np.asarray(np.polyval(line, curve), dtype=float)
 
 
 def lines(

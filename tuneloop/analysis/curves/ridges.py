@@ -89,7 +89,7 @@ class Ridge:
                 break
             line = np.polyfit(unsearched.u[near], unsearched.v[near], 1)
             unsearched = unsearched.only(~near)
-            if self._is_unbroken(np.polyval(line, self.columns)):
+            if self._is_unbroken(np.asarray(np.polyval(line, self.columns), dtype=float)):
                 ridge = replace(ridge, strays=(*ridge.strays, line))
         return ridge.only(~ridge.is_hidden(ridge.u, ridge.v))
 

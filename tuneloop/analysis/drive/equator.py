@@ -43,7 +43,7 @@ def choose_circuits(
     weights[: len(model.tunable)] = 1.0
     wanted = np.sqrt(weights)[:, None] * model.to_residuals
     covariance = np.diag(model.typical_sizes**2)
-    groups = []
+    groups: list[list[Circuit]] = []
     for length, number in lengths:
         drawn = _draw_circuits(rng, model, length)
         heights, slopes = model.heights(as_codes(drawn), np.zeros(len(model.names)))
@@ -189,17 +189,25 @@ class _Problem:
 
     def solve(self, start: Array) -> tuple[Array, Array, float]:
         """The parameters, their covariance, and the sum of squared misfits."""
+
+        def misfits_at(parameters: Array) -> Array:
+            return self._cached(parameters)[0]
+
+        def jacobian_at(parameters: Array) -> Array:
+            return self._cached(parameters)[1]
+
         found = least_squares(
-            lambda parameters: self._cached(parameters)[0],
+            misfits_at,
             start,
-            lambda parameters: self._cached(parameters)[1],
+            jacobian_at,
             method="lm",
             x_scale=self._spreads,
             ftol=1e-3,
             max_nfev=_ITERATIONS,
         )
         misfits, jacobian = self._cached(found.x)
-        return found.x, np.linalg.inv(jacobian.T @ jacobian), float(misfits @ misfits)
+        covariance = np.asarray(np.linalg.inv(jacobian.T @ jacobian), dtype=float)
+        return found.x, covariance, float(misfits @ misfits)
 
     def _cached(self, parameters: Array) -> tuple[Array, Array]:
         """The solver asks for misfits and slopes apart, and they come from one pass."""

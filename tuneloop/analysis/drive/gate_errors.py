@@ -110,7 +110,7 @@ class ErrorModel:
         It is triangular: the first number holds all that an over-rotation could cancel, the second
         all that a tilt could cancel of the rest, and so on.
         """
-        return np.linalg.cholesky(self._error_per_gate()).T
+        return np.asarray(np.linalg.cholesky(self._error_per_gate()).T, dtype=float)
 
     def _error_per_gate(self) -> Array:
         """The mean infidelity per gate of long random circuits, as a quadratic form.

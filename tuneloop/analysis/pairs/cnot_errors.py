@@ -103,11 +103,12 @@ def fit_strays(
     noise = np.maximum(noise, 0.3 / np.sqrt(counts.sum(axis=1, keepdims=True)))
     lengths = np.array([train.gates for train in trains])
     found = np.array([0.0] * len(STRAYS) + [0.95, 0.005])
-    bounds = np.array([(-np.pi, np.pi)] * len(STRAYS) + [(0.0, 1.2), (0.0, 0.5)]).T
+    lower, upper = np.array([(-np.pi, np.pi)] * len(STRAYS) + [(0.0, 1.2), (0.0, 0.5)]).T
+    bounds = lower, upper
     # The short trains tell how many turns the long ones made.
     for longest in np.unique(lengths):
         rows = np.flatnonzero(lengths <= longest)
-        data = _predictor([trains[row] for row in rows]), samples[0, rows], noise[rows]
+        data = _predictor([trains[int(row)] for row in rows]), samples[0, rows], noise[rows]
         solution = least_squares(_misfits, found, bounds=bounds, args=data, xtol=1e-4, ftol=1e-4)
         found = solution.x
     scatter = 2 * solution.cost / (3 * len(trains) - len(found))
@@ -118,11 +119,12 @@ def fit_strays(
             "The gate is too far from a CNOT for its errors to be measured. "
             "Start from a better one: tuneloop run hamiltonian-tomography"
         )
+    jacobian = np.asarray(solution.jac)
     if wander:
-        correction, variances = _allow_for_wander(solution.jac, solution.fun)
+        correction, variances = _allow_for_wander(jacobian, solution.fun)
         found = found + correction
     else:
-        variances = np.diag(np.linalg.pinv(solution.jac.T @ solution.jac)) * max(scatter, 1.0)
+        variances = np.diag(np.linalg.pinv(jacobian.T @ jacobian)) * max(scatter, 1.0)
     return {
         name: Estimate(float(angle), float(np.sqrt(variance)), "rad")
         for name, angle, variance in zip(STRAYS, found, variances, strict=False)

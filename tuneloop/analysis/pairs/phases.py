@@ -83,14 +83,15 @@ def fit_phases(layers: Sequence[Matrices], gate: Matrices, chances: Array, shots
     shallow, every = np.flatnonzero(depths <= SHALLOW), np.arange(len(layers))
     bounds = ([-np.inf] * 3 + [0.3], [np.inf] * 3 + [1.02])
     fits = []
-    for start in _best_on_a_grid([layers[row] for row in shallow], gate, seen[shallow]):
+    for start in _best_on_a_grid([layers[int(row)] for row in shallow], gate, seen[shallow]):
         rough = least_squares(misfits, [*start, 0.97], bounds=bounds, args=(shallow,), ftol=1e-3)
         fits.append(least_squares(misfits, rough.x, bounds=bounds, args=(every,), ftol=1e-6))
     best = min(fits, key=lambda fit: fit.cost)
 
     # A circuit's three parities share its other errors, so circuits are the independent units.
-    pulls = (best.jac * best.fun[:, None]).reshape(len(layers), 3, -1).sum(axis=1)
-    influences = pulls @ np.linalg.pinv(best.jac.T @ best.jac)
+    jacobian = np.asarray(best.jac)
+    pulls = (jacobian * best.fun[:, None]).reshape(len(layers), 3, -1).sum(axis=1)
+    influences = pulls @ np.linalg.pinv(jacobian.T @ jacobian)
     variances = np.sum(influences**2, axis=0) * len(layers) / max(len(layers) - 4, 1)
     stderrs = np.minimum(np.sqrt(variances[:3]), _UNKNOWN_PHASE)
     # A whole turn of the conditional phase is half a turn of both others.

@@ -76,7 +76,9 @@ def fit_punchout(amplitude: Array, frequency: Array, magnitude: Array) -> Fit:
     else:
         notes.append("The resonance has not come to rest at the highest power.")
     levels, places = [dip.amplitude for dip in dips], [dip.place.value for dip in dips]
-    return Fit(results, lambda amplitude: np.interp(amplitude, levels, places), tuple(notes))
+    return Fit(
+        results, lambda amplitude: np.asarray(np.interp(amplitude, levels, places)), tuple(notes)
+    )
 
 
 def _follow_dip(rows: dict[float, tuple[Array, Array]]) -> list[_Dip]:

@@ -82,11 +82,11 @@ def _add_graph(document: Document, spec: GraphSpec, scope: _Scope) -> tuple[Node
     ends: dict[int, tuple[Node, ...]] = {}
     for n in _in_order(written, needs, names):
         step = steps[n]
-        needed = dict.fromkeys(node for earlier in needs[n] for node in ends[earlier])
+        before = dict.fromkeys(node for earlier in needs[n] for node in ends[earlier])
         inner = replace(
             scope,
             settings=settings[n],
-            needs=tuple(needed) or scope.needs,
+            needs=tuple(before) or scope.needs,
             size=_SIZES.get(step.targets or "", scope.size),
             needs_coupler=step.targets == "couplers" if step.targets else scope.needs_coupler,
             skip_failed=scope.skip_failed if step.skip_failed is None else step.skip_failed,

@@ -103,12 +103,14 @@ class Translator:
             return [wait(self._nanoseconds(operation), qubits[0])]
         if (build := self._own.get((operation.name, qubits))) is not None:
             values = tuple(map(float, operation.params))
-            if (key := (operation.name, qubits, values)) not in self._known:
+            key: tuple[Any, ...] = (operation.name, qubits, values)
+            if key not in self._known:
                 self._known[key] = [Op("pulses", qubits, amount=len(self.sequences))]
                 self.sequences.append(build(*values))
             return self._known[key]
         matrix = _matrix(operation, qubits)
-        if (key := (qubits, matrix.tobytes(), None)) not in self._known:
+        key = (qubits, matrix.tobytes(), None)
+        if key not in self._known:
             one = Circuit(len(self._names))
             # Qiskit's first qubit is the least significant, and Qibo's the most.
             one.add(gates.Unitary(matrix, *qubits[::-1]))

@@ -103,7 +103,7 @@ def _fit_lines(
 
 def _trusted_slopes(lines: _Lines) -> NDArray[np.float64]:
     doubt = _SLOPE_SIGMAS**2 * lines.slope_variances / np.maximum(lines.slopes**2, 1e-300)
-    return lines.slopes * (1 - np.minimum(doubt, 1.0) ** 2)
+    return np.asarray(lines.slopes * (1 - np.minimum(doubt, 1.0) ** 2))
 
 
 def _step_to_minimum(

@@ -63,9 +63,7 @@ class SubjectComparison:
         played = self.new.with_changes({p: v for p, v in old.items() if v != self.new.get(p)})
         return Gates(self.old, self.subject.target), Gates(played, self.subject.target)
 
-    def add_look(
-        self, look: Look, answers: Sequence[batching.Answer], *, last: bool
-    ) -> bool:
+    def add_look(self, look: Look, answers: Sequence[batching.Answer], *, last: bool) -> bool:
         """Take both sides' data in. True if another look is needed."""
         old, new = answers
         if isinstance(old, NoEstimate) or isinstance(new, NoEstimate):

@@ -54,8 +54,9 @@ def fit_decay_time(sweep: Sweep, name: str, *, dephasing: bool) -> Fit:
         try:
             found = fit_exponential(data["delay"], data.signal, dephasing=dephasing)
         except NoEstimate:
-            if not dephasing or (found := _fading_fringe(data)) is None:
+            if not dephasing or (fringe := _fading_fringe(data)) is None:
                 raise
+            found = fringe
         return replace(found, results={name: found["decay_time"]})
 
     return fit_before_calibration_points(sweep, "delay", fit)

@@ -33,15 +33,15 @@ def upper_pulse(gates: Gates, *, guess: bool = False) -> UpperPulse:
     native = calibration.native_path(gates.target, "RX12")
     if native is not None:
         elements = gates.native("RX12", 0)
-        channel, pulse = elements[0]
+        played_on, pulse = elements[0]
         if len(elements) > 1 or not isinstance(pulse, Pulse):
             raise BadInput(f"The RX12 native of qubit {qubit} is not a single pulse. Make it one.")
-        if channel == values.channel(gates, "drive"):
+        if played_on == values.channel(gates, "drive"):
             raise BadInput(
-                f"The RX12 native of qubit {qubit} plays on {channel}, at the 0-1 frequency. "
+                f"The RX12 native of qubit {qubit} plays on {played_on}, at the 0-1 frequency. "
                 "Move it to a channel of its own, or set it to null and run rabi-12."
             )
-        return UpperPulse(channel, pulse.new(), f"{native}.0.1")
+        return UpperPulse(played_on, pulse.new(), f"{native}.0.1")
     if (channel := calibration.upper_channel(qubit)) is None:
         raise BadInput(
             f"Qubit {qubit} has no drive channel for its 1-2 line. Add one to the platform."

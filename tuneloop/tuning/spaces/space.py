@@ -72,7 +72,8 @@ def bind_space(
     file: SpaceFile, calibration: Calibration, target: Target, rx: RxRole = RxRole.UNKNOWN
 ) -> Space:
     """Tie a search space to a target. Relative bounds shrink to what the limits allow."""
-    knobs, bound = [], []
+    knobs: list[Knob] = []
+    bound: list[Binding] = []
     owners: dict[str, str] = {}
     for name, spec in file.knobs.items():
         try:

@@ -1,6 +1,5 @@
 """Random fixed-frequency chips, whose pairs have a cross-resonance CNOT."""
 
-import itertools
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -74,7 +73,8 @@ def fixed_frequency_chip(
 def _connect(rng: np.random.Generator, model: Model) -> Model:
     qubits, couplings = {}, {}
     frequency = _TOP_FREQUENCY + rng.uniform(-1e8, 1e8)
-    for name, following in itertools.pairwise([*model.qubits, None]):
+    names = list(model.qubits)
+    for name, following in zip(names, [*names[1:], None], strict=True):
         fields: dict[str, Any] = {
             "frequency": round(frequency, -4),
             "anharmonicity": round(rng.uniform(-340e6, -310e6), -5),
@@ -106,8 +106,13 @@ def _draw_gate(
     gate = replace(gate, phase=gate.phase + 0.1 * off[1])
     if start == "rough":
         # Hamiltonian tomography leaves the corrections around the two halves as they are in theory.
-        corrections = {"turn_phase": math.pi, "control_z": math.pi / 2, "target_z": 0.0}
-        gate = replace(gate, turn_amplitude=half.amplitude, **corrections)
+        gate = replace(
+            gate,
+            turn_amplitude=half.amplitude,
+            turn_phase=math.pi,
+            control_z=math.pi / 2,
+            target_z=0.0,
+        )
     return gate.native(tuner.lines)
 
 

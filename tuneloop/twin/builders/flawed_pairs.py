@@ -92,7 +92,8 @@ def _connect(
     rng: np.random.Generator, model: Model, lines: Sequence[int], *, gate: str, tails: bool
 ) -> Model:
     """The model with its qubits' frequencies, couplings and flux lines as the gate needs them."""
-    qubits, couplers, couplings = dict(model.qubits), {}, {}
+    qubits, couplings = dict(model.qubits), {}
+    couplers: dict[str, Transmon] = {}
     names = iter(model.qubits)
     for count in lines:
         line = list(itertools.islice(names, count))

@@ -125,8 +125,9 @@ class CrossResonanceGate(PairGate):
                 state = propagator @ state
             return float(state[0].real)
 
-        ends = sorted(np.clip(np.array([0.85, 1.15]) * gate.echo_amplitude, -1, 1))
-        return gate.with_setting("echo_amplitude", float(minimize_scalar(unflipped, bounds=ends).x))
+        low, high = sorted(np.clip(np.array([0.85, 1.15]) * gate.echo_amplitude, -1, 1))
+        best = minimize_scalar(unflipped, bounds=(low, high))
+        return gate.with_setting("echo_amplitude", float(best.x))
 
     def best_gate(self, start: EchoedGate, *, duration: bool = True) -> tuple[EchoedGate, float]:
         """The gate with the least error over all the knobs of the `cnot` study, and that error."""

@@ -81,7 +81,8 @@ class PairGate:
                 processes[rows] = matrices[:, index[:, None], index[None]].sum(axis=-1)
         carriers = [RAD_PER_NS * self.configs[channel].frequency for channel in self.drives]
         frame = np.exp(1j * lengths[:, None] * (carriers @ EXCITED))[:, None, None]
-        return processes.reshape(-1, 4, 4, 4, 4) * frame[..., None] * frame[..., None, :].conj()
+        by_index = processes.reshape(-1, 4, 4, 4, 4)
+        return np.asarray(by_index * frame[..., None] * frame[..., None, :].conj())
 
     def _overlaps(self, processes: Array) -> tuple[Array, Array]:
         """The gate's overlap with the ideal one, by output ket and bra, before any virtual Z;

@@ -80,7 +80,7 @@ def _ideal_gate(sweep: Sweep, settings: ProcessSettings, qubits: int) -> Complex
 def _counted_qubits(sweep: Sweep) -> int:
     if (outcomes := sweep.counts.shape[1]) not in (2, 4):
         raise NoEstimate(f"the data has {outcomes} outcomes, which is neither one qubit nor two")
-    return outcomes // 2
+    return int(outcomes) // 2
 
 
 def _process(sweep: Sweep, wanted: Complex) -> Process:

@@ -105,7 +105,7 @@ def _ramseys(trains: SpacedTrains, places: list[int], middle: list[Op]) -> list[
 
 
 def _counts_of(counts: Counts, position: int) -> Counts:
-    return counts.reshape(len(counts), 2**position, 2, -1).sum(axis=(1, 3))
+    return np.asarray(counts.reshape(len(counts), 2**position, 2, -1).sum(axis=(1, 3)))
 
 
 def _collision_programs(
