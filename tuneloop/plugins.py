@@ -164,6 +164,8 @@ def find(kind: Kind, spec: str | Path) -> Plugin:
         for other, command in ((PROTOCOLS, "run"), (STUDIES, "optimize"), (OBJECTIVES, "measure")):
             if kind in (PROTOCOLS, STUDIES, OBJECTIVES) and text in available(other):
                 hint = f"It is among the {other.folder}, for `tuneloop {command} {text}`."
+                if other is OBJECTIVES and kind is STUDIES:
+                    hint += f" To tune by it, name a study and add --objective {text}."
                 raise BadInput(
                     f"Unknown {kind.noun} {text!r}. {hint} {describe_choices('', plugins)}"
                 )

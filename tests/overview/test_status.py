@@ -44,6 +44,14 @@ def test_status_plays_nothing_and_runs_no_platform_code(chip):
     assert not data_home().exists()
 
 
+def test_a_proposal_that_a_later_commit_overtook_is_not_offered(chip):
+    tuneloop.run("classify", 0, platform=chip, name="blobs", commit=False, seed=1)
+    assert "tuneloop commit blobs" in repr(tuneloop.status(platform=chip))
+    with tuneloop.connect(chip) as lab:
+        lab.set(0, {"configs.0/acquisition.threshold": 0.123})
+    assert "blobs is out of date" in repr(tuneloop.status(platform=chip))
+
+
 def test_status_follows_a_proposal_through_commit_and_rollback(chip):
     def readout_error():
         return tuneloop.status(platform=chip)[0]["readout_error"]

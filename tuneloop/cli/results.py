@@ -72,7 +72,7 @@ def _next_command(run: Run, result: Result, *, undoable: bool) -> str:
     if any(target.held_back for target in result.targets) and all(t.held_back for t in troubled):
         return f"tuneloop report {name}, or to commit it anyway: tuneloop commit {name} --no-verify"
     if any(target.refused for target in result.targets):
-        return f"remove the cause above and `tuneloop commit {name}`, or else start a new run"
+        return f"start a new run or, once the cause above is gone, `tuneloop commit {name}`"
     if waiting := [target.target for target in result.targets if target.unwritten]:
         if request.command != "design":
             return f"tuneloop commit {name}"

@@ -10,6 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from tuneloop.commits.changes import old_values
+from tuneloop.commits.staleness import find_moved
 from tuneloop.device import paths
 from tuneloop.device.platform_folder import data_home
 from tuneloop.device.targets import Targets, TargetSpec, as_labels
@@ -20,6 +22,7 @@ from tuneloop.overview.index.entries import Entry
 from tuneloop.overview.index.filters import Filter
 from tuneloop.overview.metrics import METRICS, PAIR_METRICS, QUBIT_METRICS, unordered_target
 from tuneloop.report import wording
+from tuneloop.runs.folder import Run
 
 _LOOK_BACK = 20
 """How many readings or commits are searched for one that still stands."""
@@ -85,6 +88,8 @@ class Status:
     proposals: list[Entry]
     """The runs that wait for `commit`, the latest first."""
     unfinished: list[Entry]
+    overtaken: frozenset[str] = frozenset()
+    """Those of the latest proposals, by run, that the platform has moved past since."""
 
     def __getitem__(self, target: TargetSpec) -> dict[str, Value | None]:
         (wanted,) = as_labels(target)
@@ -124,7 +129,8 @@ class Status:
             ("Unfinished runs", "resume", self.unfinished),
         ):
             lines += ["", f"{title}:"] if entries else []
-            lines += _align([_list_run(entry, command) for entry in entries[:_RUNS_PRINTED]])
+            shown = entries[:_RUNS_PRINTED]
+            lines += _align([_list_run(entry, command, self.overtaken) for entry in shown])
             if len(entries) > _RUNS_PRINTED:
                 lines.append(f"  and {len(entries) - _RUNS_PRINTED:,} older; --json lists them")
         return "\n".join(lines)
@@ -260,13 +266,15 @@ def _tabulate(noun: str, group: dict[str, dict[str, Value | None]]) -> list[list
     return rows
 
 
-def _list_run(entry: Entry, command: str) -> list[str]:
+def _list_run(entry: Entry, command: str, overtaken: frozenset[str]) -> list[str]:
     targets = textwrap.shorten(" ".join(entry.waiting or entry.targets), 30, placeholder=" ...")
     age = wording.age(time.time() - entry.time)
     return [
         "",
         f"{Path(entry.subject).name} on {targets} ({age})",
-        f"tuneloop {command} {shlex.quote(entry.name)}",
+        f"{entry.name} is out of date, since later commits changed those values"
+        if entry.name in overtaken
+        else f"tuneloop {command} {shlex.quote(entry.name)}",
     ]
 
 
@@ -281,4 +289,13 @@ def read_chip_status(chip: Chip, targets: Targets | None) -> Status:
     with Index(data_home()) as index:
         index.refresh()
         index.refresh_history(chip.platform_folder.path)
-        return Gauge(index, chip).read_status(chosen)
+        found = Gauge(index, chip).read_status(chosen)
+    latest = found.proposals[:_RUNS_PRINTED]
+    return replace(found, overtaken=frozenset(e.name for e in latest if _is_overtaken(e, chip)))
+
+
+def _is_overtaken(entry: Entry, chip: Chip) -> bool:
+    """Whether each waiting target's proposal would replace values that are no longer there."""
+    waiting = [result for result in Run(data_home() / entry.key).results() if result.unwritten]
+    moved = [find_moved(chip.document, old_values(result.changes)) for result in waiting]
+    return bool(moved) and all(moved)
