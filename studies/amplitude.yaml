@@ -1,7 +1,7 @@
 version: 1
 description: Tune a qubit's pulse amplitude
 objective: equator
-options: {tilt: false, shots: 400}
+options: {tilt: false}
 space: amplitude
 verify:
   objective: equator

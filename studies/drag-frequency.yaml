@@ -1,7 +1,7 @@
 version: 1
 description: Tune a qubit's pulse amplitude, DRAG beta and drive frequency
 objective: equator
-options: {detuning: true, shots: 400}
+options: {detuning: true}
 space: drag-frequency
 verify:
   objective: equator

@@ -1,7 +1,7 @@
 version: 1
 description: Remove the last coherent error from a good gate, with longer circuits and more shots
 objective: equator
-options: &finer {longest: 48, shots: 400}
+options: &finer {longest: 48, shots: 300}
 space:
   knobs:
     amplitude: {parameter: drive.amplitude, around: 15%}

@@ -46,6 +46,8 @@ class Job:
     history: Sequence[Estimate] = ()
     coarse: bool = False
     """Whether a rough estimate will do."""
+    decisive: bool = False
+    """Whether the search may end on this one estimate."""
 
 
 @dataclass
@@ -154,6 +156,7 @@ class _EstimateTask:
                 calibration, job.target, lambda shots: player.reserve_shots(self, shots)
             ),
             coarse=job.coarse,
+            decisive=job.decisive,
             max_shots=None if shots_left is None else shots_left // rivals,
         )
         self._measurement = job.objective.estimate(self.trial, borrow_noise=job.role == "trial")

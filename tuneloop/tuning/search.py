@@ -24,6 +24,9 @@ FAILURES_IN_A_ROW = 20
 
 _DETAILS = TypeAdapter(dict[str, Estimate])
 
+_TRIALS_AND_CALLS_ON_SQUARES = 84
+"""At about 3.2 s each on Qblox, they leave time to verify within five minutes."""
+
 
 class Search:
     """Replays the study's stored trials, and carries on from there."""
@@ -100,9 +103,18 @@ class Search:
         return {knob.name: knob.from_unit(x) for knob, x in zip(self.knobs, point, strict=True)}
 
 
-def default_trials(optimizer: Optimizer) -> int:
-    """A search's budget. An optimizer states it for two knobs, and each further one adds half."""
-    return optimizer.default_trials * max(2, len(optimizer.axes)) // 2
+def default_trials(optimizer: Optimizer, *, on_squares: bool = False) -> int:
+    """A search's budget. An optimizer states it for two knobs, and each further one adds half.
+
+    That suits a noisy cost. `on_squares` is for an optimizer that sees only the sum of an
+    objective's squared residuals, which is sharp near its zero and needs fewer trials.
+    """
+    trials = optimizer.default_trials
+    if on_squares:
+        # A call costs about as much lab time as a trial, and a generation shares one.
+        size = optimizer.generation_size()
+        trials = min(trials, _TRIALS_AND_CALLS_ON_SQUARES * size // (size + 1))
+    return trials * max(2, len(optimizer.axes)) // 2
 
 
 def _make_distribution(knob: Knob) -> BaseDistribution:

@@ -32,8 +32,6 @@ _FAILURES_FROM_START = 4
 """A search that has never given a value is given up sooner. A choice, not a measurement."""
 _ESTIMATES_KEPT = 32
 """How many of a search's first estimates go on to verification. It bounds the stage's file."""
-_PRECISE_TRIALS_SHARE = 0.33
-"""Optimizers' default trials suit a noisy cost. A sum of squared errors is sharp near its zero."""
 
 
 class Candidate(BaseModel, frozen=True):
@@ -120,9 +118,7 @@ class StageRunner:
             stage.chosen_optimizer(), space.axes(), seed, stage.objective.tolerance
         )
         search = Search(space.knobs, optimizer, self._open_trial_log(target, space))
-        trials = default_trials(optimizer)
-        if stage.objective.residuals and stage.optimizer_name() not in ("gauss-newton", "profile"):
-            trials = round(trials * _PRECISE_TRIALS_SHARE)
+        trials = default_trials(optimizer, on_squares=stage.sees_only_squares)
         return _TargetSearch(
             target, start, space, search, max_trials=self.allowance.trials or trials
         )
@@ -197,6 +193,7 @@ class StageRunner:
                 params=values,
                 history=history,
                 coarse=first_of_generation == 0,
+                decisive=first_of_generation > 0 and self.stage.solves_residuals,
             )
             jobs.append(job)
         return jobs

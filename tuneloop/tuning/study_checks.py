@@ -102,6 +102,6 @@ def _count_generations(stage: Stage, calibration: Calibration, targets: Sequence
         with contextlib.suppress(BadInput):
             axes = bind_space(stage.space, calibration, target, stage.rx).axes()
             optimizer = create_optimizer(stage.chosen_optimizer(), axes, 0)
-            trials = stage.trials or default_trials(optimizer)
+            trials = stage.trials or default_trials(optimizer, on_squares=stage.sees_only_squares)
             return math.ceil(trials / optimizer.generation_size())
     return 1

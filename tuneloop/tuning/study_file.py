@@ -87,6 +87,16 @@ class Stage:
         method = method or default_optimizer(len(self.space.knobs) if self.space else 0)
         return {"name": method, **options} if options else method
 
+    @property
+    def solves_residuals(self) -> bool:
+        """Whether its optimizer works on the objective's signed errors."""
+        return self.optimizer_name() in ("gauss-newton", "profile")
+
+    @property
+    def sees_only_squares(self) -> bool:
+        """Whether the objective has signed errors, and the optimizer only their sum of squares."""
+        return self.objective.residuals and not self.solves_residuals
+
     def optimizer_name(self) -> str:
         chosen = split_spec(self.chosen_optimizer())[0]
         return (

@@ -50,6 +50,8 @@ class Trial:
     """Whether a rough estimate will do, as in a first generation that only looks for slopes."""
     max_shots: int | None = None
     """This estimate's share of the budget, if there is one."""
+    decisive: bool = False
+    """Whether the search may end on this one estimate, whose noise then stays in the result."""
 
     def __getitem__(self, knob: str) -> float:
         return self.params[knob]

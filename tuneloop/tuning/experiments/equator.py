@@ -52,7 +52,8 @@ def equator_errors(
     """Play fresh circuits that ideally end on the equator, and fit the errors of their gates.
 
     Args:
-        trial: A candidate on one qubit. A coarse one gets half the shots, on shorter circuits.
+        trial: A candidate on one qubit. A coarse one gets fewer and shorter circuits, and a
+            decisive one twice the shots.
         longest: The most gates in a circuit.
         shots: For each circuit. A poor readout gets more, and a small budget fewer.
         detuning: Whether the circuits also wait, which tells a detuning from a wrong beta.
@@ -80,7 +81,7 @@ def equator_errors(
     pulse_duration = trial.duration([rotate(math.pi / 2)])
     programs = [_as_program(circuit, pulse_duration) for circuit in circuits]
 
-    shots = max(shots // 2, 1) if trial.coarse else shots
+    shots = 2 * shots if trial.decisive else shots
     known = [past.details["contrast"].value for past in trial.history if "contrast" in past.details]
     repeats = _repeats_for(float(np.median(known))) if known else 1
     played = _affordable(trial, shots * repeats, len(programs))
