@@ -157,7 +157,7 @@ def build_platform(model: Model, parameters: Parameters, name: str = "twin") -> 
     )
 
 
-def load_platform(folder: Path) -> Platform:
+def load_platform(folder: Path | str) -> Platform:
     """Build a Qibolab platform that plays on a twin. A simulated chip's `platform.py` calls this.
 
     Args:
@@ -174,6 +174,7 @@ def load_platform(folder: Path) -> Platform:
         >>> load_platform(install_demo("demo", Path("chip"))).nqubits
         5
     """
+    folder = Path(folder)
     model = read_model(folder / MODEL_FILE)
     parameters = Parameters.model_validate_json((folder / "parameters.json").read_bytes())
     return build_platform(model, parameters, folder.name)
