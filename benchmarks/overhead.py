@@ -1,6 +1,6 @@
 """What the host adds, and what tuning many qubits at once saves, each as a ratio within one run.
 
-python -m benchmarks.overhead [--trials 1000] [--qubits 50] [--chips 10]
+python -m benchmarks.overhead [--trials 1000] [--qubits 50]
 """
 
 import argparse
@@ -12,7 +12,7 @@ import numpy as np
 from qibolab import PulseSequence
 
 import tuneloop
-from benchmarks.chip_runs import FIRST_SEED, excess_error, print_header, print_row, scratch_chip
+from benchmarks.chip_runs import FIRST_SEED, print_header, print_row, scratch_chip
 from tuneloop.device.gates import Gates
 from tuneloop.device.platform_folder import open_device
 from tuneloop.device.playback.inspection import Inspector
@@ -67,23 +67,10 @@ def whole_chip(qubits: int) -> tuple[float, float]:
     return spent, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def five_at_once(seed: int) -> tuple[float, float, int]:
-    """Device seconds for one qubit alone (the mean) and for five, and how many end within 2%."""
-    with scratch_chip(seed, qubits=5) as chip:
-        runs = [
-            tuneloop.optimize("drag", q, platform=chip, seed=seed, commit=False) for q in range(5)
-        ]
-        together = tuneloop.optimize("drag", "all", platform=chip, seed=seed)
-        tuned = sum(excess_error(chip, qubit) < 0.02 for qubit in range(5))
-        alone = np.mean([run.cost.device_time for run in runs])
-        return alone * 1e-9, together.cost.device_time * 1e-9, tuned
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--trials", type=int, default=1000, help="200 or more")
     parser.add_argument("--qubits", type=int, default=50)
-    parser.add_argument("--chips", type=int, default=10)
     flags = parser.parse_args()
     print_header("Compared", "First", "Second", "Ratio")
 
@@ -98,14 +85,6 @@ def main() -> None:
     for optimizer in ("surface", "nelder-mead", "cma-es"):
         early, late = np.multiply(time_per_trial(optimizer, flags.trials), 1e3)
         row(f"Trial {flags.trials:,} against trial 100, `{optimizer}`", late, early, "ms")
-    alone, together, tuned = np.transpose(
-        [five_at_once(FIRST_SEED + n) for n in range(flags.chips)]
-    )
-    row("Device time of five qubits against one", together.mean(), alone.mean(), "s")
-    print(
-        f"\nFive qubits: the worst chip's ratio is {max(together / alone):.2f}, "
-        f"and {tuned.sum():.0f} of {5 * flags.chips} qubits end within 2%."
-    )
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ def test_every_built_in_protocol_has_synthetic_sweeps():
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_good_sweeps_give_the_truth_and_noise_gives_nothing(name):
     found = verdicts(name, range(10))
     assert (found.good_accepted, found.noise_accepted) == (10, 0)
