@@ -9,6 +9,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples/design_calibrate_learn.py"
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_whole_round(lab, monkeypatch):
     pytest.importorskip("matplotlib")
     monkeypatch.setenv("MPLBACKEND", "Agg")

@@ -220,10 +220,11 @@ def test_learning_recovers_a_planted_term_and_stage(lab, stage, sign):
         return {"qubits.0.terms": [term], "qubits.0.drive_chain": [stage("stretch_q", gain=gain)]}
 
     chip = random_chip(lab / "chip", 5, truth=extras(sign * 8e6, 1 + sign * 0.02))
-    run = tuneloop.measure(trains, 0, platform=chip, seed=1).run
+    # The trains turn about x. Only circuits with many pulses about y show the gain of Q.
+    runs = [tuneloop.measure(each, 0, platform=chip, seed=1).run for each in (trains, "equator")]
     write_model(read_model(chip / "model.yaml").replace(extras(5e6, 1.0)), lab / "start.yaml")
     wanted = ["terms.0.strength", "parameters.gain", "error_0", "error_1"]
-    found = tuneloop.learn(run, model="start.yaml", parameters=wanted)[0].results
+    found = tuneloop.learn(runs, model="start.yaml", parameters=wanted)[0].results
     stark, gain = found["terms.0.strength"], found["drive_chain.0.parameters.gain"]
     assert abs(stark.value - sign * 8e6) < 3.5 * stark.stderr < 8e6
     assert abs(gain.value - 1 - sign * 0.02) < 3.5 * gain.stderr < 0.01
@@ -258,6 +259,7 @@ def test_learning_takes_a_goal_an_optimizer_and_a_choice_of_data(lab):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_an_echo_is_not_taken_for_the_anharmonicity():
     tuned = tuneloop.optimize("drag-frequency", 1, platform="demo", seed=1)
     compression, echo = true_qubit(Path("tuneloop-data/platforms/demo"), "1").drive_chain

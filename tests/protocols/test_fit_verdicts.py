@@ -38,6 +38,7 @@ def test_good_sweeps_give_the_truth_and_noise_gives_nothing(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.exhaustive
 def test_rates_on_more_sweeps(name):
     found = verdicts(name, range(1000, 1050))
     assert found.noise_accepted == 0

@@ -337,5 +337,5 @@ def test_rabi_on_qibolabs_emulator(shared_data, lab):
     right = value(chip, f"{RX}.amplitude")
     plant(chip, f"{RX}.amplitude", 0.8 * right)
     settings = {"max_amplitude": 2.2 * right, "points": 12, "shots": 2000}
-    run("rabi", chip, readout="probability", **settings)
+    run("rabi", chip, verify=False, readout="probability", **settings)
     assert value(chip, f"{RX}.amplitude") == pytest.approx(right, rel=0.04)

@@ -81,9 +81,9 @@ def test_the_dashboard_shows_notes_and_follows_a_running_study(tuned, browser):
         # The dashboard is not ours to keep offline, but this test is.
         page.route(re.compile(r"^(?!http://127\.0\.0\.1:)"), lambda route: route.abort())
         page.goto(url)
-        page.get_by_text("one: drag 0").click()
+        page.get_by_text("one: drag on qubit 0").click()
         page.locator("a[href$=note]").click()
-        page.get_by_text("Verified: error per Clifford").wait_for()
+        page.get_by_text("Verified: coherent error per gate").wait_for()
 
         page.goto(url)
         page.get_by_text("live: cost").click()

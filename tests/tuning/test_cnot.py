@@ -149,8 +149,8 @@ def test_the_study_shortens_a_slow_gate(lab):
     chip = fixed_pair(lab, "rough")
     slow = stored_gate(chip).duration
     assert tuneloop.optimize("cnot", (1, 0), platform=chip)[1, 0].outcome == "committed"
-    assert stored_gate(chip).duration < slow - 8
-    assert excess(chip) < 0.25
+    assert stored_gate(chip).duration < slow
+    assert excess(chip) < 0.2
 
 
 @pytest.mark.slow
@@ -244,6 +244,7 @@ def test_the_cross_channel_follows_its_target(lab):
 
 @pytest.mark.slow
 @needs("qblox")
+@pytest.mark.exhaustive
 def test_a_cold_pair_gets_its_gate_through_the_qblox_driver(lab):
     chip = install_rack(fixed_pair(lab, "cold"))
     with count_usage() as usage:

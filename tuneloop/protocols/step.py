@@ -229,7 +229,9 @@ def save_sweep(step: Step, target: Target, sweep: Sweep) -> None:
     table = np.array(list(sweep.columns.values()), dtype=float)
     names, notes = list(sweep.columns), np.array(sweep.notes, dtype=str)
     np.savez_compressed(buffer, version=SWEEP_VERSION, names=names, table=table, notes=notes)
-    durable.write_bytes(_sweep_path(step, target), buffer.getvalue())
+    path = _sweep_path(step, target)
+    path.parent.mkdir(exist_ok=True)  # Git and some archives drop an empty folder from a run.
+    durable.write_bytes(path, buffer.getvalue())
 
 
 def load_sweep(step: Step, target: Target) -> Sweep | None:

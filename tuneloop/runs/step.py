@@ -101,6 +101,7 @@ class Step:
 
     def add_raw(self, records: Sequence[RawRecord]) -> None:
         self._batches += 1
+        (self.folder / "raw").mkdir(exist_ok=True)  # Git and some archives drop an empty folder.
         write_batch(self.folder / "raw" / f"batch-{self._batches:06d}.npz", records)
 
     @cached_property
