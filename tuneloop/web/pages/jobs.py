@@ -83,9 +83,15 @@ def _find_newest_data(report: dict[str, Any]) -> list[tuple[str, TargetSection]]
     """A graph's latest step that has figures, which its report keeps folded away."""
     if not report.get("graph"):
         return []
-    drawn = [(target, b) for target, blocks in report["blocks"].items() for b in blocks if b.panels]
-    newest = max((block.number for _, block in drawn), default=0)
-    return [(target, block) for target, block in drawn if block.number == newest][:_TARGETS_WATCHED]
+    drawn = [
+        (target, section)
+        for target, sections in report["sections"].items()
+        for section in sections
+        if section.panels
+    ]
+    newest = max((section.number for _, section in drawn), default=0)
+    latest = [(target, section) for target, section in drawn if section.number == newest]
+    return latest[:_TARGETS_WATCHED]
 
 
 def _require_job(number: int) -> QueuedJob:
