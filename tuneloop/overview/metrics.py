@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.device.paths import CALIBRATION
+from tuneloop.commits.changes import changes_settings
 from tuneloop.runs.folder import Run
 from tuneloop.runs.records.results import TargetResult
 from tuneloop.runs.step import Step
@@ -94,7 +94,7 @@ def collect_readings(run: Run) -> list[Reading]:
                 is_about_gates = "error" in reading.metric
                 if not (is_about_gates and qubits & tentative):
                     readings.append(reading)
-            if result.unwritten and _changes_parameters(result):
+            if result.unwritten and changes_settings(result.changes):
                 tentative |= qubits
     return readings
 
@@ -104,10 +104,6 @@ def _find_time(step: Step, created: float) -> float:
     ledger = step.folder / "ledger.jsonl"
     played = ledger.stat().st_mtime if ledger.exists() else created
     return played if created <= played < created + _DAY_S else created + step.number * 1e-3
-
-
-def _changes_parameters(result: TargetResult) -> bool:
-    return any(not path.startswith(f"{CALIBRATION}.") for path in result.changes)
 
 
 def _read_result(result: TargetResult, step_name: str, time: float) -> Iterator[Reading]:
@@ -121,7 +117,7 @@ def _read_result(result: TargetResult, step_name: str, time: float) -> Iterator[
     for name, estimate in found.items():
         for reading in _read_value(result.target, name, estimate, time):
             # A new classifier's error is the chip's only once that classifier is in the platform.
-            is_promise = reading.metric == "readout_error" and _changes_parameters(result)
+            is_promise = reading.metric == "readout_error" and changes_settings(result.changes)
             if not (is_promise and result.unwritten):
                 yield reading._replace(commit=result.commit)
     if result.before and result.after:

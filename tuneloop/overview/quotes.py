@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tuneloop.device.paths import CALIBRATION
+from tuneloop.commits.changes import is_record
 from tuneloop.device.platform_folder import PlatformFolder
 from tuneloop.device.playback.cost import format_wait
 from tuneloop.errors import PLUGIN_FAULTS, BadInput
@@ -134,8 +134,9 @@ def _read_quote(blank: Quote, run: Run, printed: dict[str, Any]) -> Quote:
 def _name_changes(step: Step) -> list[str]:
     document = step.calibration.document
     changed = [path for result in step.results() for path in result.changes]
-    changed += _list_possible_changes(step) if step.spec.kind == "protocol" else []
-    changed.sort(key=lambda path: path.startswith(f"{CALIBRATION}."))
+    if step.spec.kind == "protocol":
+        changed += _list_possible_changes(step)
+    changed.sort(key=is_record)  # The chip's settings come first.
     return [name_parameter(p, document).what for p in changed if not is_delay(p, document)]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tuneloop.analysis.estimate import Estimate
-from tuneloop.device import paths
+from tuneloop.commits.changes import is_record
 from tuneloop.device.calibration import Change
 from tuneloop.report.figures.convergence import stored_comparison
 from tuneloop.report.names import is_delay, name_parameter, name_result, unit_at
@@ -58,7 +58,7 @@ def tabulate(result: TargetResult, step: Step) -> Values:
     beyond_knobs = {
         path: change
         for path, change in result.changes.items()
-        if not path.startswith(f"{paths.CALIBRATION}.")
+        if not is_record(path)
         and not is_delay(path, document)
         and not any(_moves_with(knob, change, unit_at(path)) for knob in knobs)
     }

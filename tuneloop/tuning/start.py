@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from tuneloop.commits.changes import is_record
 from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration, Changes, Target
 from tuneloop.device.playback.inspection import Inspector
@@ -24,9 +25,7 @@ class Start(BaseModel, frozen=True):
     def of(cls, run: Run) -> "Start":
         proposals = {
             result.target: {
-                path: change.new
-                for path, change in result.changes.items()
-                if not path.startswith(f"{paths.CALIBRATION}.")
+                path: change.new for path, change in result.changes.items() if not is_record(path)
             }
             for result in run.results()
         }

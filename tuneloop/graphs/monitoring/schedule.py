@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from tuneloop import durable, signals
 from tuneloop.commits import history
-from tuneloop.device.paths import CALIBRATION
+from tuneloop.commits.changes import changes_settings
 from tuneloop.device.targets import label
 from tuneloop.errors import TuneloopError
 from tuneloop.graphs.monitoring.backoff import read_backoff, write_backoff
@@ -162,7 +162,7 @@ class Monitor:
                     self._state.epoch + found.twin_clock if entry.run == self._run.name else began
                 )
             for edits in entry.targets:
-                tuned = any(not edit.path.startswith(f"{CALIBRATION}.") for edit in edits.edits)
+                tuned = changes_settings(edit.path for edit in edits.edits)
                 if tuned and edits.target in self._names:
                     more = {"time": made, "run": entry.run or "", "note": edits.evidence}
                     yield row(edits.target, COMMIT, number, **more)

@@ -7,8 +7,8 @@ import sqlite3
 from datetime import datetime
 from pathlib import Path
 
+from tuneloop.commits.changes import changes_settings
 from tuneloop.commits.history import Commit
-from tuneloop.device.paths import CALIBRATION
 from tuneloop.overview.index.entries import Entry
 from tuneloop.overview.index.filters import list_target_keys, split_words
 from tuneloop.overview.metrics import Reading
@@ -113,7 +113,7 @@ def store_commit(database: sqlite3.Connection, platform: Path, commit: Commit, s
     tuned = [
         edits.target
         for edits in commit.targets
-        if any(not edit.path.startswith(f"{CALIBRATION}.") for edit in edits.edits)
+        if changes_settings(edit.path for edit in edits.edits)
     ]
     # A colleague's run is not in this data folder, but its default name tells what it ran.
     kind = "rollback" if commit.undoes else re.sub(r"-\d{8}-\d{6}(-\d+)?$", "", commit.run or "")
