@@ -22,6 +22,7 @@ from tuneloop.device import paths
 from tuneloop.device.calibration import Calibration, Change
 from tuneloop.device.limits import LimitExceeded, Limits, read_limits
 from tuneloop.device.playback.inspection import Inspector
+from tuneloop.device.targets import parse_label
 
 _OVERRULABLE: dict[Grounds, str] = {
     "unchecked": "it has not been played against the present values",
@@ -132,7 +133,7 @@ def _check_staleness(proposal: Proposal, now: Calibration) -> str | None:
         return None  # No measurement that could go stale speaks for these.
     own = {path: now.get(path) for path in (*proposal.own_paths, *proposal.changes)}
     then = proposal.measured_on.with_changes({p: v for p, v in own.items() if v is not None})
-    basis = basis_paths(then, tuple(proposal.target.split(",")), proposal.changes)
+    basis = basis_paths(then, parse_label(proposal.target), proposal.changes)
     return find_moved(now.document, {path: then.get(path) for path in basis})
 
 

@@ -26,6 +26,11 @@ def label(target: Target) -> str:
     return ",".join(target)
 
 
+def parse_label(text: str) -> Target:
+    """The target that a label stands for. Its names are not checked against any platform."""
+    return tuple(text.split(","))
+
+
 def as_labels(targets: Targets) -> list[str]:
     """Targets as text, before any platform is known."""
     specs = (
@@ -109,7 +114,7 @@ def _joined_pairs(calibration: Calibration, couplers: list[str]) -> list[Target]
 
 
 def _group(text: str, qubits: list[str]) -> Target:
-    group = tuple(text.split(","))
+    group = parse_label(text)
     for name in group:
         if name not in qubits:
             raise unknown("qubit", name, qubits)

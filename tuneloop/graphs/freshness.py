@@ -9,7 +9,7 @@ from typing import Any
 from tuneloop import durable
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.platform_folder import data_home
-from tuneloop.device.targets import label
+from tuneloop.device.targets import label, parse_label
 from tuneloop.errors import BadInput, TuneloopError
 
 FRESHNESS_VERSION = 1
@@ -38,7 +38,7 @@ def write_passes(
     busy = TuneloopError(f"Another process holds {path}. Wait for it, or stop it.")
     with durable.locked(path.with_suffix(".lock"), _LOCK_TIMEOUT_S, busy):
         stored = _read(path) | {
-            name: {"values": _fingerprint(calibration, tuple(name.split(","))), "passes": times}
+            name: {"values": _fingerprint(calibration, parse_label(name)), "passes": times}
             for name, times in passes.items()
         }
         durable.write_record(path, {"targets": stored}, FRESHNESS_VERSION)

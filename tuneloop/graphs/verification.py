@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from tuneloop.commits.changes import changes_settings, old_values, settings_touched
 from tuneloop.device.calibration import Calibration, Change, Target
+from tuneloop.device.targets import parse_label
 from tuneloop.protocols.checks.comparison import SubjectComparison, play_comparisons
 from tuneloop.protocols.checks.subjects import Subject, find_subjects
 from tuneloop.runs.records.results import TargetResult, compose
@@ -73,7 +74,7 @@ def _find_changed(end: Calibration, results: Sequence[TargetResult]) -> dict[str
             in_effect.setdefault(result.target, []).append(result)
     changed = {}
     for name, own in in_effect.items():
-        target = tuple(name.split(","))
+        target = parse_label(name)
         if not changes_settings(compose(own)):
             continue
         # A classifier that was fitted to single shots needs no second opinion.

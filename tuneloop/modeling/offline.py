@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from tuneloop import signals
-from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.calibration import Calibration
 from tuneloop.device.platform_folder import find_platform
+from tuneloop.device.targets import parse_label
 from tuneloop.errors import BadInput, explain_write_errors
 from tuneloop.modeling.stored import StoredModel, save_belief
 from tuneloop.report import leave_report
@@ -44,7 +45,7 @@ def record_run(
     step_files: Mapping[str, Any] | None = None,
 ) -> Run:
     """Record finished work as a run of one step, with any `model` that it made, and report it."""
-    targets: list[Target] = [tuple(result.target.split(",")) for result in results]
+    targets = [parse_label(result.target) for result in results]
     with signals.deferred(), explain_write_errors():
         run = start_run(name, request)
         step = run.step(1)

@@ -13,7 +13,7 @@ from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.device.platform_folder import PlatformFolder
 from tuneloop.device.playback import batching
-from tuneloop.device.targets import label, resolve
+from tuneloop.device.targets import label, parse_label, resolve
 from tuneloop.errors import BadInput, NoEstimate
 from tuneloop.modeling.chip import require_target
 from tuneloop.modeling.circuits import outcomes
@@ -122,7 +122,7 @@ def _transpile_request(
     changes: dict[str, Any] = {}
     if "proposal" in arguments:
         start = Start.model_validate(arguments["proposal"])
-        proposed = [tuple(name.split(",")) for name in start.proposals]
+        proposed = [parse_label(name) for name in start.proposals]
         within = [part for part in proposed if set(part) <= set(target)]
         for part in within or [target]:
             calibration = start.applied(calibration, part)

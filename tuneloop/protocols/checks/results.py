@@ -13,6 +13,7 @@ from tuneloop.commits.grounds import Grounds
 from tuneloop.device.calibration import Calibration, Target
 from tuneloop.device.gates import Gates
 from tuneloop.device.platform_folder import reopen_platform
+from tuneloop.device.targets import parse_label
 from tuneloop.errors import BadInput, TuneloopError, explain_write_errors
 from tuneloop.protocols.checks.comparison import SubjectComparison, play_comparisons
 from tuneloop.protocols.checks.dependents import measure_phases, needs_new_phases
@@ -39,7 +40,7 @@ class _Candidate:
 
     @property
     def target(self) -> Target:
-        return tuple(self.result.target.split(","))
+        return parse_label(self.result.target)
 
     @property
     def new(self) -> Calibration:

@@ -8,6 +8,7 @@ from typing import Any
 
 from tuneloop import signals
 from tuneloop.device.calibration import NO_PLATFORM
+from tuneloop.device.targets import parse_label
 from tuneloop.errors import BadInput
 from tuneloop.protocols.command import refit_run
 from tuneloop.protocols.lookup import ConfiguredProtocol, ProtocolSpec, load_protocol
@@ -100,7 +101,7 @@ def _fit_and_record(
     with signals.deferred():
         record = start_run(None, request)
         for number, ((chosen, sweeps), judged) in enumerate(zip(steps, verdicts, strict=True), 1):
-            step, targets = record.step(number), [tuple(name.split(",")) for name in sweeps]
+            step, targets = record.step(number), [parse_label(name) for name in sweeps]
             step.begin(step_spec(chosen, targets, fit=True, propose=False), NO_PLATFORM)
             for target, sweep in zip(targets, sweeps.values(), strict=True):
                 save_sweep(step, target, sweep)
