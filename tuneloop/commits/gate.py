@@ -28,6 +28,7 @@ _OVERRULABLE: dict[Grounds, str] = {
     "unchecked": "it has not been played against the present values",
     "worse": "it is worse than the present values",
 }
+"""The grounds that the gate refuses unless it is given `--no-verify`, each with its objection."""
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,14 @@ def commit_proposals(
         with lock_platform(folder):
             files = PlatformFiles(folder)
             for target, objection in _find_objections(folder, files, proposals, verify).items():
+                # A resumed run finds its own commit in the way. That commit is then the verdict.
                 earlier = history.made_from(folder, origin, target)
                 verdicts[target] = earlier or CommitRefused(objection)
             accepted: list[TargetEdits] = []
-            for target in dict.fromkeys(p.target for p in proposals if p.target not in verdicts):
-                accepted += _apply(folder, files, [p for p in proposals if p.target == target])
+            for target in dict.fromkeys(proposal.target for proposal in proposals):
+                if target not in verdicts:
+                    own = [proposal for proposal in proposals if proposal.target == target]
+                    accepted += _edit_files(folder, files, own)
             if accepted:
                 entry = history.new_entry(folder, accepted, run=run, origin=origin, graph=graph)
                 write_commit(folder, files, entry)
@@ -97,16 +101,18 @@ def _find_objections(
     objections: dict[str, str] = {}
     loaded = files.as_loaded()
     limits = read_limits(folder, proposals[0].measured_on.limits.model_dump())
-    while objection := _first_objection(
-        [p for p in proposals if p.target not in objections], loaded, limits, verify
-    ):
+    while True:
+        remaining = [proposal for proposal in proposals if proposal.target not in objections]
+        objection = _first_objection(remaining, loaded, limits, verify)
+        if not objection:
+            return objections
         objections |= objection
-    return objections
 
 
 def _first_objection(
     proposals: Sequence[Proposal], document: dict[str, Any], limits: Limits, verify: bool
 ) -> dict[str, str]:
+    """The first target that may not be written, with the reason. It is empty if all may."""
     for proposal in proposals:
         now = proposal.measured_on.model_copy(update={"document": document, "limits": limits})
         objection = (
@@ -131,6 +137,7 @@ def _check_staleness(proposal: Proposal, now: Calibration) -> str | None:
         return moved
     if proposal.grounds in ("set", "put back"):
         return None  # No measurement that could go stale speaks for these.
+    # What the step has changed itself does not make its evidence stale.
     own = {path: now.get(path) for path in (*proposal.own_paths, *proposal.changes)}
     then = proposal.measured_on.with_changes({p: v for p, v in own.items() if v is not None})
     basis = basis_paths(then, parse_label(proposal.target), proposal.changes)
@@ -149,7 +156,10 @@ def _check_limits(proposal: Proposal, now: Calibration) -> str | None:
 
 
 def _flux_gates_within_limits(calibration: Calibration) -> dict[str, Any]:
-    """Flux pulses ride on the bias, so a new bias can carry them past the limit."""
+    """The pairs' natives, by path, that keep to the limits at the present bias.
+
+    A flux pulse adds to the bias, so these have to be checked again under a new one.
+    """
     within: dict[str, Any] = {}
     for pair, natives in paths.children(calibration.get("native_gates.two_qubit")):
         for gate, native in paths.children(natives):
@@ -160,13 +170,17 @@ def _flux_gates_within_limits(calibration: Calibration) -> dict[str, Any]:
     return within
 
 
-def _apply(folder: Path, files: PlatformFiles, proposals: Sequence[Proposal]) -> list[TargetEdits]:
+def _edit_files(
+    folder: Path, files: PlatformFiles, proposals: Sequence[Proposal]
+) -> list[TargetEdits]:
     """Edit the files' text for one target."""
     target = proposals[0].target
     evidence = " ".join(proposal.evidence for proposal in proposals)
     if undoes := {number for proposal in proposals for number in proposal.undoes}:
-        entries = [entry for entry in history.read_history(folder) if entry.id in undoes]
-        made = [(e.id, edits) for e in entries for edits in e.targets if edits.target == target]
+        made = []
+        for entry in history.read_history(folder):
+            if entry.id in undoes:
+                made += [(entry.id, edits) for edits in entry.targets if edits.target == target]
         return revert_edits(files, made, reason=evidence)
     if any(proposal.grounds in _OVERRULABLE for proposal in proposals):
         evidence += " Committed with --no-verify."

@@ -60,7 +60,9 @@ class Commit(BaseModel, frozen=True):
     @property
     def run_id(self) -> str:
         """Tells apart two runs of one name. A monitor's rounds all have the monitor's."""
-        return (self.origin or "").partition("/")[0].rpartition(".")[2]
+        # An origin is `UID/PLACE`. In a monitor's round, the uid is `ROUND.MONITOR`.
+        uid = (self.origin or "").partition("/")[0]
+        return uid.rpartition(".")[2]
 
     @property
     def undoes(self) -> list[int]:

@@ -49,9 +49,9 @@ def undo_commits(
         raise BadInput(f"Nothing was committed to {folder}, so there is nothing to roll back.")
     with lock_platform(folder):
         entries, files = history.read_history(folder), PlatformFiles(folder)
-        chosen = to_undo(entries, which, [] if ALL_QUBITS in labels else labels)
+        chosen = _choose_edits(entries, which, [] if ALL_QUBITS in labels else labels)
         reverted = revert_edits(files, chosen)
-        _announce(_only(entries, chosen))
+        _announce(_narrow_entries(entries, chosen))
         return write_commit(folder, files, history.new_entry(folder, reverted))
 
 
@@ -94,24 +94,27 @@ def revert_edits(
                 undoes=number,
             )
         )
-        reason = ""
+        reason = ""  # The history gives it once.
     return reverted
 
 
-def _only(entries: list[Commit], chosen: list[tuple[int, TargetEdits]]) -> list[Commit]:
+def _narrow_entries(entries: list[Commit], chosen: list[tuple[int, TargetEdits]]) -> list[Commit]:
     """The entries that the chosen edits belong to, each with those edits alone."""
-    parts = {e.id: [edits for number, edits in chosen if number == e.id] for e in entries}
-    return [e.model_copy(update={"targets": parts[e.id]}) for e in entries if parts[e.id]]
+    narrowed = []
+    for entry in entries:
+        if own := [edits for number, edits in chosen if number == entry.id]:
+            narrowed.append(entry.model_copy(update={"targets": own}))
+    return narrowed
 
 
-def to_undo(
+def _choose_edits(
     entries: list[Commit], which: Which, targets: Sequence[str]
 ) -> list[tuple[int, TargetEdits]]:
     """The standing edits that `which` names, each with its commit's number, oldest first."""
     gone, wanted = undone(entries), [set(target.split(",")) for target in targets]
     standing = [
         (entry.id, edits)
-        for entry in _named(entries, which)
+        for entry in _find_commits(entries, which)
         for edits in entry.targets
         if (entry.id, edits.target) not in gone
         and (not wanted or set(edits.target.split(",")) in wanted)
@@ -130,7 +133,8 @@ def to_undo(
     return [(number, edits) for number, edits in standing if graphs[number] == graphs[latest]]
 
 
-def _named(entries: list[Commit], which: Which) -> list[Commit]:
+def _find_commits(entries: list[Commit], which: Which) -> list[Commit]:
+    """The commits that `which` can mean. A rollback is among them only if its number is given."""
     # To undo what a graph has put back would be to bring back the values that it rejected.
     forward = [entry for entry in entries if not entry.undoes]
     if which is None:

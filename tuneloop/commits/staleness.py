@@ -1,5 +1,6 @@
 """What a measurement rests on, and whether any of that has moved since."""
 
+import itertools
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -11,8 +12,9 @@ from tuneloop.device.calibration import Calibration, Target
 def basis_paths(calibration: Calibration, target: Target, changed: Collection[str]) -> list[str]:
     """The natives, configs and biases on which the evidence for changing some paths rests.
 
-    A record of a measurement rests on nothing, since it changes nothing that plays. A gain in a
-    gate stays one under a new classifier, so the acquisition counts only for the readout.
+    A record of a measurement rests on nothing, since it changes nothing that plays. A better gate
+    is still better under a new classifier, so the acquisition's config counts only for changes
+    to the readout.
     """
     touched = settings_touched(calibration, changed)
     if not touched:
@@ -32,15 +34,17 @@ def neighbour_biases(calibration: Calibration, target: Target) -> list[str]:
     """
     near: set[str | None] = set()
     far: set[str] = set()
-    for first in calibration.qubits:
-        for second in calibration.qubits:
-            if first < second and calibration.pair_key(first, second):
-                lines = calibration.footprint((first, second))
-                (near if {first, second} & set(target) else far).update(lines)
+    for pair in itertools.combinations(sorted(calibration.qubits), 2):
+        if not calibration.pair_key(*pair):
+            continue
+        if set(pair) & set(target):
+            near |= calibration.footprint(pair)
+        else:
+            far |= calibration.footprint(pair)
     near |= {coupler.flux for coupler in calibration.couplers.values()} - far
-    own = calibration.footprint(target)
+    near -= calibration.footprint(target)
     elements = (*calibration.qubits.values(), *calibration.couplers.values())
-    return [f"configs.{e.flux}.offset" for e in elements if e.flux and e.flux in near - own]
+    return [f"configs.{each.flux}.offset" for each in elements if each.flux and each.flux in near]
 
 
 def find_moved(document: Any, expected: Mapping[str, Any]) -> str | None:
@@ -53,14 +57,21 @@ def find_moved(document: Any, expected: Mapping[str, Any]) -> str | None:
 
 
 def _differences(path: str, was: Any, now: Any) -> Iterable[tuple[str, Any, Any]]:
-    """Fields that only one side has are defaults, which vary with Qibolab's version."""
+    """The path, the old and the new value of each place that differs.
+
+    A field that only one side has is passed over. It is a default, and those vary with Qibolab's
+    version.
+    """
     if isinstance(was, dict) and isinstance(now, dict):
-        for key in (key for key in was if key in now):
-            yield from _differences(f"{path}.{key}", was[key], now[key])
+        for key in was:
+            if key in now:
+                yield from _differences(f"{path}.{key}", was[key], now[key])
+    elif was == now:
+        return
     elif isinstance(was, list) and isinstance(now, list) and len(was) == len(now):
-        for index, both in enumerate(zip(was, now, strict=True) if was != now else ()):
-            yield from _differences(f"{path}.{index}", *both)
-    elif was != now:
+        for index, (old, new) in enumerate(zip(was, now, strict=True)):
+            yield from _differences(f"{path}.{index}", old, new)
+    else:
         yield path, was, now
 
 

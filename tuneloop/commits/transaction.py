@@ -140,11 +140,13 @@ def _take_back(files: PlatformFiles, published: list[Path], pending: Path, final
 
 
 def _recover(folder: Path) -> None:
+    """Finish each half-made commit, or drop it if none of its edits reached the files."""
     for number in history.entry_numbers(folder, _PENDING):
         pending = history.entry_path(folder, number, _PENDING)
         entry, files = history.read_entry(pending), PlatformFiles(folder)
         edits = [edit for target in entry.targets for edit in target.edits]
-        if not any(files.get(edit.path) == edit.new != edit.old for edit in edits):
+        changing = [edit for edit in edits if edit.new != edit.old]
+        if not any(files.get(edit.path) == edit.new for edit in changing):
             pending.unlink()
             continue
         for edit in edits:
