@@ -1,4 +1,4 @@
-"""`optimize` and `measure`."""
+"""`optimize` and `measure`. Their work is done in `tuning/study.py` and `tuning/measure.py`."""
 
 from __future__ import annotations
 

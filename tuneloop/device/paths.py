@@ -21,7 +21,8 @@ def split(document: Any, path: str) -> Keys:
         if isinstance(node, dict) or len(keys) == 2:
             known = _known_keys(document, keys, node)
             for length, key in enumerate(itertools.accumulate(steps, "{}.{}".format), start=1):
-                taken = length if key in known else taken
+                if key in known:
+                    taken = length
         step, steps = ".".join(steps[:taken]), steps[taken:]
         keys.append(int(step) if isinstance(node, list) and step.isdecimal() else step)
         node = child(node, keys[-1])

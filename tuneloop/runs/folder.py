@@ -89,7 +89,7 @@ class Run:
         """Be the only process that writes to this run."""
         busy = BadInput(f"Another process is driving the run {self.name}. Wait for it, or stop it.")
         with durable.locked(self.folder / "lock", 0, busy):
-            vars(self).pop("record", None)
+            vars(self).pop("record", None)  # Another process may have saved it since it was read.
             yield
 
     @property

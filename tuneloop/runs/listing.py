@@ -37,15 +37,16 @@ class RunSummary:
         """Each outcome, and how to say it: `("kept", "3 unchanged")`."""
         if self.status != "finished":
             return [(self.status, self.status)]
-        said = ("recorded" if t in self.recorded else each for t, each in self.outcomes.items())
-        counts = dict(Counter(said).most_common())
-        several = len(self.outcomes) > 1
+        outcomes = [
+            "recorded" if target in self.recorded else outcome
+            for target, outcome in self.outcomes.items()
+        ]
+        counts = dict(Counter(outcomes).most_common())
         undone = {"rolled back": self.rolled_back, "partly rolled back": self.partly_rolled_back}
         counts |= {name: len(targets) for name, targets in undone.items() if targets}
-        words = {name: outcome_word(name) for name in counts}
-        return [
-            (name, f"{n} {words[name]}" if several else words[name]) for name, n in counts.items()
-        ]
+        if len(self.outcomes) > 1:
+            return [(name, f"{count} {outcome_word(name)}") for name, count in counts.items()]
+        return [(name, outcome_word(name)) for name in counts]
 
 
 def _undone_on(platform: Path) -> set[tuple[int, str]]:

@@ -35,7 +35,7 @@ def make_proposal(step: Step, result: TargetResult, together: Sequence[TargetRes
 
 
 def _grounds_by_kind(step: Step, result: TargetResult) -> Grounds:
-    """For a result that does not state its grounds, as none stored by the first release does."""
+    """The grounds of a result that states none: a study's, or one that the first release stored."""
     kind = step.spec.kind
     if kind == "study":
         return "verified" if result.before and result.after else "unchecked"
@@ -47,19 +47,22 @@ def _grounds_by_kind(step: Step, result: TargetResult) -> Grounds:
 def find_waiting(steps: Sequence[Step], *, verify: bool) -> list[tuple[Step, TargetResult]]:
     """The results that `tuneloop commit` takes to the gate, in the order of their steps.
 
-    One that was held back as worse counts only if no later step has moved the target on without
-    it. With `verify` it does not stand in the way of the target's good ones either.
+    A result that was held back as worse is left out if a later step has changed the target
+    without it. With `verify` it is also left out if the target has good results waiting, since
+    the gate would refuse those along with it.
     """
     every = [(step, result) for step in steps for result in step.results()]
     last_change = {r.target: r for _, r in every if changes_settings(r.changes)}
     good = {r.target for _, r in every if r.unwritten and not r.held_back}
-    waiting = [
-        (step, result)
-        for step, result in every
-        if result.unwritten
-        and (not result.held_back or result is last_change[result.target])
-        and not (result.held_back and verify and result.target in good)
-    ]
+    waiting = []
+    for step, result in every:
+        if not result.unwritten:
+            continue
+        if result.held_back:
+            is_overtaken = result is not last_change[result.target]
+            if is_overtaken or (verify and result.target in good):
+                continue
+        waiting.append((step, result))
     # What a graph has put back cancels out.
     return [
         (step, result)

@@ -103,6 +103,7 @@ class _ExperimentPlayer:
         task.evaluation.shots += shots
 
     def play(self, waiting: Sequence[tuple["_EstimateTask", Experiment]]) -> list[batching.Answer]:
+        """Play the experiments together, save their raw data, and give each task its own."""
         parts = []
         for task, asked in waiting:
             parts += [(task, changes, part) for changes, part in split_variants(asked)]
@@ -114,14 +115,15 @@ class _ExperimentPlayer:
         by_task: dict[_EstimateTask, list[batching.Answer]] = defaultdict(list)
         for (task, changes, asked), data in zip(parts, answers, strict=True):
             by_task[task].append(data)
-            if not isinstance(data, NoEstimate):
-                job, played = task.job, {**task.job.changes, **changes}
-                name = job.objective.name
-                qubits = (*job.target, *spectators_of(asked))
-                records.append(RawRecord(qubits, name, job.role, job.number, played, asked, data))
-                if qubits != job.target:
-                    # The device entered these shots under all the qubits, not under the target.
-                    self.step.charge(Cost(), {job.target: asked.total_shots})
+            if isinstance(data, NoEstimate):
+                continue
+            job, played = task.job, {**task.job.changes, **changes}
+            name = job.objective.name
+            qubits = (*job.target, *spectators_of(asked))
+            records.append(RawRecord(qubits, name, job.role, job.number, played, asked, data))
+            if qubits != job.target:
+                # The device entered these shots under all the qubits, not under the target.
+                self.step.charge(Cost(), {job.target: asked.total_shots})
         self.step.add_raw(records)
         return [_join_parts(by_task[task]) for task, _ in waiting]
 

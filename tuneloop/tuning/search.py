@@ -25,7 +25,10 @@ FAILURES_IN_A_ROW = 20
 _DETAILS = TypeAdapter(dict[str, Estimate])
 
 _TRIALS_AND_CALLS_ON_SQUARES = 84
-"""At about 3.2 s each on Qblox, they leave time to verify within five minutes."""
+"""The most trials and calls, counted together, of a search that sees only a sum of squares.
+
+At about 3.2 s each on Qblox, they leave time to verify within five minutes.
+"""
 
 
 class Search:
@@ -53,15 +56,17 @@ class Search:
         """Store the first candidate's estimate, or the reason that it has none."""
         attributes: dict[str, Any] = {"shots": shots}
         if isinstance(outcome, str):
+            state, value = TrialState.FAIL, None
             attributes["failure"] = outcome
         else:
+            state, value = TrialState.COMPLETE, float(outcome.value)
             attributes["stderr"] = float(outcome.stderr)
             attributes["details"] = _storable(outcome.details)
             if outcome.residuals:
                 attributes["residuals"] = _storable(outcome.residuals)
         trial = create_trial(
-            state=TrialState.FAIL if isinstance(outcome, str) else TrialState.COMPLETE,
-            value=None if isinstance(outcome, str) else float(outcome.value),
+            state=state,
+            value=value,
             params=values,
             distributions=self._distributions,
             user_attrs=attributes,
@@ -127,7 +132,7 @@ def _storable(estimates: Mapping[str, Estimate]) -> dict[str, dict[str, Any]]:
     return {
         name: {"value": float(each.value), "stderr": float(each.stderr), "unit": each.unit}
         for name, each in estimates.items()
-        if math.isfinite(each.value + each.stderr)
+        if math.isfinite(each.value) and math.isfinite(each.stderr)
     }
 
 

@@ -59,7 +59,7 @@ class Allowance:
 
 
 def target_key(target: Target) -> int:
-    """Seeds a target alike whichever others play beside it."""
+    """A number for a target's seeds, which does not depend on the targets that play beside it."""
     return zlib.crc32(label(target).encode())
 
 

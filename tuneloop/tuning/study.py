@@ -28,7 +28,7 @@ from tuneloop.tuning.verdicts import choose_sides, judge_candidate
 from tuneloop.tuning.verification import Side, Verifier
 
 SEARCH_SHARE = 0.6
-"""Of a budget in shots or time. The rest, and all that the search leaves, is for verification."""
+"""The part of a budget in shots or time that the search may spend. The rest is for verification."""
 
 
 def perform_study(invocation: Invocation) -> Run:
@@ -114,9 +114,10 @@ def verify_candidates(
     study, began, now = work.study, work.step.calibration, work.session.calibration
     sides = {}
     for target, candidate in candidates.items():
-        if candidate.failure is None and (
-            both := choose_sides(study, target, candidate, began, now)
-        ):
+        if candidate.failure is not None:
+            continue
+        both = choose_sides(study, target, candidate, began, now)
+        if both is not None:
             sides[target] = both
 
     verified = _compare_sides(work, sides, guard=False)
@@ -168,19 +169,21 @@ def _run_stage(
     """Play the stage of this number, counted from 1, unless the step has stored its outcome."""
     stages, step = work.study.stages, work.step
     stage = stages[number - 1]
-    searches = [n for n, each in enumerate(stages, start=1) if each.space] or [len(stages)]
+    searches = [n for n, each in enumerate(stages, start=1) if each.space]
+    if not searches:
+        searches = [len(stages)]  # Where all stages only measure, the last counts as the search.
     # An extension continues the last search, and repeats the stages after it.
-    totals = work.session.run.record.extension if number >= searches[-1] else []
-    record = f"stage-{number}.{len(totals)}"
+    extended_trials = work.session.run.record.extension if number >= searches[-1] else []
+    record = f"stage-{number}.{len(extended_trials)}"
     if not step.has(record):
         # Each search may spend up to its equal part of the share, with what earlier ones left.
         searches_so_far = len([n for n in searches if n <= number])
         share = SEARCH_SHARE * searches_so_far / len(searches)
         allowance = Allowance(
-            trials=totals[-1] if totals else stage.trials,
+            trials=extended_trials[-1] if extended_trials else stage.trials,
             max_shots=work.max_shots(share if number in searches else 1.0),
             deadline=work.deadline(share),
-            exhaust=bool(totals),
+            exhaust=bool(extended_trials),
         )
         runner = StageRunner(
             work.session, step, work.study.name, stage=stage, number=number, allowance=allowance

@@ -99,11 +99,9 @@ class Stage:
 
     def optimizer_name(self) -> str:
         chosen = split_spec(self.chosen_optimizer())[0]
-        return (
-            chosen
-            if isinstance(chosen, str)
-            else getattr(chosen, "__name__", type(chosen).__name__)
-        )
+        if isinstance(chosen, str):
+            return chosen
+        return getattr(chosen, "__name__", type(chosen).__name__)
 
 
 @dataclass(frozen=True)
@@ -205,11 +203,14 @@ def load_study(
     for place, stage in written:
         # The caller's options are for the first objective or, with `prove: guard`, for `verify:`.
         own_options = {} if stages or proves_guard else objective_options
+        stage_objective = _load_stage_objective(document, place, stage, objective, own_options)
+        if space is None:
+            stage_space = _load_stage_space(document, place, stage)
+        else:
+            stage_space = load_space(space)
         loaded = Stage(
-            objective=_load_stage_objective(document, place, stage, objective, own_options),
-            space=load_space(space)
-            if space is not None
-            else _load_stage_space(document, place, stage),
+            objective=stage_objective,
+            space=stage_space,
             optimizer=_merge_optimizer(
                 stage.optimizer or spec.optimizer, optimizer, optimizer_options
             ),

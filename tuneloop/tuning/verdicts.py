@@ -87,17 +87,13 @@ def judge_candidate(
 def _decide(verified: Comparison, guarded: Comparison | None) -> tuple[Outcome, str]:
     for comparison in filter(None, (verified, guarded)):
         if comparison.verdict == "failed":
-            return (
-                "failed",
-                f"Verification with {comparison.objective} failed. {comparison.failures[-1]}",
-            )
+            cause = comparison.failures[-1]
+            return "failed", f"Verification with {comparison.objective} failed. {cause}"
         if not comparison.has_enough_looks:
             return "kept", f"Not verified with {comparison.objective}. {comparison.cut_short}"
     if verified.verdict != "better":
-        return (
-            "kept",
-            f"No proven gain: {_describe_change(verified)}. {verified.cut_short or ''}".strip(),
-        )
+        cause = verified.cut_short or ""
+        return "kept", f"No proven gain: {_describe_change(verified)}. {cause}".strip()
     if guarded is not None and guarded.verdict == "worse":
         return "kept", f"The gain would spoil the gate: {_describe_change(guarded)}."
     if guarded is not None and guarded.verdict == "unclear":

@@ -25,6 +25,7 @@ _MOST_LOOKS_AT_ONCE = 4
 _CLOSER_LOOKS = 5
 """The most estimates of an accepted pair gate alone. They refine its figure, and decide nothing."""
 _RESOLVED_SIGMAS = 3
+"""That figure needs no refining once it lies this many standard errors from 0."""
 
 
 @dataclass(frozen=True)
@@ -78,12 +79,16 @@ class Verifier:
         return states
 
     def _needs_pilot(self, state: Comparison) -> bool:
-        """An objective with residuals covers its whole range at once; others choose a depth."""
+        """Whether the objective still needs a first estimate, by which it chooses its depth.
+
+        One with residuals never does, since it covers its whole range at once.
+        """
         return state.pilot is None and not self.objective.residuals
 
     def _next_jobs(
         self, target: Target, state: Comparison, current: Side, candidate: Side
     ) -> list[Job]:
+        """What one target plays in the next call: its pilot, or some looks."""
         completed = len(state.before)
         first_look = completed + len(state.failures)
         is_pilot = self._needs_pilot(state)
@@ -151,7 +156,11 @@ class Verifier:
     def _refine_pair_estimates(
         self, states: Mapping[Target, Comparison], sides: Mapping[Target, tuple[Side, Side]]
     ) -> None:
-        """A pair with unknown phases sets so shallow a depth that its new gate is not resolved."""
+        """Measure each accepted pair gate again on its own, until its error stands out from 0.
+
+        The looks chose their depth by the old gate. If that had unknown phases, they were too
+        shallow to resolve the error of the new one.
+        """
         for look in range(_CLOSER_LOOKS):
             jobs = []
             for target, state in states.items():
@@ -161,7 +170,7 @@ class Verifier:
                 is_resolved = abs(after.value) >= _RESOLVED_SIGMAS * after.stderr
                 if is_resolved or time.monotonic() >= self.deadline:
                     continue
-                number = MAX_LOOKS + FAILED_LOOKS + look
+                number = MAX_LOOKS + FAILED_LOOKS + look  # No look of the comparison has it.
                 job = Job(
                     self.objective,
                     target,

@@ -26,6 +26,7 @@ WORSE_SIGMAS = 1.5
 GUARD_MARGIN = 0.2
 """A guard passes a candidate only once a loss of this fraction is ruled out."""
 FAILED_LOOKS = 3
+"""A verification fails once this many looks have given no estimate."""
 DEGREES_OF_FREEDOM = "degrees_of_freedom"
 """The detail in which a fit says that its own scatter has already checked its error bar."""
 
@@ -33,7 +34,7 @@ _GUARD_SIGMAS = 2.0
 _NEGLIGIBLE_TOLERANCES = 10
 """A cost that is near 0 has no meaningful fraction. This many tolerances stand in for one."""
 _LARGE_GAIN = 0.5
-"""No early end comes while a gain of this fraction is still plausible."""
+"""Verification does not stop early while a gain of this fraction is still plausible."""
 _DOUBTED_VARIANCE = 4.0
 _DOUBT_WEIGHT = 1.5
 """Error bars count as twice their size until repeats show otherwise, with the weight of this
@@ -41,6 +42,7 @@ many repeats. With bars that are truly half the noise, false accepts stay near 1
 _WELL_CHECKED = 10
 """With this many degrees of freedom in each estimate, one look can decide."""
 _WELL_CHECKED_LOOKS = 4
+"""The most looks that are spent on proving a gain with such estimates."""
 _WORTHWHILE_TOLERANCES = 3
 """An unproven gain below this many of the objective's tolerances is not worth another call."""
 
@@ -165,6 +167,8 @@ class Comparison(BaseModel):
 
     def _is_out_of_reach(self, sigmas: float) -> bool:
         """Whether more looks could no longer show a gain, even if it is above the one seen."""
+        # `reach` is a hopeful guess of the sigmas at the last look. They grow as the square root
+        # of the number of looks.
         looks = len(self.before)
         if self.is_well_checked:
             reach = (sigmas + 0.5) * math.sqrt(_WELL_CHECKED_LOOKS / looks)
@@ -173,11 +177,11 @@ class Comparison(BaseModel):
         if looks >= USUAL_LOOKS:
             reach = (sigmas + 0.5) * math.sqrt(MAX_LOOKS / looks)
             return looks >= MAX_LOOKS or reach < ACCEPT_SIGMAS
-        # Early looks can be blunt, while the objective is still finding its depth.
+        # Early looks can be insensitive, while the objective is still finding its depth.
         gain = self.gain()
         if gain.value + 1.5 * gain.stderr > _LARGE_GAIN * abs(self.means()[0].value):
             return False
-        # By then the repeats may also have shown the error bars to be honest.
+        # Later repeats may show the error bars to be right, so the widening is taken back out.
         reach = (sigmas * self.widening() + 1.5) * math.sqrt(USUAL_LOOKS / looks)
         return reach < ACCEPT_SIGMAS
 
@@ -199,7 +203,10 @@ def _mean(estimates: Sequence[Estimate]) -> Estimate:
 
 
 def _length(residuals: Sequence[Estimate]) -> Estimate:
-    """The root of the sum of squares, less what noise adds to it. Unlike the sum, it is normal."""
+    """The root of the sum of squares, less what noise adds to it.
+
+    Its error is close to normally distributed, which that of the sum itself is not.
+    """
     squares = sum(residual.value**2 for residual in residuals)
     noise = sum(residual.stderr**2 for residual in residuals)
     if not squares:

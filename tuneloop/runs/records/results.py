@@ -176,6 +176,7 @@ def _in_effect(results: list[TargetResult]) -> list[TargetResult]:
     for result in results:
         counted.append(result)
         if result.grounds == "put back" and not result.refused:
+            # Go back to where the changes cancel. The verdict, without changes, replaces those.
             for start in reversed(range(len(counted) - 1)):
                 if not compose(r for r in counted[start:] if not r.held_back):
                     counted[start:] = [result.model_copy(update={"changes": {}, "commit": None})]
