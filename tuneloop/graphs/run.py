@@ -19,7 +19,15 @@ from tuneloop.runs.step import Step, StepSpec
 
 Orchestrator = Callable[[Walk], object]
 VERDICT_KIND = "verdict"
-_PASSED_OVER = ("in spec", "fresh", "skipped", "waiting", "held back")
+_HEADINGS = {
+    "in spec": "in spec",
+    "fresh": "fresh",
+    "skipped": "skipped",
+    "waiting": "skipped",
+    "held back": "held back",
+    "failed": "optional, and failed",  # Any other failure replaces the whole list.
+}
+"""By outcome, the heading under which a verdict lists a step. All other steps ran."""
 
 
 @dataclass(frozen=True)
@@ -160,9 +168,7 @@ def _verdict(
     dropped = [cell.reason for cell in cells.values() if cell.dropped]
     groups: dict[str, list[str]] = {}
     for node, cell in cells.items():
-        kind = "optional, and failed" if cell.outcome == "failed" else cell.outcome
-        title = kind if kind in _PASSED_OVER or cell.outcome == "failed" else "ran"
-        groups.setdefault("skipped" if title == "waiting" else title, []).append(node.name)
+        groups.setdefault(_HEADINGS.get(cell.outcome, "ran"), []).append(node.name)
     outcome: Outcome = "measured" if groups.keys() == {"ran"} else "kept"
     reason = " ".join(
         f"{title.capitalize()}: {', '.join(names)}." for title, names in groups.items()

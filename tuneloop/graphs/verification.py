@@ -47,7 +47,9 @@ def judge_graph(
     own = {name: _comparisons_of(each, comparisons) for name, each in changed.items()}
 
     causes: dict[str, str] = {}
-    for verdict in (verdict for verdict in verdicts if verdict.target in changed):
+    for verdict in verdicts:
+        if verdict.target not in changed:
+            continue
         if cause := _cause_to_put_back(verdict, changed[verdict.target], own[verdict.target]):
             causes[verdict.target] = cause
     qubits_put_back = {name for name in causes if len(changed[name].target) == 1}
@@ -142,7 +144,7 @@ def _with_figures(
     if not own.merits:
         return verdict
     merit = (own.worse or own.merits)[0]
-    # What a target reads that does not work is no figure of its gates.
+    # A target that did not work gave readings that say nothing about its gates.
     figures = {"before": merit.before if own.worked else None, "after": merit.after}
     reason = verdict.reason
     if not own.worked:

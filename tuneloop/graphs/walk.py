@@ -44,7 +44,8 @@ class Walk:
         self._session, self._assigned, self._log = session, assigned, log
         self._cells = {node.name: node.cells for node in log.record.nodes}
         self._ran: set[tuple[Node, Target]] = set()
-        self._looks: dict[tuple[str, Target], tuple[TargetResult, int]] = {}
+        self._checks: dict[tuple[str, Target], tuple[TargetResult, int]] = {}
+        """By action and target, the result of a check and the number of the step that played it."""
         targets = dict.fromkeys(target for group in assigned.values() for target in group)
         platform, twin = session.run.platform_folder, session.device.twin
         self._began: float = log.decide(lambda: time.time() + (twin.now if twin else 0))
@@ -158,9 +159,8 @@ class Walk:
             0
         """
         for target in targets:
-            self._settle(
-                step, target, "fresh" if self.is_fresh(step, target) else "skipped", reason
-            )
+            outcome = "fresh" if self.is_fresh(step, target) else "skipped"
+            self._settle(step, target, outcome, reason)
         self._log.save()
 
     def check(self, step: Node, targets: Sequence[Target]) -> dict[Target, Health]:
@@ -184,7 +184,7 @@ class Walk:
         if step.check is None:
             return dict.fromkeys(targets, "out of spec")
         health: dict[Target, Health] = {}
-        for target, result in self._look(step, step.check, targets).items():
+        for target, result in self._play_check(step, step.check, targets).items():
             health[target], reason = _judge(step.check, result)
             if health[target] == "in spec":
                 self._settle(step, target, "in spec", reason or f"It holds that {step.check}.")
@@ -222,7 +222,7 @@ class Walk:
             if step.until is None or not good:
                 break
             pending = []
-            seen = self._look(step, step.until, [*good]) if step.until.action else good
+            seen = self._play_check(step, step.until, [*good]) if step.until.action else good
             for target, result in seen.items():
                 health, reason = _judge(step.until, result)
                 if health == "in spec":
@@ -230,12 +230,9 @@ class Walk:
                 elif health == "out of spec" and turn < step.at_most:
                     pending.append(target)
                 else:
-                    self._settle(
-                        step,
-                        target,
-                        "failed",
-                        reason if turn == 1 else f"After {turn} turns: {reason}",
-                    )
+                    if turn > 1:
+                        reason = f"After {turn} turns: {reason}"
+                    self._settle(step, target, "failed", reason)
         for target in targets:
             if self.outcome(step, target) in ("failed", "skipped"):
                 self._passes[label(target)].pop(_key(step), None)
@@ -249,6 +246,7 @@ class Walk:
         return self._passes
 
     def _attempt(self, step: Node, targets: Sequence[Target]) -> dict[Target, TargetResult]:
+        """Run the step once, and then each of its retries on the targets that still fail."""
         results = self._play(step, step.action, targets)
         for action in step.retries:
             failed = [target for target in targets if results[target].outcome == "failed"]
@@ -256,32 +254,45 @@ class Walk:
             results |= self._play(step, action, [t for t in failed if t not in refusals])
         for target, result in results.items():
             self._ran.add((step, target))
-            self._looks = {k: v for k, v in self._looks.items() if not overlap(k[1], target)}
+            self._forget_checks(target)
             if changes_settings(result.changes) and not result.held_back:
                 self._outdate(step, target)
         return results
 
+    def _forget_checks(self, target: Target) -> None:
+        """Drop the data of every check that shares a qubit with the target."""
+        for action, checked in list(self._checks):
+            if overlap(checked, target):
+                del self._checks[action, checked]
+
     def _outdate(self, changed: Node, target: Target) -> None:
+        """The steps that build on a changed one are no longer fresh on the target's qubits."""
         for step in self.steps:
-            for other in self._assigned[step.name] if changed in step.upstream else ():
+            if changed not in step.upstream:
+                continue
+            for other in self._assigned[step.name]:
                 if overlap(target, other):
                     self._passes[label(other)].pop(_key(step), None)
 
-    def _look(
+    def _play_check(
         self, step: Node, criterion: Criterion, targets: Sequence[Target]
     ) -> dict[Target, TargetResult]:
-        """Steps that have the same check share its data, until one of them runs."""
+        """Measure what a criterion judges.
+
+        Steps that have the same check share its data, until any step runs on the target.
+        """
         action = criterion.action or step.action
-        unseen = [target for target in targets if (action.identity, target) not in self._looks]
+        unseen = [target for target in targets if (action.identity, target) not in self._checks]
         refusals = self._refusals(action, unseen)
         seen = self._play(step, action, [t for t in unseen if t not in refusals], "checking")
         for target, result in seen.items():
-            self._looks[action.identity, target] = result, self._session.steps_begun
+            self._checks[action.identity, target] = result, self._session.steps_begun
         for target, refusal in refusals.items():
             seen[target] = TargetResult(target=label(target), outcome="failed", reason=refusal)
-        for target in (target for target in targets if target not in seen):
-            seen[target], number = self._looks[action.identity, target]
-            self._cell(step, target).steps.append(number)
+        for target in targets:
+            if target not in seen:
+                seen[target], number = self._checks[action.identity, target]
+                self._cell(step, target).steps.append(number)
         return {target: seen[target] for target in targets}
 
     def _refusals(self, action: Action, targets: Sequence[Target]) -> dict[Target, str]:
@@ -300,6 +311,7 @@ class Walk:
     def _play(
         self, step: Node, action: Action, targets: Sequence[Target], doing: str | None = None
     ) -> dict[Target, TargetResult]:
+        """Run an action, and report its progress under the name of the graph's step."""
         if not targets:
             return {}
         session, listener = self._session, self._session.listener
@@ -318,6 +330,7 @@ class Walk:
         return {target: results[label(target)] for target in targets}
 
     def _obstacle(self, step: Node, target: Target) -> str | None:
+        """Say which earlier failure keeps the step from running on the target, if one does."""
         for earlier in self.steps:
             if earlier in step.upstream and earlier.skip_failed and not earlier.optional:
                 for part in self._assigned[earlier.name]:
@@ -341,6 +354,7 @@ class Walk:
         self._settle(step, target, outcome, result.reason)
 
     def _settle(self, step: Node, target: Target, outcome: str, reason: str) -> None:
+        """Record how the step stands for the target, and report it if that is news."""
         cell = self._cell(step, target)
         if (cell.outcome, cell.reason) != (outcome, reason):
             cell.outcome, cell.reason = outcome, reason
@@ -352,7 +366,7 @@ def _key(step: Node) -> str:
 
 
 def _troubled(result: TargetResult) -> bool:
-    """Later steps cannot build on a commit that was refused."""
+    """Whether later steps cannot build on the result: it failed, or its commit was refused."""
     return result.outcome == "failed" or result.refused
 
 

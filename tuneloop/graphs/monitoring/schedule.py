@@ -55,7 +55,8 @@ class Monitor:
         run = self._run = session.run
         self._step, self._simulated = run.step(1), run.record.twin
         asked = run.record.request
-        self._platform = Path(asked.platform or "").name + " (rehearsal)" * asked.simulate
+        platform = Path(asked.platform or "").name
+        self._platform = f"{platform} (rehearsal)" if asked.simulate else platform
         self._names = [label(target) for target in upkeep.targets]
         if self._step.has("monitor"):
             durable.cut_torn_line(self._step.folder / "ledger.jsonl")
@@ -146,8 +147,8 @@ class Monitor:
             )
 
         for name in self._names:
-            measured = found.measured.get(name)
-            for metric, value in measured.results.items() if measured else ():
+            results = found.measured[name].results if name in found.measured else {}
+            for metric, value in results.items():
                 stderr = value.stderr if math.isfinite(value.stderr) else None
                 yield row(name, metric, value.value, stderr=stderr, unit=value.unit)
             if failure := _failure(name, found):

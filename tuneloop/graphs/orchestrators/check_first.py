@@ -42,12 +42,14 @@ def _diagnose(
     walk: Walk, step: Node, targets: Sequence[Target], suspected: _Suspected
 ) -> list[Target]:
     """Distrust what the step needs, however fresh. Returns the targets for which any of it ran."""
+    if not targets:
+        return []
 
     def runs_under(target: Target) -> int:
         return sum(walk.has_run(earlier, target) for earlier in step.upstream)
 
     before = {target: runs_under(target) for target in targets}
-    for need in step.needs if targets else ():
+    for need in step.needs:
         suspects = [
             other
             for other in walk.ready(need)
