@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from qibolab import Delay, Pulse, PulseSequence, VirtualZ
 
-from tuneloop.device.records import read_qubit_record
 from tuneloop.errors import BadInput, missing_extra, unknown
 
 try:
@@ -29,6 +28,7 @@ from tuneloop.device.gates import Gates
 from tuneloop.device.natives import native_op
 from tuneloop.device.natives.lookup import coupled_pairs
 from tuneloop.device.playback.inspection import Inspector
+from tuneloop.device.records import read_qubit_record
 from tuneloop.device.targets import as_labels, resolve
 from tuneloop.modeling.circuits.batch import Batch, Counts, play_batch
 from tuneloop.modeling.circuits.command import MAX_SHOTS
@@ -142,7 +142,8 @@ class Backend(providers.BackendV2):  # type: ignore[misc]
         on = (qubits,) if isinstance(qubits, int) else tuple(qubits)
         if not isinstance(gate, qc.Gate) or gate.name == "rz":
             raise BadInput(f"{gate!r:.60} cannot take pulses. Give a Qiskit Gate other than rz.")
-        if not (len(on) == gate.num_qubits == len(set(on) & set(range(self.num_qubits)))):
+        distinct_known = set(on) & set(range(self.num_qubits))
+        if len(on) != gate.num_qubits or len(distinct_known) != gate.num_qubits:
             raise BadInput(
                 f"{gate.name} takes {gate.num_qubits} different qubits out of 0 to "
                 f"{self.num_qubits - 1}, and was given {list(on)}."
@@ -325,7 +326,7 @@ def _checked_pulses(calibration: Calibration, gate: Any, pulses: Any) -> PulseSe
 
 
 def _is_diagonal(gate: Any) -> bool:
-    """A gate that Qiskit has no matrix for is taken to be."""
+    """Whether the gate's matrix is diagonal. A gate without a matrix counts as diagonal."""
     try:
         matrix = Operator(gate).data
     except QiskitError:

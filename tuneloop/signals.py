@@ -23,8 +23,9 @@ def handling(handler: Callable[[int, FrameType | None], None] | None = None) -> 
         return
     previous = {number: signal.getsignal(number) for number in _stopping()}
     try:
-        for number in previous if handler else ():
-            signal.signal(number, handler)
+        if handler is not None:
+            for number in previous:
+                signal.signal(number, handler)
         yield
     finally:
         for number, earlier in previous.items():

@@ -267,7 +267,7 @@ class Lab:
             raise BadInput(f"Cannot wait for {duration}. Give zero or more.")
         if (twin := self._session.device.twin) is not None:
             twin.advance(seconds)
-        elif not self._session.next_step.has("step"):
+        elif not self._session.next_step.has("step"):  # A resumed script has waited here before.
             time.sleep(seconds)
 
     @property
@@ -289,12 +289,9 @@ class Lab:
         return self._run_action("protocol", name, targets, settings)
 
     def _study_or_graph(self, name: str, targets: Targets, /, **settings: Any) -> Result:
-        graph = is_graph_file(plugins.find(plugins.STUDIES, name))
-        return (
-            self.run(name, targets, **settings)
-            if graph
-            else self._run_action("study", name, targets, settings)
-        )
+        if is_graph_file(plugins.find(plugins.STUDIES, name)):
+            return self.run(name, targets, **settings)
+        return self._run_action("study", name, targets, settings)
 
     def _run_action(
         self, kind: str, source: Any, targets: Targets, settings: Mapping[str, Any]
@@ -308,7 +305,7 @@ class Lab:
         return self._result_since(first)
 
     def _begin_call(self) -> int:
-        """The number of the call's first step."""
+        """Start the forecast of lab time afresh, and give the number of the call's first step."""
         self._session.device.forecast.forget()
         return self._session.next_step.number
 

@@ -77,7 +77,8 @@ def _next_command(run: Run, result: Result, *, undoable: bool) -> str:
         if request.command != "design":
             return f"tuneloop commit {name}"
         flags = target_flags(waiting)
-        flags += ["--simulate"] if request.arguments.get("simulate") else []
+        if request.arguments.get("simulate"):
+            flags.append("--simulate")
         study = shlex.join([request.subject, *flags])
         return f"tuneloop optimize {study} --start-from {name}{_where(run)}"
     if undoable and any(target.commit for target in result.targets):

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import itertools
 import json
 import logging
 import math
@@ -59,7 +60,10 @@ class Device:
         self._controller = next(controllers, None)
         self._is_twin = isinstance(self._controller, Twin)
         self._adapts = not self._is_twin or recognize_controller(platform) is not None
-        """A bare twin plays requests as they are. Their plans only price them."""
+        """Whether calls are adapted to the driver.
+
+        A bare twin plays them as they are, and the driver's plans only set their price.
+        """
         limits = calibration.limits
         self.driver = driver_named(limits.driver or (Qblox.name if self._is_twin else None))
         """The driver that calls are adapted to, or at least priced by."""
@@ -133,25 +137,19 @@ class Device:
         **options: Any,
     ) -> dict[Any, Any]:
         """Play pulse sequences under `calibration`'s configs; results are by acquisition id."""
-        updates = [self.updates(calibration), *options.pop("updates", ())]
-        for update in updates[1:]:
-            calibration = calibration.with_changes(
-                {
-                    f"configs.{n}.{key}": v
-                    for n, fields in update.items()
-                    for key, v in fields.items()
-                }
-            )
+        given_updates = list(options.pop("updates", ()))
+        updates = [self.updates(calibration), *given_updates]
+        for update in given_updates:
+            calibration = calibration.with_changes(_as_changes(update))
         inspector = Inspector(calibration, sweepers)
         offsets = (name for update in updates for name, new in update.items() if "offset" in new)
         inspector.check_changes({f"configs.{name}.offset": None for name in offsets})
         pulses = [inspector.check_sequence(sequence) for sequence in sequences]
+        acquisition = AcquisitionType.INTEGRATION if iq else AcquisitionType.DISCRIMINATION
         options = {
             "nshots": shots,
             "updates": updates,
-            "acquisition_type": AcquisitionType.INTEGRATION
-            if iq
-            else AcquisitionType.DISCRIMINATION,
+            "acquisition_type": acquisition,
             "averaging_mode": AveragingMode.CYCLIC if average else AveragingMode.SINGLESHOT,
         } | options
         return self.send(sequences, pulses, [targets] * len(sequences), sweepers, options)
@@ -180,7 +178,7 @@ class Device:
         setup = Setup(self.calibration, everyone, self.prices, joins=joins)
         requests = [
             Call(sequences[part], sweepers, options, sources=range(len(sequences))[part])
-            for part in _calls(pulses, self.calibration.limits.max_pulses_per_call)
+            for part in _split_into_calls(pulses, self.calibration.limits.max_pulses_per_call)
         ]
         plans = [self.driver.plan(request, setup) for request in requests]
         for plan in plans:
@@ -203,7 +201,7 @@ class Device:
         for plan, calls in zip(plans, played, strict=True):
             answers: dict[Any, Any] = {}
             for call, priced in calls:
-                answers |= self._with_retries(call)
+                answers |= self._execute_with_retries(call)
                 self.meter(self._cost(call, priced, tally), tally.shots_by_target(call))
             results |= plan.gather(answers) if self._adapts else answers
         return results
@@ -224,7 +222,7 @@ class Device:
             driver=self.driver.name,
         )
 
-    def _with_retries(self, call: Call) -> dict[Any, Any]:
+    def _execute_with_retries(self, call: Call) -> dict[Any, Any]:
         sequences = [
             s if isinstance(s, PulseSequence) else PulseSequence(s) for s in call.sequences
         ]
@@ -301,14 +299,24 @@ class _Tally(NamedTuple):
         return {target: count * call.shots_per_sequence for target, count in sequences.items()}
 
 
-def _calls(pulses: Sequence[int], most: int) -> list[slice]:
+def _as_changes(updates: Updates) -> dict[str, Any]:
+    """Qibolab's updates of configs, as new values by path."""
+    return {
+        f"configs.{name}.{field}": value
+        for name, fields in updates.items()
+        for field, value in fields.items()
+    }
+
+
+def _split_into_calls(pulses: Sequence[int], most: int) -> list[slice]:
+    """Consecutive sequences with at most `most` pulses together. A longer one plays alone."""
     starts, total = [0], 0
     for index, count in enumerate(pulses):
         if total + count > most and index > starts[-1]:
             starts.append(index)
             total = 0
         total += count
-    return [slice(a, b) for a, b in zip(starts, [*starts[1:], len(pulses)], strict=True)]
+    return [slice(start, end) for start, end in itertools.pairwise([*starts, len(pulses)])]
 
 
 def _swept_duration(sweepers: Sweepers) -> float:

@@ -73,7 +73,8 @@ class Chip:
         if "," not in target:
             return qubit_record_path(target, field)
         recorded = _section(self.document, paths.CALIBRATION, "two_qubits")
-        keys = ["-".join(target.split(",")[::step]) for step in (1, -1)]
+        qubits = target.split(",")
+        keys = ["-".join(qubits), "-".join(reversed(qubits))]
         key = next((key for key in keys if recorded.get(key)), keys[0])
         return f"{paths.CALIBRATION}.two_qubits.{key}.{field}"
 

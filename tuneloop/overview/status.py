@@ -63,7 +63,9 @@ class Value:
         return wording.quantity(float(f"{self.value:.{digits}g}"), self.unit)
 
     def show_age(self) -> str:
-        return "?" if self.age is None else wording.age(self.age) + "*" * self.outdated
+        if self.age is None:
+            return "?"
+        return wording.age(self.age) + ("*" if self.outdated else "")
 
     def to_json(self) -> dict[str, Any]:
         stamp = None if self.time is None else datetime.fromtimestamp(self.time).astimezone()
@@ -120,7 +122,8 @@ class Status:
         lines = [f"Platform {self.platform}"]
         for noun, is_pair in (("qubit", False), ("pair", True)):
             group = {t: values for t, values in self.targets.items() if ("," in t) == is_pair}
-            lines += ["", *_align(_tabulate(noun, group))] if group else []
+            if group:
+                lines += ["", *_align(_tabulate(noun, group))]
         lines += ["", "In brackets is each value's age; ? means that no run or commit dates it."]
         if self.has_outdated():
             lines.append("* Its settings have changed since. For a fresh error: tuneloop run rb")
@@ -128,7 +131,8 @@ class Status:
             ("Proposals that wait", "commit", self.proposals),
             ("Unfinished runs", "resume", self.unfinished),
         ):
-            lines += ["", f"{title}:"] if entries else []
+            if entries:
+                lines += ["", f"{title}:"]
             shown = entries[:_RUNS_PRINTED]
             lines += _align([_list_run(entry, command, self.overtaken) for entry in shown])
             if len(entries) > _RUNS_PRINTED:

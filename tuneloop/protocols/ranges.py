@@ -30,7 +30,7 @@ _MORE_SHOTS = 4
 _OFFSET_COUNT = 1 / COUNTS
 """In V. Qblox steps an offset by whole multiples of it, and other instruments do not mind."""
 _HALVINGS = 12
-"""In the search for the edge of a limit, which then lies within a 4000th of the window."""
+"""The steps of the bisection that finds a limit. They place it to about a 4000th of the window."""
 
 
 class RangeSettings(Settings):
@@ -215,7 +215,10 @@ def as_the_fit_asks(plan: PlanT, outcome: Outcome, sweep: Sweep) -> PlanT:
 
 
 def unless_blank(plan: PlanT, outcome: Outcome, sweep: Sweep) -> PlanT:
-    """The usual revision, for a sweep that shows something in any range if the qubit responds."""
+    """The usual revision, except that a sweep without any signal is not played again.
+
+    It is for sweeps that would show something in any range, if the qubit responded at all.
+    """
     if isinstance(outcome, Unresolved) and outcome.needs == "signal":
         return plan
     return as_the_fit_asks(plan, outcome, sweep)
@@ -284,7 +287,10 @@ def find_range(
             outcome = refusal
         except Exception:  # noqa: BLE001 - the verdict reports it, once the data is saved
             return fitted or sweep
-        if len(played) >= attempts or (wanted := revise(plan, outcome, sweep)) in played:
+        if len(played) >= attempts:
+            return fitted or sweep
+        wanted = revise(plan, outcome, sweep)
+        if wanted in played:
             return fitted or sweep
         try:
             plan, limit = _within_limits(gates, wanted, sweep_once)
@@ -339,6 +345,7 @@ def _within_limits(
 
     if (error := objection(plan)) is None:
         return plan, ""
+    # Shrink every window to almost its anchor. Then push each end outwards again, by bisection.
     playable = plan.with_windows(**{axis: w.scaled(1e-3) for axis, w in plan.windows.items()})
     if objection(playable) is not None:
         raise error

@@ -132,7 +132,8 @@ def then_measure(
     readout = gates.readout(qubit)
     waits = []
     for channel in dict.fromkeys(channel for channel, _ in readout):
-        waits += [idle(channel, pause)] if pause else []
+        if pause:
+            waits.append(idle(channel, pause))
         if stretch is not None:
             waits += [stretch.delay(channel) for _ in range(max(swept.values(), default=0))]
     return [*elements, *waits, *readout]

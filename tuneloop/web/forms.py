@@ -43,7 +43,9 @@ def _read_targets(chip: Chip, form: "MultiDict[str, str]") -> list[str]:
     if not targets:
         raise BadInput("No target is chosen. Tick a qubit or a pair.")
     for target in targets:
-        for qubit in [] if target in (ALL_QUBITS, ALL_PAIRS) else target.split(","):
+        if target in (ALL_QUBITS, ALL_PAIRS):
+            continue
+        for qubit in target.split(","):
             if qubit not in chip.qubits:
                 raise unknown("qubit", qubit[:60], chip.qubits)
     return targets

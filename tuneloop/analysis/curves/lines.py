@@ -34,11 +34,14 @@ _POINTS_PER_TERM = 6
 _WIDEST_PER_BEND = 0.35
 """The widest line, as a share of the distance over which the background can bend."""
 _RIVAL_TERMS = 4
-"""A line has as many parameters, so a background with so many more is its fair rival."""
+"""A line has about this many parameters. It is compared with a background that has as many more."""
 _LEAST_RELATIVE_HEIGHT = 0.3
 """Where a measured line differs from a Lorentzian, it does so by under a fifth of its height."""
 _LEAST_SPIKE = 7
-"""In median steps between neighbouring points, which are about one standard deviation."""
+"""How far a point must stand out to be a spike, in median steps between neighbouring points.
+
+Such a step is about one standard deviation of the noise.
+"""
 _LEAST_STEPS_BESIDE_A_SPIKE = 2.5
 """The width at which a line is more believable than a taller one that is a single point."""
 _LEAST_WIDTHS_APART = 3
@@ -66,7 +69,7 @@ class SpectralLine:
     x: Array
     y: Array
     terms: int
-    """Of the background."""
+    """How many terms the background has."""
     lopsided: bool
     solution: Solution
     """Its parameters are the centre and the sharpness, -log(width), in units of the span."""
@@ -120,7 +123,7 @@ class SpectralLine:
 
     @cached_property
     def width(self) -> Estimate:
-        """In full, at half height, in Hz."""
+        """The full width at half height, in Hz."""
         return self.estimate(lambda _, sharpness, *__: self.span * clipped_decay(sharpness), "Hz")
 
     def estimate(self, quantity: Any, unit: str = "") -> Estimate:
@@ -145,7 +148,8 @@ class SpectralLine:
 
         # A line that leans so far that it both dips and peaks is taken for a dip.
         weights = self.solution.weights
-        sign = 1 if weights[0] > self.lopsided * abs(weights[1]) else -1
+        leaning_weight = abs(weights[1]) if self.lopsided else 0.0
+        sign = 1 if weights[0] > leaning_weight else -1
 
         def place(
             centre: float, sharpness: float, upright: float, leaning: float, *_: float
@@ -159,7 +163,7 @@ class SpectralLine:
 
     @property
     def height(self) -> float:
-        """Of the part of the line that no background of this stiffness could stand in for."""
+        """The height of the part of the line that no background of this stiffness could mimic."""
         background = background_at((self.x - self.x[0]) / self.span, self.terms)
         return float(np.ptp(residuals_of(background, self.feature(self.x))))
 
@@ -170,7 +174,7 @@ class SpectralLine:
 
     @property
     def step(self) -> float:
-        """Of the sweep where the line lies, in Hz."""
+        """The sweep's step where the line lies, in Hz."""
         swept = np.unique(self.x)
         return float(np.diff(swept)[np.abs(swept[1:] - self.extreme.value).argmin()])
 
@@ -257,7 +261,10 @@ def find_line(x: Array, y: Array, *, lopsided: bool, sharpest: bool = False) -> 
 def find_resolved_line(
     x: Array, y: Array, *, lopsided: bool, sharpest: bool = False
 ) -> SpectralLine:
-    """As `find_line`, if the sweep resolves it. The line's `x` lacks a spike that would hide it."""
+    """As `find_line`, but refuse a line that the sweep does not resolve.
+
+    A single stray point that would hide the line is left out, and is then missing from its `x`.
+    """
 
     def resolved(kept: Any) -> SpectralLine:
         line = find_line(x[kept], y[kept], lopsided=lopsided, sharpest=sharpest)
@@ -319,7 +326,9 @@ def _on_best_background(line: SpectralLine) -> SpectralLine:
         return float(points * np.log(candidate.solution.cost) + candidate.terms * np.log(points))
 
     best = line
-    for terms in (terms for terms in _stiffnesses(line.x) if terms > line.terms):
+    for terms in _stiffnesses(line.x):
+        if terms <= line.terms:
+            continue
         if terms > best.terms + 1 and not best.solution.misfit:
             break
         start = best.solution.parameters

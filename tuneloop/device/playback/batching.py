@@ -122,7 +122,8 @@ def _group(grids: Sequence[Grid], orders: Sequence[Order]) -> list[_Call]:
             if is_alike and call.admits(target, channels, grid):
                 break
         else:
-            calls.append(call := _Call(*kind, shared=dict(grid.updates)))
+            call = _Call(*kind, shared=dict(grid.updates))
+            calls.append(call)
         call.lanes.setdefault(target, _Lane(channels, [])).grids.append(grid)
         call.shared = {name: new for name, new in call.shared.items() if name not in channels}
     return calls
@@ -187,7 +188,10 @@ def _play_call(
 
 
 def _turns(call: _Call, orders: Sequence[Order]) -> list[list[_Lane]]:
-    """The lanes in groups that play at once. One whose neighbours must rest has none in its own."""
+    """The lanes in groups that play at once.
+
+    A lane that needs its neighbours at rest is never in a group with one of them.
+    """
     first_orders = {target: orders[lane.grids[0].orders[0]] for target, lane in call.lanes.items()}
 
     def disturbs(one: Target, other: Target) -> bool:

@@ -61,7 +61,8 @@ def merge(parts: Sequence[tuple[Gates, GateSchedule]]) -> tuple[PulseSequence, l
             readout = gates.readout(qubit)
             for channel in dict.fromkeys(channel for channel, _ in readout):
                 start = lead + schedule.ends[channel] if channel in used else 0.0
-                elements += [idle(channel, end - start)] if end - start > 1e-9 else []
+                if end - start > 1e-9:
+                    elements.append(idle(channel, end - start))
                 lasting = sum(item.duration for name, item in readout if name == channel)
                 longest_readout = max(longest_readout, lasting)
                 channels.add(channel)

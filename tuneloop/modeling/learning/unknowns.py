@@ -120,7 +120,8 @@ def with_starting_values(model: Model, calibration: Calibration) -> Model:
     for name, qubit in model.qubits.items():
         changes[f"qubits.{name}.resonator"] = None
         unset = [field for field in _WHEN_UNSET if not getattr(qubit, field)]
-        unset += ["error_0", "error_1"] if qubit.resonator else []
+        if qubit.resonator:
+            unset += ["error_0", "error_1"]
         changes |= {f"qubits.{name}.{field}": _WHEN_UNSET[field] for field in unset}
         for pulsed in _pulsed(model, calibration) - {name}:
             part = qubit.crosstalk.get(pulsed) or _SOME_CROSSTALK

@@ -67,8 +67,9 @@ class Index(IndexReader):
         numbers = [n for n in history.entry_numbers(platform) if replaced or n > last]
         commits = [history.read_entry(history.entry_path(platform, n)) for n in numbers]
         with self._transaction() as database:
-            for table in ("commits", "commit_labels", "edits") if replaced else ():
-                database.execute(f"DELETE FROM {table} WHERE platform = ?", [str(platform)])
+            if replaced:
+                for table in ("commits", "commit_labels", "edits"):
+                    database.execute(f"DELETE FROM {table} WHERE platform = ?", [str(platform)])
             for commit in commits:
                 saved = _modified(history.entry_path(platform, commit.id))
                 store_commit(database, platform, commit, saved)

@@ -116,7 +116,8 @@ class IndexReader:
     ) -> list[Commit]:
         """The matching commits, the latest first."""
         groups = [[f"target:{target}" for target in wanted.targets]] if wanted.targets else []
-        groups += [[f"kind:{wanted.kind}"]] if wanted.kind else []
+        if wanted.kind:
+            groups.append([f"kind:{wanted.kind}"])
         groups.sort(key=lambda labels: (len(labels), self._count_commits(platform, labels[0])))
         source, walked = "commits", "commits"
         conditions, values = ["platform = ?"], list[Any]([str(platform)])

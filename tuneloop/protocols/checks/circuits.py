@@ -88,11 +88,12 @@ def draw_look(subject: Subject, rng: np.random.Generator, size: int) -> Look:
         programs += drawn
         groups += [group] * count
         outcomes += [number % 2 ** len(qubits) for number in range(count)]
-    for pulse in ANGLES if subject.pulses else ():
-        trains = size * train_programs(pulse)
-        programs += trains
-        groups += [pulse] * len(trains)
-        outcomes += [0] * len(trains)
+    if subject.pulses:
+        for pulse in ANGLES:
+            trains = size * train_programs(pulse)
+            programs += trains
+            groups += [pulse] * len(trains)
+            outcomes += [0] * len(trains)
     return Look(Experiment(programs, _SHOTS, iq=True), tuple(groups), tuple(outcomes))
 
 

@@ -74,9 +74,9 @@ def check_results(
     """
     checked = {result.target: result for result in results}
     candidates = []
-    for result in (
-        result for result in results if result.grounds == "unchecked" and result.unwritten
-    ):
+    for result in results:
+        if result.grounds != "unchecked" or not result.unwritten:
+            continue
         candidate = _Candidate(result, step.calibration)
         if concluded := _without_playing(session, candidate, verify):
             checked[result.target] = concluded

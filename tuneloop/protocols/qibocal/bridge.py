@@ -154,7 +154,9 @@ def _checked(
                 f"Qibocal's fit would take {path} from {old:.4g} to {value:.4g}, which is "
                 "implausible. Check the ranges or, if it is right, set it in parameters.json."
             )
-        for field, estimate in found.items() if path.endswith(_FAR_FROM_ZERO) else ():
+        if not path.endswith(_FAR_FROM_ZERO):
+            continue
+        for field, estimate in found.items():
             if estimate.value == value and (
                 math.isinf(estimate.stderr) or estimate.stderr > _LOOSEST * abs(value) > 0
             ):

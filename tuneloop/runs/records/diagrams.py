@@ -174,7 +174,9 @@ def _name_rotation(gates: "Gates", channel: str, pulse: Any) -> str:
     for qubit in gates.target:
         for gate, half_turns in (("RX90", 0.5), ("RX", 1.0)):
             path = gates.calibration.native_path((qubit,), gate)
-            for own_channel, native in gates.calibration.get(path) if path else ():
+            if path is None:
+                continue
+            for own_channel, native in gates.calibration.get(path):
                 alike = own_channel == channel and native.get("duration") == pulse.duration
                 if alike and native.get("amplitude"):
                     angle = half_turns * abs(pulse.amplitude / native["amplitude"])

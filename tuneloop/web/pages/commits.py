@@ -54,7 +54,8 @@ def commit_proposal(name: str) -> BaseResponse:
     result = commit_run(run.folder)
     workspace.sync_run(entry.key)
     is_refused = any(target.refused for target in result.targets)
-    return go_to(f"/{quote(entry.key)}" + "/review" * is_refused)
+    run_page = f"/{quote(entry.key)}"
+    return go_to(f"{run_page}/review" if is_refused else run_page)
 
 
 @pages.get("/commits")
