@@ -3,7 +3,8 @@ from support.processes import cli, cli_json
 
 import tuneloop
 from tuneloop.device.platform_folder import data_home
-from tuneloop.overview.descriptions import list_names, read_description
+from tuneloop.overview.catalog import list_names
+from tuneloop.overview.descriptions import read_description
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import pytest
 from support.server import Client, wait_until
 
 import tuneloop
-from tuneloop.overview.descriptions import list_names
+from tuneloop.overview.catalog import list_names
 from tuneloop.web.jobs.queue import JobRecord, Queue
 
 # It says that it has begun, and ends when it is told to.

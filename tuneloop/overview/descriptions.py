@@ -13,10 +13,10 @@ from tuneloop import plugins
 from tuneloop.device.targets import Targets, as_labels
 from tuneloop.errors import BadInput, unknown
 from tuneloop.graphs.files.graph_file import load_graph
-from tuneloop.graphs.files.sources import is_graph_file
 from tuneloop.graphs.graph import Node
 from tuneloop.optimizers import NAMES as OPTIMIZERS
 from tuneloop.options import as_json
+from tuneloop.overview.catalog import KINDS, PLUGINS_BY_KIND, find_kinds
 from tuneloop.overview.chip import Chip
 from tuneloop.overview.quotes import Quote, rehearse
 from tuneloop.overview.settings import Setting, list_fields, list_options
@@ -27,15 +27,8 @@ from tuneloop.tuning.objective import Objective, objective
 from tuneloop.tuning.spaces.space_file import KnobSpec
 from tuneloop.tuning.study_file import Stage, load_study
 
-KINDS = ("graph", "study", "protocol", "objective")
 _COMMANDS = {"graph": "graph", "study": "optimize", "protocol": "protocol", "objective": "measure"}
 """By kind, the `command` of the request that runs it."""
-_PLUGINS = {
-    "graph": plugins.STUDIES,
-    "study": plugins.STUDIES,
-    "protocol": plugins.PROTOCOLS,
-    "objective": plugins.OBJECTIVES,
-}
 _TARGET_WORDS = {1: "a qubit", 2: "a pair"}
 _WIDTH = 100
 
@@ -107,48 +100,14 @@ class Description:
         }
         lines = [f"{self.name}: {self.kind}, for {self.describe_targets()}", self.summary]
         for title, content in sections.items():
-            lines += ["", title, *(f"  {line}" for line in content)] if content else []
+            if content:
+                lines += ["", title, *(f"  {line}" for line in content)]
         return "\n".join(lines)
 
 
-def list_names() -> dict[str, dict[str, plugins.Plugin]]:
-    """All that can be run by its name, by kind."""
-    files = plugins.available(plugins.STUDIES)
-    graphs = {name: plugin for name, plugin in files.items() if is_graph_file(plugin)}
-    return {
-        "graph": graphs,
-        "study": {name: plugin for name, plugin in files.items() if name not in graphs},
-        "protocol": plugins.available(plugins.PROTOCOLS),
-        "objective": plugins.available(plugins.OBJECTIVES),
-    }
-
-
-def is_listed(kind: str, name: str) -> bool:
-    """Whether `list_names` has it. Only that one file is read, and nothing is imported."""
-    plugin = plugins.available(_PLUGINS[kind]).get(name) if kind in _PLUGINS else None
-    if plugin is None or kind not in ("graph", "study"):
-        return plugin is not None
-    return is_graph_file(plugin) == (kind == "graph")
-
-
-def find_kinds(name: str) -> list[str]:
-    """What a name or a file is. `drag`, for one, is both a study and a protocol."""
-    suffix = Path(name.partition(":")[0]).suffix.lower()
-    if suffix in plugins.STUDIES.suffixes:
-        return ["graph" if is_graph_file(plugins.find(plugins.STUDIES, name)) else "study"]
-    if suffix == ".py" or ":" in name:
-        members = vars(plugins.find(plugins.PROTOCOLS, name).module()).values()
-        return ["protocol" if any(isinstance(m, Protocol) for m in members) else "objective"]
-    listed = list_names()
-    if kinds := [kind for kind in KINDS if name.replace("_", "-") in listed[kind]]:
-        return kinds
-    names = sorted({known for group in listed.values() for known in group})
-    raise unknown("study, protocol, objective or graph", name, names)
-
-
 def read_description(kind: str, name: str, given: Mapping[str, Any] | None = None) -> Description:
-    """All but the rehearsal. `given` stands in place of the settings' defaults."""
-    plugin = plugins.find(_PLUGINS[kind], name)
+    """Describe one thing without rehearsing it. `given` replaces the settings' defaults."""
+    plugin = plugins.find(PLUGINS_BY_KIND[kind], name)
     readers = {
         "graph": _describe_graph,
         "study": _describe_study,
@@ -269,7 +228,8 @@ def _describe_graph(blank: Description, name: str, given: Mapping[str, Any]) -> 
         with contextlib.suppress(BadInput, KeyError):
             step = read_description(kind, node.action.subject, node.action.settings)
             settings += [replace(s, name=f"{node.name}.{s.name}", flag=None) for s in step.settings]
-            changing += [] if step.only_measures else [node.name]
+            if not step.only_measures:
+                changing.append(node.name)
     return replace(
         blank,
         sizes=tuple(sorted({n for node in graph.nodes for n in node.action.sizes if n <= 2})),
@@ -285,13 +245,15 @@ def _describe_node(node: Node) -> str:
     remarks = [
         f"{action.kind} {action.subject}",
         *(f"{key}={show_setting(value)}" for key, value in action.settings.items()),
-        "optional" * node.optional,
+        "optional" if node.optional else "",
         f"until {node.until}" if node.until else "",
     ]
     return f"{node.name}: {', '.join(filter(None, remarks))}"
 
 
 def _tabulate(settings: list[Setting]) -> list[str]:
+    if not settings:
+        return []
     rows = [("name", "unit", "default", "")]
     for setting in settings:
         choices = f"One of {', '.join(setting.choices)}. " if len(setting.choices) > 2 else ""
@@ -301,7 +263,7 @@ def _tabulate(settings: list[Setting]) -> list[str]:
         rows.append((setting.flag or setting.name, setting.unit, default, choices + setting.help))
     widths = [max(len(row[column]) for row in rows) for column in range(3)]
     lines = []
-    for *cells, meaning in rows if settings else ():
+    for *cells, meaning in rows:
         start = "".join(f"{cell:{width}}  " for cell, width in zip(cells, widths, strict=True))
         wrapped = textwrap.wrap(meaning, max(_WIDTH - len(start), 30)) or [""]
         lines += [(start + wrapped[0]).rstrip(), *(" " * len(start) + more for more in wrapped[1:])]

@@ -8,7 +8,8 @@ from werkzeug.wrappers import Response as BaseResponse
 
 from tuneloop.device.targets import ALL_PAIRS
 from tuneloop.errors import BadInput
-from tuneloop.overview.descriptions import Description, is_listed, list_names, read_description
+from tuneloop.overview.catalog import is_listed, list_names
+from tuneloop.overview.descriptions import Description, read_description
 from tuneloop.overview.quotes import Quote, rehearse, spell_command
 from tuneloop.overview.settings import Setting
 from tuneloop.report.figures.sequences import draw_sequence
