@@ -44,13 +44,17 @@ def write_batch(path: Path, records: Sequence[RawRecord]) -> None:
         codes = [gates.setdefault(op, len(gates)) for program in programs for op in program]
         arrays[f"gates{n}"] = np.array(codes, dtype=np.int32)
         arrays[f"data{n}"] = record.data
-        described = {
-            name: getattr(record, name) for name in ("target", "objective", "role", "number")
-        }
         entries.append(
-            described
-            | {"changes": dict(record.changes), "lengths": [len(program) for program in programs]}
-            | {"shots": int(record.experiment.shots), "iq": record.experiment.iq}
+            {
+                "target": record.target,
+                "objective": record.objective,
+                "role": record.role,
+                "number": record.number,
+                "changes": dict(record.changes),
+                "lengths": [len(program) for program in programs],
+                "shots": int(record.experiment.shots),
+                "iq": record.experiment.iq,
+            }
         )
     header = json.dumps(
         {"version": RAW_VERSION, "gates": list(gates), "records": entries}, default=float

@@ -46,12 +46,14 @@ def read_searches(run: Run) -> list[StoredSearch]:
     from tuneloop.runs.storage import read_studies
 
     described = ("step", "stage", "target", "objective", "metric", "optimizer", "knobs")
-    return [
-        StoredSearch(study, **{key: attributes[key] for key in described}, trials=_trials(study))
-        for study in read_studies(run.folder)
-        # A study that is being created lacks some.
-        if (attributes := study.user_attrs).keys() >= set(described)
-    ]
+    searches = []
+    for study in read_studies(run.folder):
+        attributes = study.user_attrs
+        # A study that is just being created does not have all of them yet.
+        if all(key in attributes for key in described):
+            fields = {key: attributes[key] for key in described}
+            searches.append(StoredSearch(study, **fields, trials=_trials(study)))
+    return searches
 
 
 def _trials(study: "optuna.Study") -> list[StoredTrial]:

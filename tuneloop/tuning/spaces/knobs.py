@@ -47,16 +47,15 @@ class Knob:
     def _range(self) -> tuple[float, float]:
         if self.grid is None:
             return self.low, self.high
-        first, last = (
-            math.ceil(self.low / self.grid - 1e-9),
-            math.floor(self.high / self.grid + 1e-9),
-        )
+        first = math.ceil(self.low / self.grid - 1e-9)
+        last = math.floor(self.high / self.grid + 1e-9)
         return first * self.grid, last * self.grid
 
     def axis(self) -> Axis:
         low, high = self._range
+        start_on_grid = self.from_unit(self.to_unit(self.start))
         return Axis(
-            start=self.to_unit(self.from_unit(self.to_unit(self.start))),
+            start=self.to_unit(start_on_grid),
             step=min(self.step / (high - low), 0.5) if self.step else Axis.step,
             grid=self.grid and self.grid / (high - low),
             periodic=self.periodic,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tuneloop.device.bindings import Binding, tie_paths
-from tuneloop.device.calibration import Calibration, Target
+from tuneloop.device.calibration import Calibration, Changes, Target
 from tuneloop.device.limits import LimitExceeded
 from tuneloop.device.playback.inspection import Inspector
 from tuneloop.device.targets import label
@@ -19,6 +19,7 @@ from tuneloop.tuning.spaces.shape_bindings import is_shape, shape_binding
 from tuneloop.tuning.spaces.space_file import KnobSpec, SpaceFile
 
 _NARROWING_STEPS = 50
+"""A relative bound that breaks a limit moves towards the present value in this many steps."""
 
 
 @dataclass(frozen=True)
@@ -43,14 +44,11 @@ class Space:
 
     def idle_knobs(self, target: Target) -> list[str]:
         """Those that move only an RX which never plays, since the qubit has an RX90."""
-        natives = [
-            (
-                self.calibration.native_path((qubit,), "RX"),
-                self.calibration.native_path((qubit,), "RX90"),
-            )
-            for qubit in target
-        ]
-        unplayed = tuple(f"{whole}." for whole, half in natives if whole and half)
+        unplayed: tuple[str, ...] = ()
+        for qubit in target:
+            rx = self.calibration.native_path((qubit,), "RX")
+            if rx and self.calibration.native_path((qubit,), "RX90"):
+                unplayed += (f"{rx}.",)
         names = []
         for knob, binding in zip(self.knobs, self.bindings, strict=True):
             moved = _numbers_set(knob, binding, self.calibration)
@@ -96,14 +94,20 @@ def bind_space(
 
 def _numbers_set(knob: Knob, binding: Binding, calibration: Calibration) -> list[str]:
     """The paths of the single numbers that a knob moves. Several knobs may share an envelope."""
-    made = binding.changes(knob.low if knob.low != knob.start else knob.high, calibration)
+    made = _changes_at_a_bound(knob, binding, calibration)
     return [path for path, new in made.items() if isinstance(new, int | float)]
 
 
 def _is_swept(knob: Knob, binding: Binding, calibration: Calibration) -> bool:
     """Whether a knob moves only pulse amplitudes and frequencies, which all drivers can sweep."""
-    made = binding.changes(knob.low if knob.low != knob.start else knob.high, calibration)
+    made = _changes_at_a_bound(knob, binding, calibration)
     return all(path.endswith((".1.amplitude", ".frequency")) for path in made)
+
+
+def _changes_at_a_bound(knob: Knob, binding: Binding, calibration: Calibration) -> Changes:
+    """Shows what a knob moves, by setting it to a bound that it does not start at."""
+    bound = knob.low if knob.low != knob.start else knob.high
+    return binding.changes(bound, calibration)
 
 
 def _binding(spec: KnobSpec, calibration: Calibration, target: Target, rx: RxRole) -> Binding:
@@ -114,18 +118,18 @@ def _binding(spec: KnobSpec, calibration: Calibration, target: Target, rx: RxRol
         return shape_binding(spec.parameter, calibration, target)
     if spec.parameter is not None:
         return bind_parameter(spec.parameter, calibration, target)
-    return tie_paths(
-        calibration, [_filled(p, calibration, target) for p in spec.path or ()], spec.tie
-    )
+    paths = [_fill_placeholders(path, calibration, target) for path in spec.path or ()]
+    return tie_paths(calibration, paths, spec.tie)
 
 
-def _filled(path: str, calibration: Calibration, target: Target) -> str:
+def _fill_placeholders(path: str, calibration: Calibration, target: Target) -> str:
+    """Put the target's names in place of `{qubit}`, `{drive}`, `{flux1}` and the like."""
     names: dict[str, str | None] = {}
     for position, qubit in enumerate(target):
         own = {"qubit": qubit, **calibration.qubits[qubit].model_dump(exclude={"extra", "cross"})}
-        names |= {f"{key}{position}": value for key, value in own.items()} | (
-            {} if position else own
-        )
+        names |= {f"{key}{position}": value for key, value in own.items()}
+        if position == 0:
+            names |= own
     if len(target) == 2:
         names["pair"] = calibration.pair_key(*target)
     known = {f"{{{key}}}": value for key, value in names.items() if value is not None}
@@ -148,13 +152,16 @@ def _knob(name: str, spec: KnobSpec, binding: Binding, calibration: Calibration)
         Inspector(calibration.with_changes(changes)).check_changes(changes)
 
     def reachable(bound: float) -> float:
-        for step in range(_NARROWING_STEPS if spec.around else 0):
+        if not spec.around:
+            check(bound)
+            return bound
+        for step in range(_NARROWING_STEPS):
             value = bound + (current - bound) * step / _NARROWING_STEPS
             with contextlib.suppress(LimitExceeded):
                 check(value)
                 return value
-        check(current if spec.around else bound)
-        return current if spec.around else bound
+        check(current)
+        return current
 
     low, high = spec.range(current)
     if low == high == 0:
