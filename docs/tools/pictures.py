@@ -2,8 +2,9 @@
 
 python -m docs.tools.pictures [NAME ...]
 
-A NAME is that of a protocol or an objective, or `tutorial`. Without one it takes all, which needs
-Chromium and a few minutes. The pictures are committed, so CI does not run this.
+A NAME is that of a protocol or an objective, or `tutorial`, or `report` for the README's picture.
+Without one it takes all, which needs Chromium and a few minutes. The pictures are committed, so CI
+does not run this.
 """
 
 import json
@@ -22,6 +23,7 @@ from docs.tools.examples import SEED, WITHOUT_PICTURES, prepare_chips, run_examp
 PLOTS = "figure:has(.plot)"
 HALF_WIDTH_PX = 580
 """A window in which a single figure is as wide as one of two side by side."""
+REPORT_SIZE_PX = {"width": 1200, "height": 860}
 TUTORIAL_STEPS = {
     "resonator": ("#target-1", "resonator-spectroscopy", "resonator-flux"),
     "qubit": ("#target-1", "qubit-spectroscopy", "rabi"),
@@ -76,10 +78,20 @@ def picture_tutorial(page: Page) -> None:
     save_picture(page.locator(PLOTS).all()[:2], images / "first-day-bell.png")
 
 
+def picture_report(page: Page) -> None:
+    """The top of the report that the README's first command leaves."""
+    result = tuneloop.optimize("drag", 0, name="first", seed=SEED)
+    show_report(page, result.report(), REPORT_SIZE_PX["width"])
+    page.set_viewport_size(REPORT_SIZE_PX)
+    page.screenshot(path=gallery.DOCS / "images" / "report.png")
+
+
 def main() -> None:
     names = sys.argv[1:]
     with tempfile.TemporaryDirectory() as scratch, open_browser() as page:
         os.environ.update(TUNELOOP_HOME=scratch, TUNELOOP_REPORTS="0")
+        if not names or "report" in names:
+            picture_report(page)
         if not names or "tutorial" in names:
             picture_tutorial(page)
         picture_gallery(page, names, Path(scratch))
