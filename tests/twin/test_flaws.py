@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from qibolab import Custom, Pulse, PulseSequence
 from support.twin import configs_of, levels, one_qubit, square, turn, wait
 
+import tuneloop
 from tuneloop.errors import BadInput
 from tuneloop.twin import Simulation, load_platform, truth
 from tuneloop.twin.builders.flawed import FAMILIES, flawed_chip
@@ -135,6 +136,13 @@ def test_compression_makes_a_pi_pulse_of_its_own_worth_having(tmp_path):
     assert truth.circuit_error(chip, 0, rx_for_pi=True) == pytest.approx(together, rel=1e-3)
     assert truth.best_circuit_error(chip, 0, rx_for_pi=True) < 0.97 * together
     assert truth.best_circuit_error(chip, 0, frequency=True) <= together
+
+
+def test_a_flawed_chip_has_the_time_of_flight_that_its_settings_say(tmp_path):
+    chip = flawed_chip(tmp_path / "chip", 4, start="tuned")
+    found = tuneloop.run("time-of-flight", 0, platform=chip, seed=1)[0]
+    delay = load_platform(chip).config("0/acquisition").delay
+    assert found.results["time_of_flight"].value == pytest.approx(delay, abs=8)
 
 
 def test_an_unknown_family_is_refused(tmp_path):

@@ -11,8 +11,9 @@ from scipy.optimize import brentq
 
 from tuneloop.errors import BadInput, unknown
 from tuneloop.twin.builders.folder import write_platform
-from tuneloop.twin.builders.inverse import Probe
+from tuneloop.twin.builders.inverse import Probe, with_resonator
 from tuneloop.twin.builders.layout import (
+    ACQUISITION_DELAY,
     chip_calibration,
     chip_parameters,
     qubit_configs,
@@ -141,7 +142,8 @@ def draw_chip(
     for number, (name, rng) in enumerate(streams.items()):
         drawn = rng.uniform(*kind.readout_error)
         error = readout_error or drawn
-        transmons[name], probes[name] = add_readout(rng, model.qubits[name], number, error)
+        transmon, probes[name] = add_readout(rng, model.qubits[name], number, error)
+        transmons[name] = with_resonator(transmon, time_of_flight=ACQUISITION_DELAY)
     bias = Bias(model.model_copy(update={"qubits": transmons}), {})
     chip = DrawnChip(bias, probes, {}, chip_parameters({}))
     for name, rng in streams.items():

@@ -12,6 +12,9 @@ from tuneloop.twin.physics.bias import Bias
 from tuneloop.twin.physics.hamiltonian import frequency_at
 from tuneloop.twin.physics.readout import resonator_shifts
 
+ACQUISITION_DELAY = 200.0
+"""In ns, from the start of a probe to that of its acquisition."""
+
 
 def native_as_json(native: Native | None) -> list[Any] | None:
     """A native as Qibolab stores it, without the keys that older versions do not know."""
@@ -53,7 +56,7 @@ def qubit_configs(bias: Bias, name: str, probe: Probe, detuning: float) -> dict[
         f"{name}/probe": {"kind": "iq", "frequency": probe.carrier},
         f"{name}/acquisition": {
             "kind": "acquisition",
-            "delay": 200.0,
+            "delay": ACQUISITION_DELAY,
             "smearing": 0.0,
             "threshold": threshold,
             "iq_angle": angle,
