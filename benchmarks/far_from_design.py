@@ -11,7 +11,8 @@ from pathlib import Path
 
 import tuneloop
 from benchmarks import chip_runs
-from tuneloop.twin import read_model
+from tuneloop.twin import load_platform, read_model
+from tuneloop.twin.truth import best_circuit_error, circuit_error
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ SURPRISES = {
 class Outcome:
     failure: str | None
     excess: float
-    """The true gate error, as a fraction above the best."""
+    """The true error in random circuits, as a fraction above the best at any drive frequency."""
     bias_error: float
     """In V, from the sweet spot."""
     t1_error: float
@@ -75,9 +76,10 @@ def bring_up(surprise: Surprise, seed: int) -> Outcome:
         qubit, found = read_model(chip / "model.yaml").qubits["0"], result[0]
         offset = json.loads((chip / "parameters.json").read_text())["configs"]["0/flux"]["offset"]
         t1 = found.results["t1"].value if "t1" in found.results else 0
+        platform = load_platform(chip)
         return Outcome(
             failure=found.reason if found.outcome == "failed" else None,
-            excess=chip_runs.excess_error(chip, frequency=True),
+            excess=circuit_error(platform, 0) / best_circuit_error(platform, 0, frequency=True) - 1,
             bias_error=abs(offset - qubit.sweetspot),
             t1_error=abs(t1 / qubit.t1 - 1),
             lab_time=result.lab_time,
