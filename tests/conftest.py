@@ -10,6 +10,7 @@ import secrets
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -51,6 +52,7 @@ def repeatable_default_seeds(request, monkeypatch):
     """A run that is given no seed draws one. Left to chance, a test would fail now and then."""
     source = f"{os.environ.get('TEST_SEED', 0)} {request.node.name}"
     monkeypatch.setattr(secrets, "randbelow", random.Random(source).randrange)
+    np.random.seed(random.Random(source).getrandbits(32))  # Qibolab's `dummy` draws from it.
     monkeypatch.setenv("TEST_SEED", source)
     monkeypatch.setenv("PYTHONPATH", str(SEEDED_STARTUP), prepend=os.pathsep)
 

@@ -93,6 +93,10 @@ def test_a_dead_qubit_fails_alone(lab):
     assert "readout does not follow" in dead["reason"]
 
 
-def test_qibolabs_dummy_is_never_committed_to():
-    cli("optimize drag --qubit 0 --platform dummy", 1)
+@pytest.mark.parametrize("study", ["drag", "amplitude"])
+def test_qibolabs_dummy_is_never_committed_to(study):
+    """Its averages lie anywhere from 0 to 1, so a quarter of them look like a good contrast."""
+    for seed in range(6):
+        failed = cli_json(f"optimize {study} --qubit 0 --platform dummy --seed {seed}", 1)
+        assert "readout does not follow" in failed["targets"][0]["reason"]
     assert tuneloop.history("dummy") == []

@@ -39,6 +39,13 @@ def test_a_gaussian_becomes_a_drag_pulse(lab):
     assert excess(chip) < 0.03
 
 
+def test_a_qubit_too_far_off_for_the_fit_is_not_taken_for_noise(lab):
+    chip = random_chip(lab / "chip", 3, amplitude_error=0.35)
+    result = tuneloop.measure("equator", 0, platform=chip, seed=1)
+    assert result.ok
+    assert result.cost.calls == 2  # The second shows that the readings repeat.
+
+
 def test_a_tuned_qubit_is_kept(lab):
     chip = flawed_chip(lab / "chip", 3, family="good", start="tuned")
     assert tuneloop.optimize("drag", 0, platform=chip, seed=0)[0].outcome == "kept"

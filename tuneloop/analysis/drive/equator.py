@@ -91,12 +91,26 @@ class GateErrors:
     remainder: Estimate
     """The coherent error per gate that amplitude and beta cannot remove."""
     degrees_of_freedom: int
+    unexplained: float = 0.0
+    """The scatter of the fraction of 1s around the fit, beyond shot noise."""
 
 
 def readout_contrast(ones: Array, shots: int) -> Estimate:
     """From the fraction of 1s in each of the `REFERENCES`."""
     smoothed = (ones[:2] * shots + 1) / (shots + 2)
     return Estimate(ones[1] - ones[0], math.sqrt(np.sum(smoothed * (1 - smoothed)) / shots))
+
+
+def scatter_between(ones: Array, again: Array, shots: int) -> float:
+    """How far one reading strays beyond shot noise, from two of each circuit's fraction of 1s."""
+    mean = (ones + again) / 2
+    shot_variance = np.mean(mean * (1 - mean)) / shots
+    return _beyond_noise(np.mean((ones - again) ** 2) / 2, shot_variance, len(ones))
+
+
+def _beyond_noise(variance: float, shot_variance: float, freedom: int) -> float:
+    """The root of what is left of a variance, less the most that shot noise makes (3 sigma)."""
+    return math.sqrt(max(variance - shot_variance * (1 + 3 * math.sqrt(2 / freedom)), 0.0))
 
 
 def fit_gate_errors(
@@ -128,7 +142,8 @@ def fit_gate_errors(
         for n, name in enumerate(model.tunable)
     }
     others = [Estimate(*pair) for pair in zip(values[tunable:], errors[tunable:], strict=True)]
-    return GateErrors(residuals, angles, sum_of_squares(others), freedom)
+    unexplained = problem.unexplained(fitted, freedom)
+    return GateErrors(residuals, angles, sum_of_squares(others), freedom, unexplained)
 
 
 def sum_of_squares(residuals: Sequence[Estimate]) -> Estimate:
@@ -208,6 +223,11 @@ class _Problem:
         misfits, jacobian = self._cached(found.x)
         covariance = np.asarray(np.linalg.inv(jacobian.T @ jacobian), dtype=float)
         return found.x, covariance, float(misfits @ misfits)
+
+    def unexplained(self, parameters: Array, freedom: int) -> float:
+        """The scatter of the fraction of 1s around the model, beyond shot noise."""
+        misses = self._cached(parameters)[0][: len(self._ones)] * self._noise
+        return _beyond_noise(float(misses @ misses) / freedom, np.mean(self._noise**2), freedom)
 
     def _cached(self, parameters: Array) -> tuple[Array, Array]:
         """The solver asks for misfits and slopes apart, and they come from one pass."""

@@ -13,12 +13,14 @@ from tuneloop.analysis.drive.equator import (
     choose_circuits,
     fit_gate_errors,
     readout_contrast,
+    scatter_between,
 )
 from tuneloop.analysis.drive.gate_errors import (
     FLIP,
     FLIP_SHARE,
     HALF,
     IDLE,
+    Array,
     ErrorModel,
     error_model,
 )
@@ -27,6 +29,7 @@ from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.survival import require_contrast
 from tuneloop.device.envelopes import samples_of, stored_form
 from tuneloop.device.records import read_anharmonicity
+from tuneloop.errors import NoEstimate
 from tuneloop.sequences.experiment import Experiment, ExperimentSteps
 from tuneloop.sequences.program import Program, rotate, stored_flip, wait
 from tuneloop.tuning.trial import Trial
@@ -40,6 +43,10 @@ _COARSE_LONGEST = 12
 _FEWEST_SHOTS = 4
 _REPEATS_BY_CONTRAST = ((0.55, 1), (0.3, 4), (-1.0, 12))
 """Noise goes with 1 / contrast. The steps are few, so that similar qubits can share a call."""
+_SUSPECT, _UNUSABLE = 0.1, 0.15
+"""As fractions of the contrast: a scatter around the fit that calls for a repeat, and one between
+the repeats that is refused. Up to 20% off in amplitude, the twin's qubits mostly stay under 0.07.
+Readings that are drawn evenly from 0 to 1, as Qibolab's `dummy` gives them, scatter by 0.29."""
 _SLOPE_SIGMAS = 5.0
 """The tilt's slope against beta is used once it is this many standard errors from 0."""
 _ANHARMONICITIES = (-1e9, -50e6)
@@ -62,7 +69,7 @@ def equator_errors(
         The errors, and the readout's contrast.
 
     Raises:
-        NoEstimate: The readout does not follow the qubit.
+        NoEstimate: The readout does not follow the qubit, or does not repeat.
 
     Examples:
         >>> def coherent_error(trial):
@@ -96,8 +103,24 @@ def equator_errors(
     # One noisy pair of references does not condemn a readout that has worked so far.
     if not known or contrast.value + 3 * contrast.stderr < np.median(known) / 2:
         require_contrast(contrast)
-    errors = fit_gate_errors(model, groups, counts[:, 1] / played, played)
+    ones = counts[:, 1] / played
+    errors = fit_gate_errors(model, groups, ones, played)
+    if errors.unexplained > _SUSPECT * contrast.value:
+        yield from _require_repeatable(programs, ones, played, contrast.value)
     return _allow_for_leakage(trial, model, errors), contrast
+
+
+def _require_repeatable(
+    programs: list[Program], ones: Array, shots: int, contrast: float
+) -> ExperimentSteps[None]:
+    """A gate that is too far off for the fit still reads the same twice. Noise does not."""
+    counts = yield Experiment(programs, shots, neighbours_rest=True)
+    scatter = scatter_between(ones, counts[:, 1] / shots, shots)
+    if scatter > _UNUSABLE * contrast:
+        raise NoEstimate(
+            "The readout does not follow the pulses: the same circuits, played twice, scatter by "
+            f"{scatter:.2f} at a contrast of {contrast:.2f}. Check the qubit and its classifier."
+        )
 
 
 def _lengths(trial: Trial, model: ErrorModel, longest: int) -> list[tuple[int, int]]:
