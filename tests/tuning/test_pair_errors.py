@@ -11,8 +11,8 @@ from tuneloop.twin.controller import twin_of
 from tuneloop.twin.truth import pair_circuit_error
 
 
-def measured(objective, chip, pair=(0, 1)):
-    return tuneloop.measure(objective, pair, platform=chip, seed=1)[pair].results
+def measured(objective, chip, pair=(0, 1), **options):
+    return tuneloop.measure(objective, pair, platform=chip, seed=1, options=options)[pair].results
 
 
 def park(chip, by):
@@ -27,6 +27,21 @@ def test_the_conditional_phase_has_the_sign_of_the_amplitudes_error(lab, sign):
     shift(chip, f"{CZ}.0.1.amplitude", sign * 4e-4)
     phase = measured("flux-errors", chip)["conditional_phase"]
     assert 0.1 < -sign * phase.value < 0.4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("objective", ["flux-errors", "pair-errors"])
+def test_loss_into_a_coupler_is_seen_on_both_sides_of_its_trough(lab, objective):
+    chip = flawed_pairs(lab / "chip", 100, gate="iswap", start="tuned")
+    path = "native_gates.two_qubit.0-1.iSWAP.1.1.amplitude"
+    best = calibration_of(chip).get(path)
+    losses = []
+    for factor in (0.996, 1, 1.005):
+        edit(chip, {path: factor * best})
+        losses.append(measured(objective, chip, sequences=60)["loss"])
+    below, there, above = losses
+    for wall in (below, above):
+        assert wall.value - there.value > 3 * wall.stderr
 
 
 @pytest.mark.slow

@@ -15,16 +15,15 @@ from tuneloop.tuning.experiments.pairs.probes import (
     error_per_gate,
     play_groups,
     pool_detail,
-    root_of,
     scale_estimate,
 )
 from tuneloop.tuning.experiments.pairs.readout import MISREADINGS, PairReadout, readout_programs
 from tuneloop.tuning.experiments.pairs.spacing import FELT_IN_CIRCUITS, SpacedTrains
 from tuneloop.tuning.experiments.pairs.strays import (
     EXCHANGE_WEIGHT,
-    LEAKAGE_WEIGHT,
     StrayTrains,
     SwapTrains,
+    stray_residuals,
 )
 from tuneloop.tuning.trial import Trial
 
@@ -56,7 +55,8 @@ def flux_errors(
 
     Returns:
         The error per gate, with each part as a residual. The details are `leakage` and `exchange`
-        as probabilities per gate, and the error of the `conditional_phase` in rad.
+        as probabilities per gate, and the error of a CZ's `conditional_phase` in rad. A gate that
+        pulses a coupler also has `loss`, the probability per gate that 01 or 10 becomes 00.
 
     Raises:
         BadInput: The pair has no such gate.
@@ -69,55 +69,85 @@ def flux_errors(
         True
     """
     trains = SpacedTrains(trial, gate)
-    ramsey_lengths = trains.lengths(min(longest, _LONGEST_PHASE_TRAIN))
+    measure = _swap_errors if trains.swaps else _cz_errors
+    return (yield from measure(trial, trains, longest, sequences, shots))
+
+
+def _cz_errors(
+    trial: Trial, trains: SpacedTrains, longest: int, sequences: int, shots: int
+) -> Measurement:
     leakage = StrayTrains(trains, "leakage", longest, sequences)
-    exchange: SwapTrains | StrayTrains
-    if trains.swaps:
-        exchange = SwapTrains(trains, min(longest, _LONGEST_PHASE_TRAIN))
-    else:
-        exchange = StrayTrains(trains, "exchange", 3 * longest // 4, sequences)
-    groups = {"leakage": leakage.programs, "exchange": exchange.programs}
-    groups["phase"] = _ramseys(trains, [trains.train(n) for n in ramsey_lengths], trains.warm_up())
-    is_first = not any("idle_phase" in past.details for past in trial.history)
-    if is_first:
-        groups["readout"] = readout_programs(_READOUT_PROGRAMS)
-        groups["idle"] = _ramseys(
-            trains,
-            [[wait(n * trains.usual_gap.amount, q) for q in range(2)] for n in _IDLE_GAPS],
-            [],
-        )
+    exchange = StrayTrains(trains, "exchange", 3 * longest // 4, sequences)
+    lengths = trains.lengths(min(longest, _LONGEST_PHASE_TRAIN))
+    groups = {
+        "leakage": leakage.programs,
+        "exchange": exchange.programs,
+        "phase": _ramseys(trains, [trains.train(n) for n in lengths], trains.warm_up()),
+    }
+    if _is_first(trial):
+        gaps = [[wait(n * trains.usual_gap.amount, q) for q in range(2)] for n in _IDLE_GAPS]
+        groups |= {
+            "readout": readout_programs(_READOUT_PROGRAMS),
+            "idle": _ramseys(trains, gaps, []),
+        }
     counts = yield from play_groups(trial, groups, shots)
 
-    if is_first:
-        readout = PairReadout.of(counts["readout"])
+    readout, details = _readout_of(trial, counts)
+    if "idle" in counts:
         idle = _conditional_phase(trains, counts["idle"], _IDLE_GAPS, readout, ideal=0.0)
-        details = {**readout.errors, "idle_phase": idle}
+        details["idle_phase"] = idle
     else:
-        readout = PairReadout({name: pool_detail(trial.history, name) for name in MISREADINGS})
-        idle, details = pool_detail(trial.history, "idle_phase"), {}
-
+        idle = pool_detail(trial.history, "idle_phase")
     details["leakage"] = leakage.chance(counts["leakage"], readout)
-    residuals = {"leakage": root_of(details["leakage"], LEAKAGE_WEIGHT)}
-    if isinstance(exchange, SwapTrains):
-        parts = dict(
-            zip(("swap_x", "swap_y"), exchange.miss(counts["exchange"], readout), strict=True)
-        )
-        residuals |= {
-            name: scale_estimate(part, EXCHANGE_WEIGHT**0.5) for name, part in parts.items()
-        }
-        total = error_per_gate(parts, {})
-        details["exchange"] = Estimate(total.value, total.stderr)
-    else:
-        details["exchange"] = exchange.chance(counts["exchange"], readout)
-        residuals["exchange"] = root_of(details["exchange"], EXCHANGE_WEIGHT)
-
-    details["conditional_phase"] = _phase_in_circuits(
-        trains, counts["phase"], ramsey_lengths, readout=readout, strays=details, idle=idle
+    details["exchange"] = exchange.chance(counts["exchange"], readout)
+    if trains.pulses_coupler:
+        details["loss"] = exchange.loss(counts["exchange"], readout)
+    residuals = stray_residuals(details)
+    details["conditional_phase"] = phase = _phase_in_circuits(
+        trains, counts["phase"], lengths, readout=readout, strays=details, idle=idle
     )
-    residuals["conditional_phase"] = scale_estimate(
-        details["conditional_phase"], CONDITIONAL_WEIGHT**0.5
-    )
+    residuals["conditional_phase"] = scale_estimate(phase, CONDITIONAL_WEIGHT**0.5)
     return error_per_gate(residuals, details)
+
+
+def _swap_errors(
+    trial: Trial, trains: SpacedTrains, longest: int, sequences: int, shots: int
+) -> Measurement:
+    """Without the conditional phase: once the swap is complete, no knob is left that moves it."""
+    leakage = StrayTrains(trains, "leakage", longest, sequences)
+    loss = StrayTrains(trains, "exchange", longest, 2 * sequences // 3)
+    swaps = SwapTrains(trains, min(longest, _LONGEST_PHASE_TRAIN))
+    groups = {"leakage": leakage.programs, "swaps": swaps.programs}
+    if trains.pulses_coupler:
+        groups["loss"] = loss.programs
+    if _is_first(trial):
+        groups["readout"] = readout_programs(_READOUT_PROGRAMS)
+    counts = yield from play_groups(trial, groups, shots)
+
+    readout, details = _readout_of(trial, counts)
+    details["leakage"] = leakage.chance(counts["leakage"], readout)
+    if trains.pulses_coupler:
+        details["loss"] = loss.loss(counts["loss"], readout)
+    residuals = stray_residuals(details)
+    miss = dict(zip(("swap_x", "swap_y"), swaps.miss(counts["swaps"], readout), strict=True))
+    residuals |= {name: scale_estimate(part, EXCHANGE_WEIGHT**0.5) for name, part in miss.items()}
+    missed = error_per_gate(miss, {})
+    details["exchange"] = Estimate(missed.value, missed.stderr)
+    return error_per_gate(residuals, details)
+
+
+def _is_first(trial: Trial) -> bool:
+    return not any(MISREADINGS[0] in past.details for past in trial.history)
+
+
+def _readout_of(
+    trial: Trial, counts: Mapping[str, Counts]
+) -> tuple[PairReadout, dict[str, Estimate]]:
+    """The readout errors, and the details that hand them on to later trials if they are new."""
+    if "readout" in counts:
+        readout = PairReadout.of(counts["readout"])
+        return readout, dict(readout.errors)
+    return PairReadout({name: pool_detail(trial.history, name) for name in MISREADINGS}), {}
 
 
 def _phase_in_circuits(
@@ -133,8 +163,7 @@ def _phase_in_circuits(
     leaked, exchanged = (max(strays[name].value, 0.0) for name in ("leakage", "exchange"))
     usable = [n for n in lengths if n * (leaked + exchanged) < _MOST_STRAYED]
     usable = usable or lengths[:1]
-    ideal = 0.0 if trains.swaps else math.pi
-    found = _conditional_phase(trains, counts[: 2 * len(usable)], usable, readout, ideal)
+    found = _conditional_phase(trains, counts[: 2 * len(usable)], usable, readout, math.pi)
     unfelt = 1 - FELT_IN_CIRCUITS
     # What strays disturbs the phases of what stays, differently in every train.
     disturbance = math.sqrt(leaked**2 + exchanged / usable[-1])

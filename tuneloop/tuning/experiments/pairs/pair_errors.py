@@ -29,7 +29,7 @@ from tuneloop.tuning.experiments.pairs.probes import (
 )
 from tuneloop.tuning.experiments.pairs.readout import PairReadout, readout_programs
 from tuneloop.tuning.experiments.pairs.spacing import SpacedTrains
-from tuneloop.tuning.experiments.pairs.strays import EXCHANGE_WEIGHT, LEAKAGE_WEIGHT, StrayTrains
+from tuneloop.tuning.experiments.pairs.strays import StrayTrains, stray_residuals
 from tuneloop.tuning.trial import Trial
 
 PHASE_WEIGHT = 1 / 5
@@ -115,7 +115,8 @@ def pair_errors(
         shots: Of each circuit and train.
 
     Returns:
-        The error per gate, with each part as a residual. Dephasing is not in it.
+        The error per gate, with each part as a residual. Dephasing is not in it. A gate that
+        pulses a coupler has a further part, the `loss` of an excitation to that coupler.
 
     Raises:
         BadInput: The pair has no such gate.
@@ -156,11 +157,9 @@ def _own_errors(
         "exchange": exchange.chance(counts["exchange"], readout),
         DEGREES_OF_FREEDOM: Estimate(leakage.degrees_of_freedom, 0.0),
     }
-    residuals = _phase_residuals(fit) | {
-        "leakage": root_of(details["leakage"], LEAKAGE_WEIGHT),
-        "exchange": root_of(details["exchange"], EXCHANGE_WEIGHT),
-    }
-    return error_per_gate(residuals, details)
+    if trains.pulses_coupler:
+        details["loss"] = exchange.loss(counts["exchange"], readout)
+    return error_per_gate(_phase_residuals(fit) | stray_residuals(details), details)
 
 
 def _with_neighbours(

@@ -35,6 +35,8 @@ class SpacedTrains:
         chosen = entangler(calibration, trial.target, gate)
         self.native = PairNative.of_flux_gate(calibration, trial.target, chosen)
         self.gate, self.swaps = Op(chosen, (0, 1)), chosen == "iSWAP"
+        coupler_pulse = self.native.main_pulse(on_coupler=True)
+        self.pulses_coupler = bool(coupler_pulse and coupler_pulse.amplitude)
         first, second = drive_frequencies(calibration, trial.target)
         self.lower = int(second < first)
         """The position of the qubit with the lower frequency."""

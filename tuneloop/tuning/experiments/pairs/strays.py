@@ -1,19 +1,22 @@
-"""Population that a gate moves astray: out of 11, and between 01 and 10."""
+"""Population that a gate moves astray: out of 11, between 01 and 10, and into a coupler."""
 
 import math
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tuneloop.analysis.estimate import Estimate
 from tuneloop.analysis.pairs.mixing import chance_per_gate
 from tuneloop.sequences import Program, rotate
 from tuneloop.sequences.clifford import QUARTER
-from tuneloop.tuning.experiments.pairs.probes import Counts
+from tuneloop.tuning.experiments.pairs.probes import Counts, root_of
 from tuneloop.tuning.experiments.pairs.readout import PairReadout
 from tuneloop.tuning.experiments.pairs.spacing import SpacedTrains
 
-LEAKAGE_WEIGHT, EXCHANGE_WEIGHT = 1 / 4, 2 / 5
+EXCHANGE_WEIGHT = 2 / 5
+_WEIGHTS = {"leakage": 1 / 4, "exchange": EXCHANGE_WEIGHT, "loss": 2 / 5}
 """The average infidelity for each unit of chance."""
 
 _SHORT_TRAINS = 2
@@ -21,6 +24,11 @@ _SATURATED = 0.36
 """Past this strayed fraction, of at most a half, the short trains say more than the long."""
 _TURNS = np.linspace(0, math.pi / 2, 2001)
 """The angles per gate, in rad, that a train of swaps may turn the state by."""
+
+
+def stray_residuals(details: Mapping[str, Estimate]) -> dict[str, Estimate]:
+    """A residual for each of `leakage`, `exchange` and `loss` that is among the details."""
+    return {name: root_of(details[name], _WEIGHTS[name]) for name in _WEIGHTS if name in details}
 
 
 class StrayTrains:
@@ -56,6 +64,32 @@ class StrayTrains:
             # Counting only states with one excitation takes relaxation out of it.
             strayed = chances[rows, 1 + rows % 2] / (chances[:, 1] + chances[:, 2]).clip(0.05)
             seen, shared = counts[rows, 1 + rows % 2].sum() / counts.sum(), 0.0
+        return self._per_gate(strayed, counts, readout, seen=seen, shared=shared)
+
+    def loss(self, counts: Counts, readout: PairReadout) -> Estimate:
+        """The chance per gate that 01 or 10 becomes 00, from the trains for exchange.
+
+        A pulsed coupler takes the excitation when its edges are too steep. Relaxation counts too.
+        """
+        seen = counts[:, 0].sum() / counts.sum()
+        shared = readout.stderr_of_11 / 2  # Half of the trains rest on each qubit's reading.
+        lost = readout.chances(counts)[:, 0]
+        return self._per_gate(lost, counts, readout, seen=seen, shared=shared)
+
+    def _per_gate(
+        self,
+        strayed: NDArray[np.float64],
+        counts: Counts,
+        readout: PairReadout,
+        *,
+        seen: float,
+        shared: float,
+    ) -> Estimate:
+        """From the part of each train that `strayed`.
+
+        The share of shots that was `seen` in the counted state sets their noise, and the readout's
+        calibration adds an error that is `shared` by all trains.
+        """
         shots = counts[0].sum()
         shot_noise = (seen * (1 - seen) + 1 / shots) / shots / readout.contrasts.prod() ** 2
         short, long = strayed[:_SHORT_TRAINS], strayed[_SHORT_TRAINS:]
@@ -84,26 +118,28 @@ class SwapTrains:
     def __init__(self, trains: SpacedTrains, longest: int) -> None:
         self._lengths = np.array(trains.lengths(longest))
         # The last opening gives the cosine of the turn, and the others its sine and its axis.
-        openings = [[rotate(QUARTER, 0, 0), rotate(QUARTER, k * QUARTER, 1)] for k in range(4)]
+        openings = [[rotate(QUARTER, 0, 0), rotate(QUARTER, axis, 1)] for axis in (0, QUARTER)]
         openings.append([rotate(math.pi, qubit=1)])
+        # The shorter trains only count the turns of the longest, so they need no warm-up.
+        leads = [trains.warm_up() if n == self._lengths[-1] else [] for n in self._lengths]
         self.programs: list[Program] = [
-            [*trains.warm_up(), *opening, *trains.train(length, gap)]
+            [*lead, *opening, *trains.train(length, gap)]
             for gap in (trains.usual_gap, trains.opposite_gap)
-            for length in self._lengths
+            for lead, length in zip(leads, self._lengths, strict=True)
             for opening in openings
         ]
 
     def miss(self, counts: Counts, readout: PairReadout) -> tuple[Estimate, Estimate]:
         """Its real and imaginary part, per gate. Their squares add up to the chance."""
         chances = readout.chances(counts)
-        differences = (chances[:, 1] - chances[:, 2]).reshape(2, len(self._lengths), 5)
+        differences = (chances[:, 1] - chances[:, 2]).reshape(2, len(self._lengths), 3)
         angles = np.outer(_TURNS, self._lengths)
         miss = 0j
         for by_length in differences:
-            sines, cosines = by_length[:, :4] @ np.array([1, 1j, -1, -1j]), by_length[:, 4]
+            sines, cosines = 2 * by_length[:, :2] @ np.array([1, 1j]), by_length[:, 2]
             along = np.sin(angles) @ sines
             best = np.argmax(np.abs(along) + np.cos(angles) @ cosines)
             miss += _TURNS[best] * np.exp(1j * np.angle(along[best])) / 2
-        noise = 1 / math.sqrt(2 * counts[0].sum()) / readout.contrasts.mean()
+        noise = 1 / math.sqrt(counts[0].sum()) / readout.contrasts.mean()
         stderr = float(noise * math.hypot(1 / self._lengths[-1], abs(miss)))
         return Estimate(miss.real, stderr), Estimate(miss.imag, stderr)
