@@ -1,7 +1,8 @@
 version: 1
 description: Tune an iSWAP's qubit and coupler pulses, then its phases
 stages:
-  # Leakage ripples with the duration, and the coupler can complete the swap in any trough.
+  # What strays into the coupler ripples with its amplitude, about once in four steps. The duration
+  # decides whether the swap is complete in a trough.
   - objective: flux-errors
     options: {gate: iSWAP, longest: 24, shots: 50}
     optimizer: profile

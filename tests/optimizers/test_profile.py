@@ -53,6 +53,16 @@ def test_a_second_knob_is_scanned_to_the_bottom_of_its_trough(trough, swept):
     assert found.point == pytest.approx([0.53, trough], abs=0.005)
 
 
+@pytest.mark.parametrize("trough", [0.41, 0.6])
+def test_a_wide_trough_is_scanned_more_widely_until_its_walls_show(trough):
+    def residuals(point):
+        leakage = math.hypot(0.03, 0.12 * (point[1] - trough))
+        return {"phase": 1.5 * (point[0] - 0.53 + 0.3 * (point[1] - trough)), "leakage": leakage}
+
+    found = search([SOLVED, Axis(0.5, step=0.03)], residuals, seed=1).recommend()
+    assert found.point == pytest.approx([0.53, trough], abs=0.035)
+
+
 def test_a_weak_knob_is_swept_more_widely_until_it_shows():
     found = search([SOLVED], lambda point: {"phase": 0.08 * (point[0] - 0.8)}, seed=1).recommend()
     assert found.point[0] == pytest.approx(0.8, abs=0.06)

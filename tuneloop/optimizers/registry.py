@@ -113,8 +113,9 @@ def _by_name(
         return GaussNewton(axes, seed)
     if name == "profile":
         from tuneloop.optimizers.model_based.profile import Profile
+        from tuneloop.optimizers.model_based.ripple_search import RippleSearch
 
-        return Profile(axes, seed)
+        return (RippleSearch if RippleSearch.suits(axes) else Profile)(axes, seed)
     if name == "surface":
         from tuneloop.optimizers.model_based.surface import Surface
 

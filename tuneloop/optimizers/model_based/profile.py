@@ -4,7 +4,7 @@ No slope leads to the best value of such a knob, so its *settings* are compared.
 with a small grid of the other knobs, which gives the least cost there:
 
 - The first knob that instruments can sweep is *solved* for, from the residuals at two values.
-- The next continuous knob is *scanned*, widely at first and then finely around its trough.
+- The next continuous knob is *scanned*, and all its scans at one setting are fitted together.
 
 Visits go to the neighbours of the best setting, and again to those that may still beat it.
 """
@@ -17,13 +17,12 @@ import numpy as np
 
 from tuneloop.optimizers.base import Axis, Observation, Point, Recommendation
 from tuneloop.optimizers.generations import Generational
-from tuneloop.optimizers.model_based.visits import Visit, aim_of, lowest_along, solve_between
+from tuneloop.optimizers.model_based.troughs import Trough, find_trough
+from tuneloop.optimizers.model_based.visits import Visit, solve_between
 
 Setting = tuple[int, ...]
 """For each knob that is neither solved nor scanned, how many steps it lies from its start."""
 
-_FINE = 0.6
-"""In steps: how far a fine scan reaches on each side."""
 _NARROWEST = 0.5
 """In steps: the least distance between the solved knob's two values."""
 _FIRST_WIDTH = 2.0
@@ -31,11 +30,9 @@ _FIRST_WIDTH = 2.0
 slope of a leaky CZ on 2 of 10 pairs. That costs a call, which all other targets wait for."""
 _WANTED_SIGMAS = 6.0
 """The solved knob's values move apart or together until their slope is this clear."""
-_STRIDE = 1.5
-"""How far the next scan's middle lies beyond the better end of this one, in half lengths."""
 _RIVAL_SIGMAS = 1.3
 """One-sided 90%: a setting stays a rival while it has a chance of one in ten."""
-_MOST_VISITS, _VISITS_IN_ALL = 3, 18
+_MOST_VISITS, VISITS_IN_ALL = 3, 18
 """To one setting, and to all. The second keeps a pair's study under five minutes on Qblox."""
 _KEPT_FOR_RETURNS = 3
 _WORTH_FOLLOWING = 6.0
@@ -49,17 +46,16 @@ class _Record:
     """What the visits to one setting have shown."""
 
     latest: Visit
-    guide: Point
-    """Where a first visit should have been. Unlike a trough, it moves smoothly with the setting."""
     is_located: bool = False
-    """Whether the next visit can be a fine one."""
+    """Whether its scans have found a trough, or there is no knob to scan."""
+    trough: Trough | None = None
     count: int = 0
     scanned: list[Visit] = dataclasses.field(default_factory=list)
-    """Every point of its wide scans."""
+    """Every point of its scans."""
     returns: int = 0
     """The visits since it was located."""
     measured: list[Visit] = dataclasses.field(default_factory=list)
-    """The fine visits that found their best point inside."""
+    """The visits that found their best point inside. Scans count as one."""
 
     @property
     def combined(self) -> Visit:
@@ -103,7 +99,7 @@ class Profile(Generational):
         self._converged = False
         first = self.cube.start.copy()
         first[self._solved] += self._width / 2  # So that the start is one of the two values.
-        self._planned = {(0,) * len(self._stepped): self._grid(first, fine=False)}
+        self._planned = {(0,) * len(self._stepped): self._grid(first)}
         self._proposed = None
 
     def _first_size(self) -> int:
@@ -115,9 +111,11 @@ class Profile(Generational):
     def _propose(self) -> list[Point]:
         return [point for grid in self._planned.values() for point in grid]
 
-    def _grid(self, middle: Point, *, fine: bool) -> list[Point]:
-        """Inside the bounds, and of one shape, so that all of a generation share a sweep."""
-        spacing = _FINE / max(self._scan_points // 2, 1) if fine else 1.0
+    def _grid(self, middle: Point, spacing: float = 1.0, tilt: Point | None = None) -> list[Point]:
+        """Inside the bounds, and of one shape, so that all of a generation share a sweep.
+
+        The scan's `spacing` is in steps. `tilt` lets the solved knob follow it, as in `Trough`.
+        """
         spacing = min([spacing, *(1 / self.cube.steps[self._scanned] / 4)])
         offsets = np.zeros((self._scan_points, self._ends, self.cube.size))
         places = np.arange(self._scan_points) - self._scan_points // 2
@@ -125,7 +123,9 @@ class Profile(Generational):
             offsets[..., knob] = places[:, None] * spacing * self.cube.steps[knob]
         for knob, width in zip(self._solved, self._width, strict=True):
             offsets[..., knob] = [-width / 2, width / 2]
-        margin = offsets.max(axis=(0, 1))
+        if tilt is not None and self._scan_points == 3:  # A swept scan has to stay a rectangle.
+            offsets += offsets[..., self._scanned] * tilt
+        margin = offsets.max(axis=(0, 1)).clip(max=0.5)
         middle = np.clip(middle, self.cube.lower + margin, self.cube.upper - margin)
         return list((middle + offsets).reshape(-1, self.cube.size))
 
@@ -147,44 +147,24 @@ class Profile(Generational):
         """Take note of a visit. Returns how clear the solved knob's effect was."""
         lines = [trials[first : first + self._ends] for first in range(0, len(trials), self._ends)]
         scan = [solve_between(line) for line in lines]
-        visit = lowest_along(scan)
-        record = self._records.setdefault(setting, _Record(visit, visit.point))
+        visit = lowest = min(scan, key=lambda each: each.cost)
+        record = self._records.setdefault(setting, _Record(visit))
         record.count += 1
-        if self._scanned and not record.is_located:
+        record.returns += record.is_located or not self._scanned
+        if self._scanned:
+            (knob,) = self._scanned
             record.scanned += scan
-            visit = self._locate(record, visit, trials)
-            if not record.is_located:
-                # Whatever this scan found, the one in the right place may find far less.
-                visit = Visit(record.guide, visit.cost, visit.cost, visit.cost, False, visit.effect)
-        else:
-            record.is_located = True
-            record.returns += 1
-            if visit.is_inside and math.isfinite(visit.cost):
-                record.measured.append(visit)
+            record.trough = find_trough(record.scanned, knob, self.cube.steps[knob])
+            visit = record.trough.bottom
+            record.measured = [visit] if visit.is_inside else []
+            if not visit.is_inside:
+                # Whatever these scans found, one in the right place may find far less.
+                visit = dataclasses.replace(visit, stderr=visit.cost, excess=visit.cost)
+        elif visit.is_inside and math.isfinite(visit.cost):
+            record.measured.append(visit)
+        record.is_located = visit.is_inside or not self._scanned
         record.latest = dataclasses.replace(visit, point=self.cube.clip(visit.point))
-        if not self._scanned:
-            record.guide = record.combined.point
-        return visit.effect
-
-    def _locate(self, record: _Record, visit: Visit, trials: Sequence[Observation]) -> Visit:
-        """Decide whether the wide scans have found the place, and if not, where the next goes."""
-        (knob,) = self._scanned
-        low, high = trials[0].point[knob], trials[-1].point[knob]
-        # Three points cannot tell a straight line from the wall of a trough.
-        if self._scan_points > 3 and (aim := aim_of(trials, self._inner)) is not None:
-            record.guide, record.is_located = aim, bool(low <= aim[knob] <= high)
-            return visit
-        lowest = min(record.scanned, key=lambda each: each.cost)
-        is_in_this_scan = low - 1e-6 <= lowest.point[knob] <= high + 1e-6
-        visit = visit if is_in_this_scan else lowest
-        places = [each.point[knob] for each in record.scanned]
-        is_between = min(places) < lowest.point[knob] < max(places)
-        record.is_located = bool(is_between or not 1e-6 < lowest.point[knob] < 1 - 1e-6)
-        record.guide = visit.point.copy()
-        if not record.is_located:
-            outward = math.copysign((high - low) / 2, lowest.point[knob] - np.mean(places))
-            record.guide[knob] += _STRIDE * outward
-        return visit
+        return lowest.effect
 
     def _ranked(self) -> list[Setting]:
         return sorted(self._records, key=lambda setting: self._records[setting].doubted_cost)
@@ -194,7 +174,7 @@ class Profile(Generational):
         record = self._records[leader]
         best = record.combined
         may_return = [s for s in self._ranked() if self._records[s].returns < _MOST_VISITS]
-        left = _VISITS_IN_ALL - sum(each.count for each in self._records.values())
+        left = VISITS_IN_ALL - sum(each.count for each in self._records.values())
         is_far_off = not record.is_located or (not best.is_inside and best.excess > best.cost / 4)
         # A walk along a knob that is not swept is slow, and a neighbour may not need one.
         is_far_off = is_far_off and self._scan_points != 3
@@ -203,7 +183,7 @@ class Profile(Generational):
         fresh = [setting for setting in self._neighbours(leader) if setting not in self._records]
         fresh = fresh[: max(left - _KEPT_FOR_RETURNS, 0)]
         rivals = [s for s in may_return if s != leader and self._could_beat(self._records[s], best)]
-        is_rough = not record.measured or best.excess > self.tolerance
+        is_rough = not (record.measured and record.returns) or best.excess > self.tolerance
         is_unsure = bool(rivals) or (is_rough and not fresh)
         # While new settings come in, a leader that was measured finely can wait its turn.
         can_wait = fresh and self._scanned and record.measured
@@ -247,10 +227,12 @@ class Profile(Generational):
 
     def _plan(self, setting: Setting) -> list[Point]:
         if record := self._records.get(setting):
-            return self._grid(record.combined.point, fine=record.is_located)
+            if trough := record.trough:
+                return self._grid(record.latest.point, trough.spacing, trough.tilt)
+            return self._grid(record.combined.point)
         point = self._place(setting)
         point[self._inner] = self._follow_trend(setting)
-        return self._grid(point, fine=False)
+        return self._grid(point)
 
     def _follow_trend(self, setting: Setting) -> Point:
         """The solved and scanned knobs at a new setting, mostly from the nearest known ones."""
@@ -262,7 +244,7 @@ class Profile(Generational):
         if not known:
             return self.cube.start[self._inner]
         leader = next(each for each in self._ranked() if each in known)
-        guides = np.array([self._records[each].guide[self._inner] for each in known])
+        guides = np.array([self._records[each].combined.point[self._inner] for each in known])
         is_sure = [self._records[each].combined.is_inside for each in known]
         distances = np.abs(np.array(known) - setting).sum(axis=1)
         weights = (np.where(is_sure, 1.0, 0.3) / distances)[:, None]

@@ -1,6 +1,5 @@
-"""The best point within one small grid of trials: two ends of one knob, along a scan of another."""
+"""The best value of one knob, solved for from the residuals of a trial on either side."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,8 +15,6 @@ _NEAR, _FARTHEST = 1.2, 4.0
 """In widths from a grid's middle: a solution that can be trusted, and the longest move."""
 _BEND = 0.15
 """How far residuals stray from a straight line outside a grid, as a fraction of their change."""
-_STRAIGHT = 0.8
-"""A residual counts as straight if a plane explains this much of its variance."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ def solve_between(trials: Sequence[Observation]) -> Visit:
     if not good:
         return Visit(trials[0].point, math.inf, 0.0)
     best = min(good, key=lambda trial: trial.value)
-    if len(good) < 2 or not (readings := _readings(good)).size:
+    if len(good) < 2 or not (readings := readings_of(good)).size:
         return Visit(best.point, best.value, best.stderr)
     (first, second), variances = readings[..., 0], np.mean(readings[..., 1] ** 2, axis=0) / 2
     middle, slopes = (first + second) / 2, second - first
@@ -65,55 +62,7 @@ def solve_between(trials: Sequence[Observation]) -> Visit:
     )
 
 
-def lowest_along(scan: Sequence[Visit]) -> Visit:
-    """The bottom of a parabola through evenly spaced visits, within a step of the best one."""
-    lowest = min(range(len(scan)), key=lambda number: scan[number].cost)
-    best = scan[lowest]
-    if len(scan) == 1 or not all(math.isfinite(visit.cost) for visit in scan):
-        return best
-    step = (scan[-1].point - scan[0].point) / (len(scan) - 1)
-    if lowest in (0, len(scan) - 1):
-        return dataclasses.replace(best, is_inside=False)
-    costs, stderrs = np.array([(visit.cost, visit.stderr) for visit in scan]).T
-    stderrs = stderrs.clip(1e-9 * np.abs(costs).max() or 1e-12)
-    places = np.arange(len(scan)) - lowest
-    solver = np.linalg.pinv(np.vander(places, 3) / stderrs[:, None])
-    bend, slope, _ = parabola = solver @ (costs / stderrs)
-    if bend <= 0:
-        return best
-    shift = float(np.clip(-slope / (2 * bend), -1, 1))
-    there, slope_there = np.array([shift**2, shift, 1]), np.array([2 * shift, 1, 0])
-    misplaced = np.sum((slope_there @ solver) ** 2) / (4 * bend)
-    return dataclasses.replace(
-        best,
-        point=best.point + shift * step,
-        cost=max(float(there @ parabola), best.cost - abs(best.cost) * 2 / 3),
-        stderr=float(np.linalg.norm(there @ solver)),
-        excess=best.excess + float(min(misplaced, bend / 4)),
-    )
-
-
-def aim_of(trials: Sequence[Observation], knobs: Sequence[int]) -> Point | None:
-    """Where the residuals that are straight across the grid vanish, if they fix these knobs."""
-    if any(trial.failed for trial in trials) or not (readings := _readings(trials)).size:
-        return None
-    points = np.array([trial.point for trial in trials])
-    middle, widths = points.mean(axis=0), np.ptp(points, axis=0)[knobs]
-    offsets = (points - middle)[:, knobs] / widths
-    means = readings[..., 0].mean(axis=0)
-    changes = readings[..., 0] - means
-    slopes = np.linalg.lstsq(offsets, changes, rcond=None)[0].T
-    explained = np.sum((offsets @ slopes.T) ** 2, axis=0)
-    noise = np.mean(readings[..., 1] ** 2, axis=0) * len(knobs) * _SLOPE_SIGMAS**2
-    straight = explained > np.maximum(_STRAIGHT * np.sum(changes**2, axis=0), noise)
-    if straight.sum() < len(knobs):
-        return None
-    move = -np.linalg.pinv(slopes[straight], rcond=0.05) @ means[straight]
-    middle[knobs] += widths * move * _FARTHEST / max(np.abs(move).max(), _FARTHEST)
-    return np.asarray(middle)
-
-
-def _readings(trials: Sequence[Observation]) -> NDArray[np.float64]:
+def readings_of(trials: Sequence[Observation]) -> NDArray[np.float64]:
     """Values and standard errors, by trial and by each residual that all of them have."""
     names = [name for name in trials[0].residuals if all(name in t.residuals for t in trials)]
     return np.array([[trial.residuals[name] for name in names] for trial in trials])
