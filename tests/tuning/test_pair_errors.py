@@ -94,3 +94,19 @@ def test_a_small_budget_is_shared_out_and_kept(lab):
     result = tuneloop.optimize("cz", (0, 1), platform=line(lab), seed=1, max_shots=50_000)
     assert result[0, 1].outcome == "committed"
     assert result.shots <= 50_000
+
+
+@pytest.mark.slow
+def test_a_swaps_miss_is_not_skewed_where_no_two_gaps_are_half_a_turn_apart(lab):
+    """The qubits are 335 MHz apart. A detuning and a wrong angle miss about axes at right angles,
+    so their chances add up, whichever sign the angle's error has."""
+    chip = flawed_pairs(lab / "chip", 8007, gate="iswap", start="tuned")
+    paths = [f"native_gates.two_qubit.0-1.iSWAP.{pulse}.1.amplitude" for pulse in range(2)]
+    qubit, coupler = map(calibration_of(chip).get, paths)
+    misses = []
+    for sign in (-1, 1):
+        edit(chip, {paths[0]: 1.001 * qubit, paths[1]: (1 + sign * 0.007) * coupler})
+        found = measured("flux-errors", chip, longest=24, sequences=2, shots=2000)
+        misses.append(found["exchange"].value)
+    assert min(misses) > 0.005
+    assert misses[0] == pytest.approx(misses[1], rel=0.35)

@@ -25,6 +25,8 @@ It is the overlap of Z, or of ZZ, with itself across Gaussian pulses, of which a
 _WARM_UP_GATES = 12
 """They last about 1 us, after which a tail of 400 ns has all but reached its usual level."""
 _FEWEST_GAPS = 24
+_NEARLY_OPPOSITE = -0.97
+"""The cosine of an angle 14 degrees short of half a turn."""
 
 
 class SpacedTrains:
@@ -54,9 +56,21 @@ class SpacedTrains:
         shortest = round_delay(calibration, max(2 * pulse - grid * count / 2, pulse / 2))
         self.gaps = [wait(shortest + number * grid) for number in range(count)]
         self.usual_gap = self.gaps[count // 2]
-        opposite = min(range(count), key=lambda n: (turned[n] / turned[count // 2]).real)
-        self.opposite_gap = self.gaps[opposite]
-        """In it, 01 gains half a turn more on 10 than in the usual one."""
+        self._cosines = turned[: (count + 1) // 2].real
+
+    def balanced_gaps(self) -> list[tuple[Op, float]]:
+        """Gaps with weights, over which the phase between 01 and 10 averages to nothing.
+
+        Two will do if they lie half a turn apart. The sample grid may have no such pair, as at a
+        detuning of a third of its rate. Then a third gap mirrors the second around the usual one.
+        """
+        middle, away = len(self.gaps) // 2, int(self._cosines.argmin())
+        cosine = min(float(self._cosines[away]), 0.0)
+        if cosine < _NEARLY_OPPOSITE:
+            return [(self.usual_gap, 0.5), (self.gaps[middle + away], 0.5)]
+        outer = 0.5 / (1 - cosine)
+        mirrored = [(self.gaps[middle + side * away], outer) for side in (-1, 1)]
+        return [(self.usual_gap, 1 - 2 * outer), *mirrored]
 
     def warm_up(self) -> list[Op]:
         """Gates on the ground state, which leave the flux lines as they are in a long circuit."""

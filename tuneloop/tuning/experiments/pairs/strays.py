@@ -112,7 +112,7 @@ class SwapTrains:
 
     Each swap undoes the phase that the last gap added, so with equal gaps the misses add up. From
     both qubits on the equator, they show as a difference between 01 and 10. The misses of every
-    second gate turn with the gap, and cancel between two gaps that lie half a turn apart.
+    second gate turn with the gap, and cancel over a few gaps that balance each other.
     """
 
     def __init__(self, trains: SpacedTrains, longest: int) -> None:
@@ -120,26 +120,27 @@ class SwapTrains:
         # The last opening gives the cosine of the turn, and the others its sine and its axis.
         openings = [[rotate(QUARTER, 0, 0), rotate(QUARTER, axis, 1)] for axis in (0, QUARTER)]
         openings.append([rotate(math.pi, qubit=1)])
-        # The shorter trains only count the turns of the longest, so they need no warm-up.
-        leads = [trains.warm_up() if n == self._lengths[-1] else [] for n in self._lengths]
+        gaps, self._weights = zip(*trains.balanced_gaps(), strict=True)
         self.programs: list[Program] = [
-            [*lead, *opening, *trains.train(length, gap)]
-            for gap in (trains.usual_gap, trains.opposite_gap)
-            for lead, length in zip(leads, self._lengths, strict=True)
+            [*trains.warm_up(), *opening, *trains.train(length, gap)]
+            for gap in gaps
+            for length in self._lengths
             for opening in openings
         ]
 
     def miss(self, counts: Counts, readout: PairReadout) -> tuple[Estimate, Estimate]:
         """Its real and imaginary part, per gate. Their squares add up to the chance."""
         chances = readout.chances(counts)
-        differences = (chances[:, 1] - chances[:, 2]).reshape(2, len(self._lengths), 3)
+        differences = (chances[:, 1] - chances[:, 2]).reshape(-1, len(self._lengths), 3)
         angles = np.outer(_TURNS, self._lengths)
         miss = 0j
-        for by_length in differences:
+        for weight, by_length in zip(self._weights, differences, strict=True):
             sines, cosines = 2 * by_length[:, :2] @ np.array([1, 1j]), by_length[:, 2]
             along = np.sin(angles) @ sines
             best = np.argmax(np.abs(along) + np.cos(angles) @ cosines)
-            miss += _TURNS[best] * np.exp(1j * np.angle(along[best])) / 2
-        noise = 1 / math.sqrt(counts[0].sum()) / readout.contrasts.mean()
+            miss += weight * _TURNS[best] * np.exp(1j * np.angle(along[best]))
+        noise = (
+            math.sqrt(2 / counts[0].sum()) * math.hypot(*self._weights) / readout.contrasts.mean()
+        )
         stderr = float(noise * math.hypot(1 / self._lengths[-1], abs(miss)))
         return Estimate(miss.real, stderr), Estimate(miss.imag, stderr)
