@@ -16,13 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tuneloop.optimizers.base import Axis, Observation, Point, Recommendation
-from tuneloop.optimizers.model_based.profile import VISITS_IN_ALL, Profile, Setting
+from tuneloop.optimizers.model_based.profile import Profile, Setting
 from tuneloop.optimizers.model_based.ripples import Array, Places, Ripple, Valley
 from tuneloop.optimizers.model_based.visits import readings_of
 
 _COARSE, _SURVEY, _FINE = 2.5, 1.0, 0.3
 """In steps: the spacing of a visit's grid in each stage."""
-_MOST_APPROACHES = 4
+_MOST_APPROACHES = 5
 """Visits that look for the valley. Without one by then, the search goes on as a plain `Profile`."""
 _LONGEST_APPROACH = 12.0
 """In steps, from one of those visits to the next."""
@@ -33,7 +33,8 @@ _OFFSETS = np.linspace(-2, 2, 101)
 _FARTHEST_FITTED = 3.5
 """In steps from the valley's bottom. Beyond it, a ripple's wavelength is no longer the same."""
 _DRAWS = 200
-_VISITS_AT_ONCE = 3
+_VISITS_AT_ONCE, _VISITS_IN_ALL = 3, 17
+"""The second keeps an iSWAP's study under five minutes on Qblox."""
 
 
 @dataclass(frozen=True)
@@ -107,14 +108,17 @@ class RippleSearch(Profile):
     def _plan_from_fit(self, generation: list[Observation]) -> bool:
         """Plan the next visits. Returns False if the residuals show no valley."""
         trials = _Trials.of(self.observations, self._in_steps(self.observations))
-        if trials is None or not (valley := trials.valley()).fixes_both_knobs:
+        if trials is None:
             return False
+        valley = trials.valley()
         bottom = valley.bottom(np.zeros(1))[0]
         if not self._is_in_valley:
             middle = self._in_steps(generation).mean(axis=0)[:2]
             distance = float(np.abs(bottom - middle).max())
             is_close = len(self._visited) > 1 and distance < 2 * _SURVEY
-            self._is_in_valley = is_close and trials.is_signed.sum() >= 2
+            self._is_in_valley = (
+                is_close and valley.fixes_both_knobs and trials.is_signed.sum() >= 2
+            )
             if not self._is_in_valley:
                 share = _LONGEST_APPROACH / max(distance, _LONGEST_APPROACH)
                 self._visit({0: self._point(middle + share * (bottom - middle), 0)}, _SURVEY)
@@ -140,7 +144,7 @@ class RippleSearch(Profile):
         leader = min(visited, key=lambda trough: trough.costs.mean())
         gains = [np.mean((leader.costs - trough.least_costs).clip(0)) for trough in troughs]
         ranked = [troughs[n] for n in np.argsort(gains)[::-1] if gains[n] > self.tolerance / 2]
-        left = VISITS_IN_ALL - len(self._visited)
+        left = _VISITS_IN_ALL - len(self._visited)
         self._best, self._converged = leader.point, not ranked or left <= 0
         # A study that is extended past its end looks again at the leaders.
         count = _VISITS_AT_ONCE if self._converged else min(left, _VISITS_AT_ONCE)

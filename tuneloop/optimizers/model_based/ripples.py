@@ -22,6 +22,8 @@ Array = NDArray[np.float64]
 
 _BEND = 0.25
 """How far a signed error strays from its plane, as a fraction of its size."""
+_WEAKEST = 0.05
+"""A direction in which the errors change by less, as a fraction of the steepest, is left open."""
 _SETTINGS_FOR_A_CURVE = 5
 """With fewer, the noise of a curvature would mislead more than the curvature itself."""
 _WAVENUMBERS = np.linspace(0.4, 2.8, 17)
@@ -53,21 +55,25 @@ class Valley:
         count = len(set(settings))
         terms = 3 if count >= _SETTINGS_FOR_A_CURVE else min(count, 2)
         design = np.column_stack([knobs, np.vander(settings, terms, increasing=True)])
-        doubts = np.hypot(np.linalg.norm(stderrs, axis=1), _BEND * np.linalg.norm(errors, axis=1))
-        doubts = doubts.clip(1e-12)[:, None]
-        fitted = np.linalg.lstsq(design / doubts, errors / doubts, rcond=None)[0]
+        noise = max(float(np.linalg.norm(stderrs, axis=1).min()), 1e-12)
+        fitted = np.linalg.lstsq(design, errors, rcond=None)[0]
+        for _ in range(3):
+            # A far trial that reads small by chance must not pass for a near, precise one.
+            sizes = np.linalg.norm([errors, design @ fitted], axis=2).max(axis=0)
+            doubts = np.hypot(noise, _BEND * sizes)[:, None]
+            fitted = np.linalg.lstsq(design / doubts, errors / doubts, rcond=None)[0]
         return cls(fitted[:2], fitted[2:])
 
     @property
     def fixes_both_knobs(self) -> bool:
-        return bool(np.linalg.matrix_rank(self.slopes, 0.05 * np.abs(self.slopes).max()) == 2)
+        return bool(np.linalg.cond(self.slopes) < 1 / _WEAKEST and self.slopes.shape[1] > 1)
 
     def _intercepts(self, settings: Array) -> Array:
         return np.vander(settings, len(self.trend), increasing=True) @ self.trend
 
     def bottom(self, settings: Array) -> Array:
         """The solved and the scanned knob where the errors are least: a row for each setting."""
-        return np.asarray(-self._intercepts(settings) @ np.linalg.pinv(self.slopes))
+        return np.asarray(-self._intercepts(settings) @ np.linalg.pinv(self.slopes, _WEAKEST))
 
     def solve(self, scanned: Array, settings: Array) -> tuple[Array, Array]:
         """The best value of the solved knob at each of these points, and the cost left there."""
