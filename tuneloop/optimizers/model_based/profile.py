@@ -32,7 +32,7 @@ _WANTED_SIGMAS = 6.0
 """The solved knob's values move apart or together until their slope is this clear."""
 _RIVAL_SIGMAS = 1.3
 """One-sided 90%: a setting stays a rival while it has a chance of one in ten."""
-_MOST_VISITS, VISITS_IN_ALL = 3, 18
+_MOST_VISITS, _VISITS_IN_ALL = 3, 18
 """To one setting, and to all. The second keeps a pair's study under five minutes on Qblox."""
 _KEPT_FOR_RETURNS = 3
 _WORTH_FOLLOWING = 6.0
@@ -160,11 +160,16 @@ class Profile(Generational):
             if not visit.is_inside:
                 # Whatever these scans found, one in the right place may find far less.
                 visit = dataclasses.replace(visit, stderr=visit.cost, excess=visit.cost)
-        elif visit.is_inside and math.isfinite(visit.cost):
+        elif visit.is_inside and math.isfinite(visit.cost) and not self._is_too_wide(visit):
             record.measured.append(visit)
         record.is_located = visit.is_inside or not self._scanned
         record.latest = dataclasses.replace(visit, point=self.cube.clip(visit.point))
         return lowest.effect
+
+    def _is_too_wide(self, visit: Visit) -> bool:
+        """Two values that lie far apart both leak more than the point between them."""
+        is_wide = np.any(self._width > 2 * _NARROWEST * self.cube.steps[self._solved])
+        return not self._learned or bool(is_wide and visit.effect > 2 * _WANTED_SIGMAS)
 
     def _ranked(self) -> list[Setting]:
         return sorted(self._records, key=lambda setting: self._records[setting].doubted_cost)
@@ -174,7 +179,7 @@ class Profile(Generational):
         record = self._records[leader]
         best = record.combined
         may_return = [s for s in self._ranked() if self._records[s].returns < _MOST_VISITS]
-        left = VISITS_IN_ALL - sum(each.count for each in self._records.values())
+        left = _VISITS_IN_ALL - sum(each.count for each in self._records.values())
         is_far_off = not record.is_located or (not best.is_inside and best.excess > best.cost / 4)
         # A walk along a knob that is not swept is slow, and a neighbour may not need one.
         is_far_off = is_far_off and self._scan_points != 3
@@ -184,7 +189,8 @@ class Profile(Generational):
         fresh = fresh[: max(left - _KEPT_FOR_RETURNS, 0)]
         rivals = [s for s in may_return if s != leader and self._could_beat(self._records[s], best)]
         is_rough = not (record.measured and record.returns) or best.excess > self.tolerance
-        is_unsure = bool(rivals) or (is_rough and not fresh)
+        is_first = len(self._records) == 1 and not self._scanned
+        is_unsure = bool(rivals) or is_first or (is_rough and not fresh)
         # While new settings come in, a leader that was measured finely can wait its turn.
         can_wait = fresh and self._scanned and record.measured
         again = [leader] if is_unsure and leader in may_return and not can_wait else []
