@@ -90,7 +90,7 @@ def test_a_refused_commit_stops_the_steps_that_would_build_on_it(chip):
     (chip / "parameters.json").chmod(0o444)
     result = tuneloop.run([step("first"), step("second")], 0, platform=chip)
     assert outcomes(result) == {"first": "failed", "second": "skipped"}
-    assert "read-only" in result[0].reason
+    assert result[0].reason.count("read-only") == 1
 
 
 def test_a_step_that_the_platform_still_cannot_play_fails_its_target_alone(chip):

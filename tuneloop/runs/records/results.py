@@ -142,7 +142,7 @@ def _summarize_target(named: list[tuple[str, TargetResult]]) -> TargetResult:
     name, decisive = failures[-1] if failures else standing[-1]
     reason = decisive.reason if decisive.final else f"{name}: {decisive.reason}"
     refused = [result for result in results if result.refused]
-    if refused and not decisive.refused:
+    if refused and NOT_COMMITTED not in reason:
         reason += NOT_COMMITTED + refused[0].reason.partition(NOT_COMMITTED)[2]
     counted = _in_effect(results)
     outcomes = [result.outcome for result in counted if result.outcome != "failed"]
