@@ -3,6 +3,7 @@
 import os
 import shlex
 
+from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
@@ -27,9 +28,9 @@ def print_result(result: Result) -> None:
         outcome = (target.headline, f"bold {STYLES.get(target.outcome, '')}")
         out.print(Text.assemble((f"{target_name(target.target, run)}: ", "bold"), outcome))
         if (table := _table(tables[target.target], changed=bool(target.changes))).row_count:
-            out.print(Padding(table, (0, 2), expand=False))
+            _print_indented(out, table)
         if target.outcome != "measured" or run.record.request.command != "measure":
-            out.print(Padding(target.reason, (0, 2), expand=False), style="dim")
+            _print_indented(out, Text(target.reason, style="dim"))
     if run.record.status != "finished":
         out.print(f"Unfinished. {run.record.fault or ''}", style="yellow")
     if run.record.request.simulate:
@@ -47,6 +48,14 @@ def print_result(result: Result) -> None:
     out.print(
         f"Run {result.run}. Next: {_next_command(run, result, undoable=not undone)}", soft_wrap=True
     )
+
+
+def _print_indented(out: Console, block: Table | Text) -> None:
+    """Without the spaces that Rich fills each line with, which would end up in logs and notes."""
+    for segments in out.render_lines(Padding(block, (0, 2), expand=False), pad=False):
+        line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+        line.rstrip()
+        out.print(line, soft_wrap=True)
 
 
 def _table(values: Values, *, changed: bool) -> Table:
