@@ -23,7 +23,7 @@ from tuneloop.tuning.experiments.pairs.strays import (
     EXCHANGE_WEIGHT,
     StrayTrains,
     SwapTrains,
-    stray_residuals,
+    chance_residuals,
 )
 from tuneloop.tuning.trial import Trial
 
@@ -102,7 +102,7 @@ def _cz_errors(
     details["exchange"] = exchange.chance(counts["exchange"], readout)
     if trains.pulses_coupler:
         details["loss"] = exchange.loss(counts["exchange"], readout)
-    residuals = stray_residuals(details)
+    residuals = chance_residuals(details)
     details["conditional_phase"] = phase = _phase_in_circuits(
         trains, counts["phase"], lengths, readout=readout, strays=details, idle=idle
     )
@@ -128,7 +128,7 @@ def _swap_errors(
     details["leakage"] = leakage.chance(counts["leakage"], readout)
     if trains.pulses_coupler:
         details["loss"] = loss.loss(counts["loss"], readout)
-    residuals = stray_residuals(details)
+    residuals = chance_residuals(details)
     miss = dict(zip(("swap_x", "swap_y"), swaps.miss(counts["swaps"], readout), strict=True))
     residuals |= {name: scale_estimate(part, EXCHANGE_WEIGHT**0.5) for name, part in miss.items()}
     missed = error_per_gate(miss, {})

@@ -29,7 +29,7 @@ from tuneloop.tuning.experiments.pairs.probes import (
 )
 from tuneloop.tuning.experiments.pairs.readout import PairReadout, readout_programs
 from tuneloop.tuning.experiments.pairs.spacing import SpacedTrains
-from tuneloop.tuning.experiments.pairs.strays import StrayTrains, stray_residuals
+from tuneloop.tuning.experiments.pairs.strays import StrayTrains, chance_residuals
 from tuneloop.tuning.trial import Trial
 
 PHASE_WEIGHT = 1 / 5
@@ -159,7 +159,7 @@ def _own_errors(
     }
     if trains.pulses_coupler:
         details["loss"] = exchange.loss(counts["exchange"], readout)
-    return error_per_gate(_phase_residuals(fit) | stray_residuals(details), details)
+    return error_per_gate(_phase_residuals(fit) | chance_residuals(details), details)
 
 
 def _with_neighbours(

@@ -26,7 +26,7 @@ _TURNS = np.linspace(0, math.pi / 2, 2001)
 """The angles per gate, in rad, that a train of swaps may turn the state by."""
 
 
-def stray_residuals(details: Mapping[str, Estimate]) -> dict[str, Estimate]:
+def chance_residuals(details: Mapping[str, Estimate]) -> dict[str, Estimate]:
     """A residual for each of `leakage`, `exchange` and `loss` that is among the details."""
     return {name: root_of(details[name], _WEIGHTS[name]) for name in _WEIGHTS if name in details}
 
