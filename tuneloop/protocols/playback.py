@@ -75,13 +75,20 @@ def _groups(scans: dict[int, tuple[Gates, Scan]]) -> list[list[int]]:
         channels = gates.calibration.footprint(gates.target)
         channels.update(channel for sequence in scan.sequences for channel, _ in sequence)
         for group in groups:
-            if group.form == form and channels.isdisjoint(group.channels):
+            fits = group.form == form and channels.isdisjoint(group.channels)
+            if fits and not any(_disturbs(scans[number], scans[other]) for other in group.numbers):
                 group.channels |= channels
                 group.numbers.append(number)
                 break
         else:
             groups.append(_ScanGroup(form, channels, [number]))
     return [group.numbers for group in groups]
+
+
+def _disturbs(one: tuple[Gates, Scan], other: tuple[Gates, Scan]) -> bool:
+    (gates, scan), (other_gates, other_scan) = one, other
+    needs_rest = scan.neighbours_rest or other_scan.neighbours_rest
+    return needs_rest and gates.calibration.are_coupled(gates.target, other_gates.target)
 
 
 def merged_sequences(scans: Sequence[Scan]) -> list[PulseSequence]:

@@ -57,6 +57,8 @@ class Scan:
     """Configs by path, such as `configs.0/flux.offset`, that differ for this scan only."""
     alone: bool = False
     """Whether no other target may play at the same time."""
+    neighbours_rest: bool = False
+    """Whether coupled qubits stay in their ground state meanwhile, so that no ZZ shift is seen."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -196,8 +196,8 @@ def _turns(call: _Call, orders: Sequence[Order]) -> list[list[_Lane]]:
 
     def disturbs(one: Target, other: Target) -> bool:
         (gates, asked), (_, beside) = first_orders[one], first_orders[other]
-        are_coupled = any(gates.calibration.pair_key(a, b) for a in one for b in other)
-        return are_coupled and (asked.neighbours_rest or beside.neighbours_rest)
+        needs_rest = asked.neighbours_rest or beside.neighbours_rest
+        return needs_rest and gates.calibration.are_coupled(one, other)
 
     turns: list[list[Target]] = []
     for target in call.lanes:

@@ -124,7 +124,9 @@ def refocused_wait(gates: Gates, settings: DecaySettings, axes: Sequence[float])
             *gates.rotation(math.pi / 2, math.pi).elements,
         ]
         sequence = then_measure(gates, elements, stretch)
-        readings = yield Scan([sequence], [stretch.sweepers()], plan.shots, settings.iq)
+        # An echo does not undo the ZZ shift of a neighbour that flips at the same moment.
+        sweepers = [stretch.sweepers()]
+        readings = yield Scan([sequence], sweepers, plan.shots, settings.iq, neighbours_rest=True)
         return Sweep.on_grid(readings, delay=gaps * stretch.durations)
 
     lifetime = recorded(gates, "t2_spin_echo") or recorded(gates, "t1") or UNKNOWN_LIFETIME

@@ -90,7 +90,7 @@ def _measure_phasors(
 ) -> ExperimentSteps[NDArray[np.complex128]]:
     """Shaped (length, train). Copies keep `shots` alike on all targets, which then share calls."""
     programs = [program for length in lengths for train in trains for program in train(length)]
-    counts = yield Experiment(programs * copies, shots)
+    counts = yield Experiment(programs * copies, shots, neighbours_rest=True)
     return phasors(counts.reshape(copies, -1, 2).sum(axis=0)).reshape(len(lengths), -1)
 
 

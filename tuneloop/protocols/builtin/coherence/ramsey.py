@@ -95,7 +95,7 @@ def acquire(gates: Gates, settings: RamseySettings) -> Acquisition:
             over_channel("frequency", drive, present + offsets),
             [sweeper for run in runs for sweeper in run.sweepers()],
         ]
-        readings = yield Scan(sequences, sweepers, plan.shots, settings.iq)
+        readings = yield Scan(sequences, sweepers, plan.shots, settings.iq, neighbours_rest=True)
         parts = (
             Sweep.on_grid(own, drive=[present], run=[number], offset=offsets, delay=run.durations)
             for number, (run, own) in enumerate(zip(runs, readings, strict=True))

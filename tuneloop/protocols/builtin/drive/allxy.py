@@ -22,7 +22,7 @@ class AllxySettings(Settings):
 
 def acquire(gates: Gates, settings: AllxySettings) -> Acquisition:
     programs = [[rotate(*ROTATIONS[letter]) for letter in pair if letter != "I"] for pair in PAIRS]
-    counts = yield Experiment(programs, settings.shots)
+    counts = yield Experiment(programs, settings.shots, neighbours_rest=True)
     return Sweep.on_grid(counts[:, 1] / settings.shots, pair=np.arange(len(PAIRS)))
 
 

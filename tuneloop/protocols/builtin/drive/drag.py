@@ -77,7 +77,7 @@ def acquire(gates: Gates, settings: DragSettings) -> Acquisition:
             for count in repeats
             for candidate in shaped
         ]
-        readings = yield Scan(sequences, [], plan.shots, settings.iq)
+        readings = yield Scan(sequences, [], plan.shots, settings.iq, neighbours_rest=True)
         return Sweep.on_grid(readings, repeats=repeats, beta=betas)
 
     return find_range(
