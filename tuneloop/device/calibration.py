@@ -110,10 +110,6 @@ class Calibration(BaseModel):
         """The key under which a pair's natives are stored, in whichever order that is."""
         return next(iter(self._pair_keys(first, second)), None)
 
-    def are_coupled(self, one: Target, other: Target) -> bool:
-        """Whether a qubit of one target shares a two-qubit gate with a qubit of the other."""
-        return any(self.pair_key(first, second) for first in one for second in other)
-
     def _pair_keys(self, first: str, second: str) -> list[str]:
         """A pair with a directed gate may be stored in both orders. The given one comes first."""
         stored = self.get("native_gates.two_qubit") or {}

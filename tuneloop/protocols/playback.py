@@ -13,7 +13,7 @@ from tuneloop.device.device import Device
 from tuneloop.device.drivers.driver import CannotCompile
 from tuneloop.device.gates import Element, Gates
 from tuneloop.device.playback import batching
-from tuneloop.device.playback.batching import Answer
+from tuneloop.device.playback.batching import Answer, must_take_turns
 from tuneloop.device.playback.inspection import Inspector
 from tuneloop.errors import NoEstimate
 from tuneloop.protocols.protocol import Playable
@@ -75,20 +75,15 @@ def _groups(scans: dict[int, tuple[Gates, Scan]]) -> list[list[int]]:
         channels = gates.calibration.footprint(gates.target)
         channels.update(channel for sequence in scan.sequences for channel, _ in sequence)
         for group in groups:
-            fits = group.form == form and channels.isdisjoint(group.channels)
-            if fits and not any(_disturbs(scans[number], scans[other]) for other in group.numbers):
+            has_room = group.form == form and channels.isdisjoint(group.channels)
+            clashes = (must_take_turns(scans[number], scans[other]) for other in group.numbers)
+            if has_room and not any(clashes):
                 group.channels |= channels
                 group.numbers.append(number)
                 break
         else:
             groups.append(_ScanGroup(form, channels, [number]))
     return [group.numbers for group in groups]
-
-
-def _disturbs(one: tuple[Gates, Scan], other: tuple[Gates, Scan]) -> bool:
-    (gates, scan), (other_gates, other_scan) = one, other
-    needs_rest = scan.neighbours_rest or other_scan.neighbours_rest
-    return needs_rest and gates.calibration.are_coupled(gates.target, other_gates.target)
 
 
 def merged_sequences(scans: Sequence[Scan]) -> list[PulseSequence]:

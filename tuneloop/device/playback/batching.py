@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -187,22 +187,34 @@ def _play_call(
     return answers
 
 
+class _MayNeedRest(Protocol):
+    """An `Experiment`, or a protocol's `Scan`."""
+
+    @property
+    def neighbours_rest(self) -> bool: ...
+
+
+def must_take_turns(one: tuple[Gates, _MayNeedRest], other: tuple[Gates, _MayNeedRest]) -> bool:
+    """Whether two targets share a two-qubit gate, and either needs its neighbours at rest."""
+    (gates, asked), (other_gates, other_asked) = one, other
+    if not (asked.neighbours_rest or other_asked.neighbours_rest):
+        return False
+    pairs = itertools.product(gates.target, other_gates.target)
+    return any(gates.calibration.pair_key(*pair) for pair in pairs)
+
+
 def _turns(call: _Call, orders: Sequence[Order]) -> list[list[_Lane]]:
     """The lanes in groups that play at once.
 
     A lane that needs its neighbours at rest is never in a group with one of them.
     """
     first_orders = {target: orders[lane.grids[0].orders[0]] for target, lane in call.lanes.items()}
-
-    def disturbs(one: Target, other: Target) -> bool:
-        (gates, asked), (_, beside) = first_orders[one], first_orders[other]
-        needs_rest = asked.neighbours_rest or beside.neighbours_rest
-        return needs_rest and gates.calibration.are_coupled(one, other)
-
     turns: list[list[Target]] = []
     for target in call.lanes:
         for turn in turns:
-            if not any(disturbs(target, other) for other in turn):
+            if not any(
+                must_take_turns(first_orders[target], first_orders[other]) for other in turn
+            ):
                 turn.append(target)
                 break
         else:

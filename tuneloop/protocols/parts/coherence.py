@@ -124,8 +124,8 @@ def refocused_wait(gates: Gates, settings: DecaySettings, axes: Sequence[float])
             *gates.rotation(math.pi / 2, math.pi).elements,
         ]
         sequence = then_measure(gates, elements, stretch)
-        # An echo does not undo the ZZ shift of a neighbour that flips at the same moment.
         sweepers = [stretch.sweepers()]
+        # An echo does not undo the ZZ shift of a neighbour that flips at the same moment.
         readings = yield Scan([sequence], sweepers, plan.shots, settings.iq, neighbours_rest=True)
         return Sweep.on_grid(readings, delay=gaps * stretch.durations)
 
